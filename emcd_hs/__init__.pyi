@@ -1,0 +1,25 @@
+from . import data, signals
+from .exceptions import EMCDWarning
+from .extraction.nmf import SmoothNMF
+from .io.loading import load
+from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
+from .signals.conversion import as_emcd
+from .simulation.crystal import Crystal
+from .simulation.instrument import Instrument
+
+__version__: str
+
+__all__ = [
+    "Crystal",
+    "EMCDImages",
+    "EMCDSignal",
+    "EMCDWarning",
+    "Instrument",
+    "LazyEMCDImages",
+    "LazyEMCDSignal",
+    "SmoothNMF",
+    "as_emcd",
+    "data",
+    "load",
+    "signals",
+]

@@ -1,0 +1,1 @@
+"""The white-line pairs, and finding one in a spectrum."""

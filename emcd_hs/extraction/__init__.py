@@ -1,0 +1,1 @@
+"""Methods that separate the magnetic spectrum from the rest, on plain arrays."""

@@ -1,0 +1,1 @@
+"""Files to signals, and results to files."""

@@ -1,0 +1,1 @@
+"""Corrections of recorded counts, on plain arrays."""

@@ -1,0 +1,1 @@
+"""From a magnetic spectrum to moments and their errors, on plain arrays."""

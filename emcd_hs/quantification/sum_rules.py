@@ -1,0 +1,38 @@
+"""The sum rules: integrals of a magnetic spectrum, and the ratio that follows from them."""
+
+import numpy as np
+
+from ..edges.limits import Limits
+
+# m_l/m_s = 2q / (A·p − B·q), as (A, B) for each pair of lines.
+SPIN_COEFFICIENTS = {"L2,3": (9.0, 6.0), "M4,5": (5.0, 3.0)}
+
+
+def integration_weights(energy: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Return w such that ``w @ spectrum`` is the trapezoid integral from `start` to `end`.
+
+    The limits may fall between channels, and the channels may be uneven.
+    """
+    left, width = energy[:-1], np.diff(energy)
+    low = np.clip((start - left) / width, 0, 1)
+    high = np.clip((end - left) / width, 0, 1)
+    to_right = width * (high**2 - low**2) / 2
+    weights = np.zeros(energy.size)
+    weights[:-1] = width * (high - low) - to_right
+    weights[1:] += to_right
+    return weights
+
+
+def integral_operator(energy: np.ndarray, limits: Limits) -> np.ndarray:
+    """Return the (2, channels) matrix that takes a spectrum to its integrals p and q."""
+    start, split, end = limits
+    return np.stack([integration_weights(energy, start, stop) for stop in (split, end)])
+
+
+def orbital_to_spin(p: float, q: float, lines: str = "L2,3") -> float:
+    """Return m_l/m_s from the integrals over the first white line (p) and over both (q).
+
+    Their common scale and sign cancel.
+    """
+    of_p, of_q = SPIN_COEFFICIENTS[lines]
+    return 2 * q / (of_p * p - of_q * q)

@@ -1,0 +1,1 @@
+"""Crystals, Bloch waves, line shapes and the instrument, on plain arrays."""

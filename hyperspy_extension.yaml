@@ -1,0 +1,1 @@
+emcd_hs/hyperspy_extension.yaml
