@@ -1,1 +1,1 @@
-"""The white-line pairs, and finding one in a spectrum."""
+"""The white-line pairs: their table, finding one in a spectrum, and their sum rules."""

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ..edges.limits import Limits
+from .limits import Limits
 
 # m_l/m_s = 2q / (A·p − B·q), as (A, B) for each pair of lines.
 SPIN_COEFFICIENTS = {"L2,3": (9.0, 6.0), "M4,5": (5.0, 3.0)}
+# m_s = C·(A·p − B·q)·N_h/r, for a spectrum of unit dichroism b/a, whose K is 1.5.
+MOMENT_SCALE = {"L2,3": 2 / 3, "M4,5": 1.0}
+# The first line's share of the core states, and so of the step under the white lines.
+FIRST_LINE_SHARE = {"L2,3": 2 / 3, "M4,5": 3 / 5}
 
 
 def integration_weights(energy: np.ndarray, start: float, end: float) -> np.ndarray:

@@ -1,0 +1,230 @@
+"""Simulated cubes. All are computed on demand, and carry their true spectrum and map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .edges.limits import default_limits
+from .edges.table import EDGES
+from .signals import simulated
+from .signals.conversion import as_emcd
+from .signals.tree import new_spectra
+from .simulation import cubes, recording
+from .simulation.beams import warn_of_other_zones
+from .simulation.crystal import as_crystal
+from .simulation.instrument import Instrument
+from .simulation.lines import STEP, model_lines
+from .simulation.setup import Setup, sole_absorber
+
+if TYPE_CHECKING:
+    from .signals import EMCDSignal
+
+__all__ = ["bcc_iron", "low_loss", "record", "simulate"]
+
+# The paper gives G and the Laue circle centre. The beam directions are our assumption.
+_PAPER_GEOMETRIES: dict[str, dict[str, Any]] = {
+    "three-beam": {"zone_axis": (0, 1, 6), "reflection": (2, 0, 0), "laue_centre": (-0.095, 0.078)},
+    "two-beam": {"zone_axis": (1, -1, 8), "reflection": (1, 1, 0), "laue_centre": (0.5, 0.0)},
+}
+
+
+def bcc_iron(
+    geometry: str,
+    thickness: float,
+    peak_counts: float | None = None,
+    *,
+    noise: str | None = "uniform",
+    seed: int | None = None,
+) -> EMCDSignal:
+    """Return one of the cubes of Muto, Tatsumi and Rusz: iron L2,3 without a background.
+
+    The paper gives neither voltage nor beam direction. We assume 300 kV, [016] for three-beam
+    and [1 -1 8] for two-beam, with no absorption or thermal damping. The line shapes are models.
+
+    Parameters
+    ----------
+    geometry : {"three-beam", "two-beam"}
+        G = (200) near the symmetric position, or G = (110) at its Bragg condition.
+    thickness : float
+        In nm.
+    peak_counts : float, optional
+        Counts at the maximum, which sets the noise. By default there is none, and the maximum is 1.
+    noise : {"uniform", "poisson", None}
+        The paper's noise is uniform within ±√counts, a third of the Poisson variance.
+    seed : int, optional
+        Makes the noise repeatable.
+
+    Returns
+    -------
+    EMCDSignal
+        ±1.2 G by ±0.7 G in steps of 0.025 G, and 695 to 745 eV in steps of 0.05 eV.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> emcd_hs.data.bcc_iron("three-beam", 30, peak_counts=1000).data.shape
+    (57, 97, 1001)
+    """
+    if geometry not in _PAPER_GEOMETRIES:
+        raise ValueError(f"geometry is {geometry!r}. Choose 'three-beam' or 'two-beam'.")
+    if peak_counts is not None and not 0 < peak_counts < np.inf:
+        raise ValueError(f"peak_counts is {peak_counts}. Give a positive number, or None.")
+    cube = simulate("Fe", thickness=thickness, thermal_damping=False, **_PAPER_GEOMETRIES[geometry])
+    cube.metadata.General.title = f"bcc iron, {geometry}, {thickness:g} nm, simulated"
+    if peak_counts is not None:
+        cube.data = cubes.add_noise(cube.data * peak_counts, noise, np.random.default_rng(seed))
+    return cube
+
+
+def simulate(
+    crystal: Any,
+    *,
+    zone_axis: Sequence[int],
+    reflection: Sequence[int],
+    thickness: float,
+    element: str | None = None,
+    laue_centre: Sequence[float] = (0.0, 0.0),
+    voltage: float = 300.0,
+    magnetisation: Sequence[float] = (0.0, 0.0, 1.0),
+    absorption: float = 0.0,
+    thermal_damping: bool = True,
+    convergence: float = 0.0,
+    tolerance: float = 0.01,
+    shape: tuple[int, int] = (57, 97),
+    extent: tuple[float, float] = (1.2, 0.7),
+    dispersion: float = STEP,
+    holes: float | None = None,
+    m_spin: float | None = None,
+    ml_ms: float | None = None,
+    magnetic_spectrum: Any = None,
+) -> EMCDSignal:
+    """Return the ideal cube of any crystal, from a Bloch-wave calculation.
+
+    z is the beam direction, x runs along G, and y = z × x. The cube has no noise or background;
+    `record` adds those.
+
+    Parameters
+    ----------
+    crystal : Crystal, str, path or gemmi.SmallStructure
+        A name is one of "Fe", "Co", "Ni" and "magnetite"; a path is a CIF file.
+    zone_axis : (u, v, w)
+        The beam direction before any tilt. A high-index one isolates the systematic row.
+    reflection : (h, k, l)
+        G, the reflection that defines the row.
+    thickness : float
+        In nm.
+    element : str, optional
+        Whose edge is recorded, if the crystal has more than one 3d or 4f element.
+    laue_centre : (x, y)
+        The tilt, in units of G: (0, 0) is the three-beam and (0.5, 0) the two-beam condition.
+    voltage : float
+        In kV.
+    magnetisation : (x, y, z)
+        Its direction in the beam's frame. (0, 0, 0) gives a non-magnetic cube.
+    absorption : float
+        Imaginary over real potential; 0.05 to 0.1 is usual.
+    thermal_damping : bool
+        Whether the crystal's Debye-Waller factors apply.
+    convergence : float
+        Semi-angle of the illumination, in mrad.
+    tolerance : float
+        Beams are added until the maps change by less than this fraction (RMS).
+    shape : (rows, columns)
+        Pixels along qy and qx.
+    extent : (x, y)
+        How far the field reaches to each side of the transmitted beam, in units of G.
+    dispersion : float
+        Channel width in eV.
+    holes, m_spin, ml_ms : float, optional
+        Empty d or f states, spin moment in Bohr magnetons, and orbital to spin ratio of the model
+        line shapes. The defaults are typical of the element.
+    magnetic_spectrum : signal, optional
+        A measured spectrum, such as XMCD, to use as the magnetic line shape.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> cube = emcd_hs.data.simulate(
+    ...     "magnetite", zone_axis=(0, 1, 6), reflection=(4, 0, 0), thickness=30, dispersion=0.5
+    ... )
+    >>> cube.get_true_map("Fe_oct")
+    <Signal2D, title: True dichroism b/a of Fe_oct, dimensions: (|97, 57)>
+    """
+    structure = as_crystal(crystal)
+    setup = Setup(
+        structure,
+        element or sole_absorber(structure),
+        tuple(zone_axis),
+        tuple(reflection),
+        tuple(laue_centre),
+        float(voltage),
+        tuple(magnetisation),
+        float(absorption),
+        bool(thermal_damping),
+        float(convergence),
+        float(tolerance),
+    )
+    if not dispersion > 0:
+        raise ValueError(f"dispersion is {dispersion}. Give a positive channel width in eV.")
+    edge, grid = EDGES[setup.element], cubes.grid_in_g(setup, shape, extent)
+    start, _, end = default_limits(edge)
+    channels = int((end - start) / dispersion + 1e-6) + 1
+    cubes.require_room(grid, channels, copies=1)
+    measured = None
+    if magnetic_spectrum is not None:
+        spectrum = as_emcd(magnetic_spectrum)
+        if spectrum.data.ndim != 1:
+            raise ValueError("magnetic_spectrum holds several spectra. Pick one with inav.")
+        measured = (spectrum.axes_manager[-1].axis, np.asarray(spectrum.data, float))
+    lines = model_lines(edge, holes, m_spin, ml_ms, measured)
+    warn_of_other_zones(setup)
+    maps = cubes.grid_maps(setup, grid, float(thickness), edge.first)
+    energy = start + dispersion * np.arange(channels)
+    data = cubes.ideal_cube(maps, lines, energy)
+    return simulated.simulated_signal(data, energy, setup, grid, thickness, lines, maps)
+
+
+def record(
+    cube: EMCDSignal, instrument: Instrument | None = None, *, seed: int | None = None
+) -> EMCDSignal:
+    """Return the raw counts that an instrument would record of a simulated cube.
+
+    Parameters
+    ----------
+    cube
+        From `simulate` or `bcc_iron`. Its crystal, geometry and line shapes are used; its own
+        energy axis and noise are not.
+    instrument
+        The dose, energy range in eV and faults of the recording. By default ``Instrument()``.
+    seed
+        Makes the noise and the defects repeatable.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> raw = emcd_hs.data.record(emcd_hs.data.bcc_iron("three-beam", 18), seed=0)
+    >>> raw.axes_manager[-1].axis[[0, -1]]
+    array([660., 790.])
+    """
+    instrument = instrument or Instrument()
+    setup, grid, thickness, lines = simulated.simulation_inputs(cube)
+    mean, magnetic = recording.mean_counts(setup, grid, thickness, lines, instrument)
+    counts = recording.camera_counts(mean, grid, instrument, np.random.default_rng(seed))
+    energy = recording.recorded_energies(EDGES[setup.element], instrument)
+    return simulated.recorded_signal(cube, counts, np.stack([energy, magnetic]), instrument)
+
+
+def low_loss(instrument: Instrument) -> EMCDSignal:
+    """Return the low-loss spectrum, from −20 to 130 eV, that goes with `record`'s counts.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> emcd_hs.data.low_loss(emcd_hs.Instrument(mean_free_paths=0.35))
+    <EMCDSignal, title: Low loss, simulated, dimensions: (|300)>
+    """
+    energy, probability = recording.low_loss_spectrum(instrument)
+    return new_spectra(probability, [], energy, "Low loss, simulated")

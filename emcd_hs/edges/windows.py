@@ -1,0 +1,99 @@
+"""The energy windows around an edge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..exceptions import warn
+from .finding import FoundEdge
+from .limits import Limits, default_limits
+from .table import Edge
+
+Window = tuple[float, float]
+
+REACH = (65.0, 90.0)  # eV before and after the pair over which low-order baselines hold
+CLEARANCE = (15.0, 12.0)  # eV kept after an earlier edge and before a later one
+CORE = (5.0, 7.0)  # eV before and after the pair that are white line, not tail, at the least
+CORE_WIDTHS = (1.8, 2.2)  # the same in line widths, for broad lines
+SHORTEST = 2.0  # eV, and at least three channels, that a window is never cut below
+BACKGROUND = 0.06  # pre-edge over white-line height, above which there is a background
+
+
+@dataclass(frozen=True)
+class Windows:
+    """An edge, its line width, where the baseline is fitted, and the sum-rule limits, in eV."""
+
+    edge: Edge
+    width: float
+    pre_edge: Window
+    post_edge: Window
+    limits: Limits
+    neighbours: tuple[float, ...] = ()
+
+    @property
+    def analysed(self) -> Window:
+        return self.pre_edge[0], self.post_edge[1]
+
+    def off_edge(self, energy: np.ndarray) -> np.ndarray:
+        return within(energy, self.pre_edge) | within(energy, self.post_edge)
+
+
+def within(energy: np.ndarray, window: Window) -> np.ndarray:
+    """Return which channels lie in a window, its ends included despite rounding."""
+    return (energy >= window[0] - 1e-6) & (energy <= window[1] + 1e-6)
+
+
+def require_within(energy: np.ndarray, values: tuple[float, ...], what: str) -> None:
+    """Refuse energies that are out of order, or beyond the axis by more than half a channel."""
+    shown = f"({', '.join(f'{value:g}' for value in values)}) eV"
+    if not np.all(np.diff(values) > 0):
+        raise ValueError(f"The {what} {shown} must be ascending.")
+    low, high = 1.5 * energy[[0, -1]] - 0.5 * energy[[1, -2]]
+    if values[0] < low or values[-1] > high:
+        raise ValueError(
+            f"The {what} {shown} must lie inside the energy axis, which runs from {energy[0]:g} "
+            f"to {energy[-1]:g} eV. Choose energies in that range."
+        )
+
+
+def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
+    """Return windows as long as the data allow that stay clear of other edges."""
+    edge = found.edge
+    lead, trail = np.maximum(CORE, np.multiply(CORE_WIDTHS, found.width))
+    low = max([edge.first - REACH[0]] + [e + CLEARANCE[0] for e in found.neighbours if e < edge.first])
+    high = min(
+        [edge.second + REACH[1]] + [e - CLEARANCE[1] for e in found.neighbours if e > edge.second]
+    )
+    if low > edge.first - lead - SHORTEST or high < edge.second + trail + SHORTEST:
+        nearest = min(found.neighbours, key=lambda e: abs(e - edge.first), default=None)
+        if nearest is not None:
+            warn(
+                f"Another edge at {nearest:.0f} eV overlaps {edge.name} and leaves no room for a "
+                "baseline. The ratio may be off by more than its stated error."
+            )
+    low = max(energy[0], min(low, edge.first - lead - SHORTEST))
+    high = min(energy[-1], max(high, edge.second + trail + SHORTEST))
+    inside = energy[within(energy, (low, high))]
+    if inside.size < 12 or inside[2] >= edge.first or inside[-3] <= edge.second:
+        raise ValueError(
+            f"The data from {energy[0]:g} to {energy[-1]:g} eV have too few channels around the "
+            f"{edge.name} lines. Record from {edge.first - 40:.0f} to {edge.second + 60:.0f} eV, "
+            "in steps of 1 eV or less."
+        )
+    pre_end = max(edge.first - lead, inside[2], min(low + SHORTEST, edge.first - found.width))
+    post_start = min(edge.second + trail, inside[-3], max(high - SHORTEST, edge.second + found.width))
+    return Windows(
+        edge,
+        found.width,
+        (float(inside[0]), float(pre_end)),
+        (float(post_start), float(inside[-1])),
+        default_limits(edge, low, high),
+        found.neighbours,
+    )
+
+
+def has_background(energy: np.ndarray, spectrum: np.ndarray, windows: Windows) -> bool:
+    """Return whether the spectrum before the edge is more than the white line's own tail."""
+    before = spectrum[within(energy, windows.pre_edge)]
+    level = np.median(before[: max(3, before.size // 2)])
+    return bool(level > BACKGROUND * (np.interp(windows.edge.first, energy, spectrum) - level))

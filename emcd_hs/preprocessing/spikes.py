@@ -1,0 +1,146 @@
+"""X-ray spikes: single values far above what their neighbours in energy and in q predict."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .streaming import gather
+from .working import WorkingCube
+
+SIGNIFICANCE = 6.0  # standard deviations; once in 10⁹ values by chance
+FEW_ELECTRONS = 12.0  # added to that, since a few counts on none are many standard deviations
+SMALLEST = 0.05  # of the predicted value; noise-free data have no other floor
+SMALLEST_ALONE = 0.3  # the same for a few spectra, where nothing tells a spike from a white line
+ROUNDS = 8  # each takes at most one spike from a pixel
+BATCH = 256  # pixels, so that the temporaries stay in the cache
+_BESIDE = np.array([-3, -2, -1, 1, 2, 3])
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """Flat bin indices, channels, and the counts that were taken away."""
+
+    bins: np.ndarray
+    channels: np.ndarray
+    excess: np.ndarray
+
+
+def remove_spikes(working: WorkingCube) -> Spikes:
+    """Replace the spikes in the working cube, in place, by their predicted values."""
+    counts = working.matrix
+    found = np.zeros((2, 0), int)
+    original = np.zeros(0)
+    if np.count_nonzero(working.members) < 2 or counts.shape[1] < 8:
+        return Spikes(found[0], found[1], original)
+    for _ in range(ROUNDS):
+        model = _Model(working)
+        pixel, channel, margin = model.suspects()
+        value = counts[pixel, channel].astype(float)
+        predicted, spread = model.predict(pixel, channel)
+        real = value - predicted > margin + np.maximum(4 * spread, model.smallest * np.abs(predicted))
+        if not real.any():
+            break
+        counts[pixel[real], channel[real]] = predicted[real]
+        found = np.concatenate([found, [pixel[real], channel[real]]], axis=1)
+        original = np.concatenate([original, value[real]])
+        # The spikes had distorted the model that predicted them.
+        for _ in range(2 if len(counts) > 4 else 10):
+            counts[tuple(found)] = _Model(working).predict(found[0], found[1])[0]
+    found, first = np.unique(found, axis=1, return_index=True)
+    return Spikes(found[0], found[1], original[first] - counts[tuple(found)])
+
+
+def locate_spikes(cube: Any, working: WorkingCube, spikes: Spikes) -> tuple[np.ndarray, np.ndarray]:
+    """Return the original voxels (3, n) that hold the spikes, and the counts to take from each."""
+    bins = np.array(np.unravel_index(spikes.bins, working.members.shape))
+    offsets = np.indices(working.factors).reshape(2, 1, -1)
+    y, x = bins[..., None] * np.reshape(working.factors, (2, 1, 1)) + offsets
+    inside = (y < cube.shape[0]) & (x < cube.shape[1])
+    y, x = y * inside, x * inside
+    inside &= np.isfinite(working.totals[y, x])
+    channel = np.broadcast_to(np.flatnonzero(working.channels)[spikes.channels, None], y.shape)
+    values = gather(cube, y.ravel(), x.ravel(), channel.ravel()).reshape(y.shape)
+    clean = working.matrix[spikes.bins, spikes.channels] / working.members.ravel()[spikes.bins]
+    above = np.where(inside, values - clean[:, None], -np.inf)
+    hit = np.where(above >= 0.3 * above.max(axis=1, keepdims=True), np.abs(above), 0)
+    share = spikes.excess[:, None] * hit / hit.sum(axis=1, keepdims=True)
+    return np.array([y, x, channel])[:, hit > 0], share[hit > 0]
+
+
+class _Model:
+    """Every pixel as a multiple of the summed spectrum."""
+
+    def __init__(self, working: WorkingCube):
+        self.counts, self.shape = working.matrix, working.members.shape
+        spectrum = working.spectrum()
+        self.spectrum = spectrum / np.abs(spectrum).sum()
+        self.signs = np.sign(spectrum).astype(np.float32)
+        self.totals = (self.counts @ self.signs).astype(float)
+        self.lit = (working.members.ravel() > 0) & (self.totals > 0)
+        self.smallest = SMALLEST if len(self.counts) > 4 else SMALLEST_ALONE
+
+    def suspects(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the pixels with a large residual, its channel, and the margin for noise."""
+        level = np.abs(self.spectrum) + 0.2 / self.spectrum.size
+        whiten = (1 / np.sqrt(level * self.totals.max())).astype(np.float32)
+        shape = (self.spectrum * whiten).astype(np.float32)
+        totals = self.totals.astype(np.float32)
+
+        def residual(pixels: Any) -> np.ndarray:
+            values = self.counts[pixels] * whiten
+            values -= totals[pixels, None] * shape
+            return values
+
+        lit = np.flatnonzero(self.lit)
+        if lit.size < 2:
+            return lit[:0], lit[:0], np.zeros(0)
+        sample = lit[:: 1 + lit.size // 24]
+        steps = np.abs(np.diff(residual(sample)[:, ::2])) / np.sqrt(self.totals[sample, None])
+        # The mean, not the median, which is zero where most channels hold no count.
+        noise = np.median(steps.mean(axis=1)) * np.sqrt(np.pi) / 2
+        peaks = np.concatenate(
+            [residual(slice(i, i + BATCH)).max(axis=1) for i in range(0, len(totals), BATCH)]
+        )
+        pixel = lit[peaks[lit] > (SIGNIFICANCE - 0.5) * noise * np.sqrt(self.totals[lit])]
+        channel, scatter = np.zeros(pixel.size, int), np.zeros(pixel.size)
+        for first in range(0, pixel.size, BATCH):
+            part = slice(first, first + BATCH)
+            values = residual(pixel[part])
+            kinks = np.diff(values, 2, prepend=values[:, 1:2], append=values[:, -2:-1])
+            channel[part] = kinks.argmin(axis=1)
+            scatter[part] = np.median(np.abs(kinks[:, ::3]), axis=1) / 0.6745 / np.sqrt(6)
+        # A pixel's own scatter matters once the data were normalised or gain corrected.
+        scatter = np.maximum(scatter, noise * np.sqrt(self.totals[pixel]))
+        gain = noise**2 * self.totals.max()
+        return pixel, channel, SIGNIFICANCE * scatter / whiten[channel] + FEW_ELECTRONS * gain
+
+    def predict(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values that the neighbours predict, and how much they disagree."""
+        own, scale = self._from_energy(pixel, channel)
+        if len(self.counts) <= 4 or not pixel.size:
+            return own, np.zeros(pixel.size)
+        rows, columns = self.shape
+        if min(self.shape) > 1:
+            steps = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
+        else:
+            steps = np.outer([rows > 1, columns > 1], _BESIDE)
+        y, x = np.array(np.unravel_index(pixel, self.shape))[..., None] + steps[:, None]
+        others = _reflect(y, rows) * columns + _reflect(x, columns)
+        expected, other_scale = self._from_energy(others, channel[:, None])
+        surprise = self.counts[others, channel[:, None]] - expected
+        surprise *= np.divide(scale[:, None], other_scale, where=other_scale > 0, out=0 * surprise)
+        shared = np.median(surprise, axis=1)
+        return own + shared, np.median(np.abs(surprise - shared[:, None]), axis=1)
+
+    def _from_energy(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a value as the channels beside it predict it, and the pixel's scale."""
+        share = np.abs(self.spectrum[channel])
+        scale = (self.totals[pixel] - self.signs[channel] * self.counts[pixel, channel]) / (1 - share)
+        beside = _reflect(channel[..., None] + _BESIDE, self.spectrum.size)
+        residual = self.counts[pixel[..., None], beside] - scale[..., None] * self.spectrum[beside]
+        return scale * self.spectrum[channel] + np.median(residual, axis=-1), scale
+
+
+def _reflect(index: np.ndarray, size: int) -> np.ndarray:
+    return np.clip(size - 1 - np.abs(size - 1 - np.abs(index)), 0, size - 1)

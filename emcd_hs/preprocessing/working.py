@@ -1,0 +1,233 @@
+"""The working cube: a cube of any size, binned in one pass to a grid that every method can afford.
+
+The magnetic map varies over a tenth of G or more, so a few thousand bins hold all of its signal.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import make_interp_spline
+
+from ..exceptions import warn
+from .defects import find_hot_and_dead, find_saturated
+from .streaming import Region, along_energy, float_type, map_blocks, strips
+
+MAX_BINS = 4096
+MAX_LINE_BINS = 256  # along one axis
+
+
+@dataclass(frozen=True)
+class WorkingCube:
+    """Binned counts, without the pixels and channels that cannot be used.
+
+    Attributes
+    ----------
+    counts
+        Sums over the bins, as float32 (rows, columns, channels). It never aliases the user's data.
+    members
+        How many pixels each bin holds.
+    factors
+        Pixels in a bin along y and x.
+    totals
+        The original pixels' sums over energy, NaN for those left out.
+    channels
+        Which of the original channels are kept.
+    masked
+        How many pixels were left out, by cause.
+    """
+
+    counts: np.ndarray
+    energy: np.ndarray
+    members: np.ndarray
+    factors: tuple[int, int]
+    totals: np.ndarray
+    channels: np.ndarray
+    masked: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self.counts.reshape(-1, self.energy.size)
+
+    def spectrum(self) -> np.ndarray:
+        """Return the sum over all bins."""
+        rows = np.ones(self.counts.shape[1], np.float32) @ self.counts
+        return rows.sum(axis=0, dtype=float)
+
+    def centres(self, axis: int) -> np.ndarray:
+        """Return the bins' centres along y (0) or x (1), in original pixels."""
+        size, factor = self.totals.shape[axis], self.factors[axis]
+        first = np.arange(0, size, factor)
+        return (first + np.minimum(first + factor, size) - 1) / 2
+
+    def to_pixels(self, binned: np.ndarray) -> np.ndarray:
+        """Interpolate a map over the bins to the original pixels. NaN bins take their neighbour's."""
+        image = fill_from_nearest(binned, np.isfinite(binned)).astype(np.float32)
+        for axis in (0, 1):
+            centres = self.centres(axis)
+            if self.factors[axis] > 1:
+                order = min(3, centres.size - 1)
+                spline = make_interp_spline(centres, np.eye(centres.size), k=order)
+                matrix = spline(np.arange(self.totals.shape[axis])).astype(np.float32)
+                image = image @ matrix.T if axis else matrix @ image
+        image[np.isnan(self.totals)] = np.nan
+        return image
+
+
+@dataclass
+class _Sums:
+    """What one pass learns of a cube, or of one block of it."""
+
+    binned: np.ndarray
+    totals: np.ndarray
+    maxima: np.ndarray
+    gaps: np.ndarray  # non-finite values in each pixel
+    channel_gaps: np.ndarray
+
+
+def reduce_cube(
+    cube: Any,
+    energy: np.ndarray,
+    *,
+    bad_pixels: bool | None = None,
+    saturation: float | None = None,
+    mask: np.ndarray | None = None,
+    factors: tuple[int, int] | None = None,
+) -> WorkingCube:
+    """Bin a cube (rows, columns, channels). A second pass is made only to drop faulty pixels."""
+    factors = factors or bin_factors(cube.shape[:2])
+    channels = np.ones(energy.size, bool)
+    sums = _sum_cube(cube, factors, mask, channels)
+    lit = np.count_nonzero((sums.gaps < energy.size) & (sums.totals != 0))
+    if not lit:
+        raise ValueError(
+            "The signal is all zero, NaN or masked, so there is nothing to analyse. Check that the "
+            "right file and signal were loaded."
+        )
+    blank = ~sums.binned.any(axis=(0, 1)) if sums.totals.size > 4 else ~channels
+    channels = sums.channel_gaps - np.count_nonzero(sums.gaps == energy.size) < lit / 2
+    if not channels.all():
+        sums = _sum_cube(cube, factors, mask, channels)
+    # A few blank images are lost frames. Many are a pre-edge that is zero by construction.
+    channels &= ~blank | (blank.mean() > 0.05)
+
+    empty = sums.totals == 0
+    faults = {"nan": (sums.gaps > 0) & ~empty}
+    faults["saturated"] = find_saturated(cube, sums.maxima, saturation) & ~empty
+    usable = ~(empty | faults["nan"] | faults["saturated"])
+    if bad_pixels is not False:
+        faults["hot_or_dead"] = find_hot_and_dead(sums.totals, usable)
+        usable &= ~faults["hot_or_dead"]
+    masked = {cause: int(np.count_nonzero(at)) for cause, at in {"empty": empty, **faults}.items()}
+    if not usable.any():
+        raise ValueError(
+            f"No pixel can be used: {masked['nan']} hold NaN and {masked['saturated']} are "
+            "saturated. Crop the energy range to the valid channels, or record with less dose."
+        )
+    if masked["saturated"]:
+        warn(
+            f"{masked['saturated']} saturated pixels were left out. If the camera spills charge "
+            "into their neighbours, leave those out too with mask=."
+        )
+    if not (usable | empty).all():
+        sums = _sum_cube(cube, factors, ~usable, channels)
+    return WorkingCube(
+        sums.binned if channels.all() else np.ascontiguousarray(sums.binned[..., channels]),
+        energy[channels],
+        bin_image(usable, factors),
+        factors,
+        np.where(usable, sums.totals, np.nan),
+        channels,
+        masked,
+    )
+
+
+def bin_factors(shape: tuple[int, ...], most: int = MAX_BINS) -> tuple[int, int]:
+    """Return the least binning that leaves at most `most` bins. It depends on the shape alone."""
+    factor = 1
+    while True:
+        bins = [-(-size // factor) for size in shape]
+        if bins[0] * bins[1] <= most and max(bins) <= MAX_LINE_BINS:
+            # A narrow axis, such as a few rows of a spectrometer, keeps its resolution.
+            y, x = (min(factor, -(-size // 8)) for size in shape)
+            return y, x
+        factor += 1
+
+
+def bin_image(image: np.ndarray, factors: tuple[int, int]) -> np.ndarray:
+    """Sum the first two axes over bins; the last bin of each may be short."""
+    for axis, factor in enumerate(factors):
+        starts = np.arange(0, image.shape[axis], factor)
+        image = np.add.reduceat(image, starts, axis=axis, dtype=float)
+    return image
+
+
+def fill_from_nearest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    if valid.all():
+        return image
+    nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
+    return image[tuple(nearest)]
+
+
+def _sum_cube(
+    cube: Any, factors: tuple[int, int], exclude: np.ndarray | None, channels: np.ndarray
+) -> _Sums:
+    blocks = map_blocks(_sum_block, cube, factors, exclude, channels)
+    if isinstance(cube, np.ndarray):
+        return next(blocks)[1]
+    shape = cube.shape[:2]
+    bins = (-(-shape[0] // factors[0]), -(-shape[1] // factors[1]))
+    whole = _Sums(
+        np.zeros((*bins, channels.size), np.float32),
+        np.zeros(shape),
+        np.full(shape, -np.inf, float_type(cube.dtype)),
+        np.zeros(shape, np.int32),
+        np.zeros(channels.size, int),
+    )
+    for region, part in blocks:
+        y, x = region[0].start // factors[0], region[1].start // factors[1]
+        rows, columns, _ = part.binned.shape
+        whole.binned[y : y + rows, x : x + columns, region[2]] += part.binned
+        whole.totals[region[:2]] += part.totals
+        np.maximum(whole.maxima[region[:2]], part.maxima, out=whole.maxima[region[:2]])
+        if part.channel_gaps.any():
+            whole.gaps[region[:2]] += part.gaps
+            whole.channel_gaps[region[2]] += part.channel_gaps
+    return whole
+
+
+def _sum_block(
+    block: np.ndarray,
+    region: Region,
+    factors: tuple[int, int],
+    exclude: np.ndarray | None,
+    channels: np.ndarray,
+) -> _Sums:
+    dtype, shape = float_type(block.dtype), block.shape[:2]
+    y_bins, x_bins = (np.arange(r.start, r.stop) // f for r, f in zip(region, factors, strict=False))
+    join_columns = (np.unique(x_bins)[:, None] == x_bins).astype(np.float32)
+    sums = _Sums(
+        np.empty((y_bins[-1] - y_bins[0] + 1, len(join_columns), block.shape[2]), np.float32),
+        np.empty(shape, dtype),
+        np.empty(shape, dtype),
+        np.zeros(shape, np.int32),
+        np.zeros(block.shape[2], int),
+    )
+    ones, dropped = np.ones((block.shape[2], 1), dtype), ~channels[region[2]]
+    for index, (rows, strip) in enumerate(strips(block, factors[0], region[0].start)):
+        left_out = None if exclude is None else exclude[region[:2]][rows]
+        if dropped.any() or (left_out is not None and left_out.any()):
+            strip = np.where(dropped if left_out is None else left_out[..., None] | dropped, 0, strip)
+        with np.errstate(invalid="ignore"):
+            totals = along_energy(strip, ones)
+        if not np.isfinite(totals).all():
+            gaps = ~np.isfinite(strip)
+            sums.gaps[rows] = gaps.sum(axis=2)
+            sums.channel_gaps += gaps.sum(axis=(0, 1))
+            strip = np.where(gaps, 0, strip)
+            totals = along_energy(strip, ones)
+        sums.totals[rows], sums.maxima[rows] = totals[..., 0], strip.max(axis=2)
+        line = strip.sum(axis=0).astype(np.float32, copy=False)
+        sums.binned[index] = line if factors[1] == 1 else join_columns @ line
+    return sums

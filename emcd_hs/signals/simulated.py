@@ -1,0 +1,109 @@
+"""Simulated cubes as signals, and the truth that they carry in their metadata."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import hyperspy.api as hs
+import numpy as np
+
+from ..simulation.bloch import SiteMaps
+from ..simulation.cubes import Grid
+from ..simulation.lines import Lines
+from ..simulation.setup import Setup
+from .axes import uniform_axis_dict
+from .tree import new_spectra, stamp
+
+NODE = "EMCD.Simulation"
+
+
+def simulated_signal(
+    data: np.ndarray,
+    energy: np.ndarray,
+    setup: Setup,
+    grid: Grid,
+    thickness: float,
+    lines: Lines,
+    maps: SiteMaps,
+) -> Any:
+    """Wrap an ideal cube, with all that is needed to simulate it again."""
+    axes = [uniform_axis_dict("qy", grid.qy, "1/nm"), uniform_axis_dict("qx", grid.qx, "1/nm")]
+    cube = new_spectra(data, axes, energy, f"{setup.crystal.name}, {thickness:g} nm, simulated")
+    cube.metadata.set_item("Acquisition_instrument.TEM.beam_energy", float(setup.voltage))
+    readable = {name: value for name, value in setup.to_dict().items() if name != "crystal"}
+    stamp(cube).Simulation = {
+        **readable,
+        "crystal": setup.crystal.name,
+        "sites": [site.label for site in setup.absorbers],
+        "thickness": float(thickness),
+        "g": setup.g_length,
+        "holes": float(lines.holes),
+        "m_spin": float(lines.m_spin),
+        "ml_ms": float(lines.ml_ms),
+        # HyperSpy saves, but does not print, names that start with an underscore.
+        "_inputs": json.dumps({"setup": setup.to_dict(), "grid": asdict(grid)}),
+        "_lines": np.stack([lines.energy, lines.nonmagnetic, lines.magnetic]),
+        "_maps": np.stack([maps.nonmagnetic, maps.magnetic]),
+        "_spectrum": np.stack([energy, np.interp(energy, lines.energy, lines.magnetic)]),
+    }
+    return cube
+
+
+def recorded_signal(ideal: Any, counts: np.ndarray, truth: np.ndarray, instrument: Any) -> Any:
+    """Wrap raw counts made from `ideal`. `truth` holds the energies and the magnetic spectrum."""
+    _, grid, _, _ = simulation_inputs(ideal)
+    axes = [uniform_axis_dict("qy", grid.qy, "1/nm"), uniform_axis_dict("qx", grid.qx, "1/nm")]
+    cube = new_spectra(counts, axes, truth[0], "")
+    cube.metadata.add_dictionary(ideal.metadata.as_dictionary())
+    node = cube.metadata.get_item(NODE)
+    node.set_item("_spectrum", truth)
+    node.Instrument = {k: v for k, v in asdict(instrument).items() if v is not None}
+    return cube
+
+
+def simulation_inputs(cube: Any) -> tuple[Setup, Grid, float, Lines]:
+    """Return the setup, grid, thickness and line shapes that a cube was simulated with."""
+    node = _node(cube)
+    inputs = json.loads(node["_inputs"])
+    grid = Grid(tuple(inputs["grid"]["shape"]), tuple(inputs["grid"]["step"]))
+    energy, nonmagnetic, magnetic = np.asarray(node["_lines"])
+    lines = Lines(energy, nonmagnetic, magnetic, node.holes, node.m_spin, node.ml_ms)
+    return Setup.from_dict(inputs["setup"]), grid, float(node.thickness), lines
+
+
+def true_maps(cube: Any) -> SiteMaps:
+    """Return a and b as (sites, rows, columns) on the grid of the simulation."""
+    return SiteMaps(*np.asarray(_node(cube)["_maps"]))
+
+
+def true_map(cube: Any, site: str | None) -> Any:
+    setup, grid, _, _ = simulation_inputs(cube)
+    maps = true_maps(cube)
+    labels = [absorber.label for absorber in setup.absorbers]
+    if site is not None and site not in labels:
+        raise ValueError(f"There is no absorbing site {site!r}. Choose from {labels}.")
+    chosen = [site in (None, label) for label in labels]
+    image = hs.signals.Signal2D(
+        maps.magnetic[chosen].sum(axis=0) / maps.nonmagnetic.sum(axis=0),
+        axes=[
+            uniform_axis_dict(name, q, "1/nm", navigate=False)
+            for name, q in (("qy", grid.qy), ("qx", grid.qx))
+        ],
+    )
+    image.metadata.General.title = "True dichroism b/a" + (f" of {site}" if site else "")
+    return image
+
+
+def true_spectrum(cube: Any) -> Any:
+    energy, magnetic = np.array(_node(cube)["_spectrum"])
+    return new_spectra(magnetic, [], energy, "True magnetic spectrum")
+
+
+def _node(cube: Any) -> Any:
+    node = cube.metadata.get_item(NODE) if hasattr(cube, "metadata") else None
+    if node is None:
+        raise ValueError(
+            "This needs a simulated cube. Make one with emcd_hs.data.simulate or "
+            "emcd_hs.data.bcc_iron."
+        )
+    return node

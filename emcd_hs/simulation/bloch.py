@@ -1,0 +1,203 @@
+"""Dynamical diffraction of the incoming and outgoing electron around a dipole transition.
+
+An atom at depth z scatters with the vector amplitude
+
+    v(z) = Σ_g Σ_h ψ_g(z) φ_h(t − z) exp(2πi (g − h)·r) Q/|Q|²,   Q = q + h − g − Q_z ẑ,
+
+where ψ is the incoming wave and φ the time-reversed outgoing one. The non-magnetic map is
+a(q) = ∫|v|² dz and the magnetic one is b(q) = ∫Im(v* × v)·m dz.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..exceptions import warn
+from .beams import Beams, beam_amplitudes, excitation_errors, zone_reflections
+from .setup import Setup, longitudinal_transfer, require_thickness
+
+SLICE = 0.5  # nm; the strong beams vary over tens of nm, the weak ones that matter over a few
+MIN_SLICES = 12
+MAX_BEAMS = 300
+GROWTH = 1.4  # least factor between the numbers of beams in two trials
+WORKSPACE = 2**20  # complex numbers in the largest array of one batch of directions
+PROBES = 48  # directions on which convergence with the number of beams is tested
+
+
+@dataclass(frozen=True)
+class SiteMaps:
+    """a(q) and b(q) as (thicknesses, sites, directions), per absorbing atom of the crystal.
+
+    b includes each site's spin, so both add over the sites.
+    """
+
+    nonmagnetic: np.ndarray
+    magnetic: np.ndarray
+
+
+class BlochWaves:
+    """The Bloch waves of one set of beams, for several directions of incidence."""
+
+    def __init__(self, setup: Setup, hkl: np.ndarray, transverse: np.ndarray, reverse: bool):
+        steps = hkl[:, None] - hkl
+        potential = setup.coupling(-steps if reverse else steps)
+        if np.abs(potential.imag).max() < 1e-12:
+            potential = potential.real  # a centre of symmetry at the origin: half the work
+        errors = excitation_errors(hkl @ setup.reciprocal_basis, transverse, setup.k)
+        values, vectors = np.linalg.eigh(potential + errors[..., None] * np.eye(len(hkl)))
+        self.rates = 2j * np.pi * values
+        if setup.absorption:
+            # First-order perturbation by an imaginary potential proportional to the real one.
+            sampled = np.sum(vectors.conj() * (potential @ vectors), axis=1).real
+            self.rates -= 2 * np.pi * setup.absorption * sampled
+        self.excited = (vectors * vectors[:, :1].conj()).astype(complex)
+
+    def amplitudes(self, depths: np.ndarray) -> np.ndarray:
+        """Return beam amplitudes as (directions, beams, depths), at evenly spaced depths in nm."""
+        factors = np.empty((*self.rates.shape, depths.size), complex)
+        factors[..., 0] = np.exp(self.rates * depths[0])
+        factors[..., 1:] = np.exp(self.rates * (depths[-1] - depths[-min(2, depths.size)]))[
+            ..., None
+        ]
+        return self.excited @ np.cumprod(factors, axis=-1)
+
+
+def site_maps(
+    setup: Setup, beams: Beams, q: np.ndarray, thicknesses: Sequence[float], energy_loss: float
+) -> SiteMaps:
+    """Return the maps at scattering vectors q (directions, 2) in 1/nm, for thicknesses in nm."""
+    for thickness in thicknesses:
+        require_thickness(thickness)
+    q_z = longitudinal_transfer(setup.voltage, energy_loss)
+    cone = _cone(setup, q_z)
+    incoming = BlochWaves(setup, beams.incoming, setup.incoming + cone, reverse=False)
+    phase_in, phase_out, shares = _columns(setup, beams)
+    g, h = ((hkl @ setup.reciprocal_basis)[:, :2] for hkl in (beams.incoming, beams.outgoing))
+    depths = [_depths(thickness) for thickness in thicknesses]
+    waves = [incoming.amplitudes(z) for z in depths]
+
+    a, b = np.zeros((2, len(thicknesses), len(shares), len(q)))
+    per_direction = 3 * len(h) * max(len(h), phase_in.shape[1] * max(z.size for z in depths))
+    batch = max(1, WORKSPACE // per_direction)
+    for first in range(0, len(q), batch):
+        part = slice(first, first + batch)
+        outgoing = BlochWaves(setup, beams.outgoing, setup.incoming + q[part], reverse=True)
+        for index, (z, psi) in enumerate(zip(depths, waves, strict=True)):
+            # Single precision halves the cost, and its 1e-7 is far below any tolerance.
+            phi = outgoing.amplitudes(z).astype(np.complex64)[:, :, None, ::-1] * phase_out
+            step = thicknesses[index] / z.size / len(cone)
+            for tilt, wave in zip(cone, psi, strict=True):
+                kernel = _dipole_kernel(q[part] - tilt, h[:, None] - g, q_z)
+                v = _vector_amplitude(kernel, wave[:, None] * phase_in, phi)
+                a[index, :, part] += step * shares @ np.sum(v.real**2 + v.imag**2, axis=(0, 3)).T
+                b[index, :, part] += step * shares @ _chirality(v, setup.magnetisation).T
+    return SiteMaps(a, b * np.array([site.spin for site in setup.absorbers])[:, None])
+
+
+def choose_beams(setup: Setup, q: np.ndarray, thickness: float, energy_loss: float) -> Beams:
+    """Add beams until the maps change by less than the setup's tolerance."""
+    hkl = zone_reflections(setup)
+    cone = _cone(setup, longitudinal_transfer(setup.voltage, energy_loss))
+    entering = beam_amplitudes(setup, hkl, setup.incoming + cone)
+    leaving = beam_amplitudes(setup, hkl, setup.incoming + q[:: 1 + len(q) // 20000])
+    probes = q[np.random.default_rng(0).permutation(len(q))[:PROBES]]
+    beams, before, change = None, None, np.inf
+    for threshold in 0.05 / 2.0 ** np.arange(16):
+        more = Beams(hkl[entering > threshold], hkl[leaving > threshold])
+        if beams is not None and len(more.outgoing) > MAX_BEAMS:
+            break
+        # One or two more beams can leave the maps unchanged by chance.
+        if beams and _count(more) < GROWTH * _count(beams) and len(more.outgoing) < len(hkl):
+            continue
+        if len(more.outgoing) > 2 * MAX_BEAMS:
+            raise ValueError(
+                f"This orientation excites {len(more.outgoing)} strong beams, and the limit is "
+                f"{MAX_BEAMS}. Tilt to a systematic row, or simulate a smaller field."
+            )
+        maps = site_maps(setup, more, probes, [thickness], energy_loss)
+        beams, change = more, np.inf if before is None else _change(before, maps)
+        if change < setup.tolerance:
+            return beams
+        before = maps
+    assert beams is not None
+    warn(
+        f"With {len(beams.outgoing)} beams the maps still change by {change:.1%}, more than the "
+        f"tolerance of {setup.tolerance:.1%}. Tilt away from the zone axis, or accept that error."
+    )
+    return beams
+
+
+def _count(beams: Beams) -> int:
+    return len(beams.incoming) + len(beams.outgoing)
+
+
+def _change(before: SiteMaps, after: SiteMaps) -> float:
+    """Return the larger RMS change of a and of b, each relative to a."""
+    a = after.nonmagnetic.sum(axis=1)
+    changes = (after.nonmagnetic - before.nonmagnetic, after.magnetic - before.magnetic)
+    return max(float(np.sqrt(np.mean((change.sum(axis=1) / a) ** 2))) for change in changes)
+
+
+def _depths(thickness: float) -> np.ndarray:
+    slices = max(MIN_SLICES, int(np.ceil(thickness / SLICE)))
+    return (np.arange(slices) + 0.5) * thickness / slices
+
+
+def _cone(setup: Setup, q_z: float) -> np.ndarray:
+    """Return transverse wave vectors that fill the cone of illumination evenly."""
+    radius = setup.convergence * 1e-3 * setup.k
+    if radius == 0:
+        return np.zeros((1, 2))
+    # Q_z is the width of a diffraction spot, so the points must be closer than that.
+    half = max(2, int(np.ceil(radius / q_z)))
+    grid = (np.mgrid[-half:half, -half:half].reshape(2, -1).T + 0.5) / half
+    disc = grid[np.hypot(*grid.T) <= 1]
+    return disc * radius / np.sqrt(2 * np.mean(np.sum(disc**2, axis=1)))
+
+
+def _columns(setup: Setup, beams: Beams) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Group the absorbing atoms that all beams see with the same phase.
+
+    Returns the phase factors (beams, groups, 1) of both waves, and each site's share of the atoms
+    in each group, as (sites, groups).
+    """
+    sites = setup.absorbers
+    positions = np.concatenate([site.positions for site in sites])
+    owner = np.repeat(np.arange(len(sites)), [len(site.positions) for site in sites])
+    phases = np.exp(2j * np.pi * np.concatenate([beams.incoming, -beams.outgoing]) @ positions.T)
+    _, first, group = np.unique(
+        phases.round(6) + 0.0, axis=1, return_index=True, return_inverse=True
+    )
+    shares = np.zeros((len(sites), first.size))
+    np.add.at(shares, (owner, group.ravel()), np.array([s.occupancy for s in sites])[owner])
+    phase_in, phase_out = np.split(
+        phases[:, first, None].astype(np.complex64), [len(beams.incoming)]
+    )
+    return phase_in, phase_out, shares / shares.sum()
+
+
+def _dipole_kernel(q: np.ndarray, h_minus_g: np.ndarray, q_z: float) -> np.ndarray:
+    """Return Q/|Q|² as (3, directions, h, g)."""
+    q, h_minus_g = q.astype(np.float32), h_minus_g.astype(np.float32)
+    x, y = (q[:, axis, None, None] + h_minus_g[..., axis] for axis in (0, 1))
+    inverse = 1 / (x**2 + y**2 + q_z**2)
+    return np.stack([x * inverse, y * inverse, -q_z * inverse])
+
+
+def _vector_amplitude(kernel: np.ndarray, psi: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """Return v as (3, directions, groups, depths)."""
+    # The kernel is real, so one real matrix product serves both parts of ψ.
+    flat = np.ascontiguousarray(psi, np.complex64).reshape(len(psi), -1).view(np.float32)
+    summed = (kernel.reshape(-1, len(psi)) @ flat).view(np.complex64).reshape(3, *phi.shape)
+    return np.einsum("aqhcz,qhcz->aqcz", summed, phi)
+
+
+def _chirality(v: np.ndarray, magnetisation: tuple[float, ...]) -> np.ndarray:
+    """Return Im(v* × v)·m summed over depth, as (directions, groups)."""
+    length = np.linalg.norm(magnetisation)
+    total = np.zeros(v.shape[1:3])
+    for axis in np.flatnonzero(magnetisation):
+        product = v[(axis + 1) % 3].conj() * v[(axis + 2) % 3]
+        total += 2 * magnetisation[axis] / length * product.imag.sum(axis=-1)
+    return total

@@ -1,0 +1,250 @@
+"""Crystals: unit cell, atoms, and their electron structure factors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import gemmi
+import numpy as np
+
+NM_PER_ANGSTROM = 0.1
+MAX_ATOMS = 2000  # in the unit cell; garnets have 160
+
+
+@dataclass(frozen=True)
+class Site:
+    """Atoms that symmetry makes equivalent.
+
+    Attributes
+    ----------
+    positions
+        Fractional coordinates of each atom in the cell.
+    b_factor
+        Isotropic Debye-Waller factor in nm².
+    spin
+        The site's moment along the magnetisation, in units of the simulated moment.
+    """
+
+    label: str
+    element: str
+    positions: tuple[tuple[float, ...], ...]
+    occupancy: float = 1.0
+    b_factor: float = 0.0
+    spin: float = 1.0
+
+
+@dataclass(frozen=True)
+class Crystal:
+    """A crystal to simulate. Make one with a class method, such as `from_cif` or `built_in`.
+
+    Attributes
+    ----------
+    name : str
+        A label for titles.
+    cell : tuple of float
+        a, b and c in nm, then α, β and γ in degrees.
+    sites : tuple
+        One entry for each set of equivalent atoms, with its ``label``, ``element`` and ``spin``.
+
+    Examples
+    --------
+    >>> from emcd_hs import Crystal
+    >>> [(site.label, site.spin) for site in Crystal.built_in("magnetite").sites]
+    [('Fe_tet', -1.0), ('Fe_oct', 1.0), ('O', 1.0)]
+    """
+
+    name: str
+    cell: tuple[float, ...]
+    sites: tuple[Site, ...]
+
+    @classmethod
+    def built_in(cls, name: str) -> Crystal:
+        """Return "Fe" (bcc), "Co" (hcp), "Ni" (fcc) or "magnetite", at room temperature.
+
+        Examples
+        --------
+        >>> Crystal.built_in("Fe").cell[0]  # nm
+        0.28665
+        """
+        key = "".join(filter(str.isalnum, name.lower()))
+        for aliases, group, cell, atoms in _BUILT_IN:
+            if key in (alias.lower() for alias in aliases):
+                sites = tuple(
+                    Site(label, element, _orbit(_operations(group), position), 1.0, b_factor, spin)
+                    for label, element, position, b_factor, spin in atoms
+                )
+                return cls(aliases[0], cell, sites)
+        known = ", ".join(repr(aliases[0]) for aliases, *_ in _BUILT_IN)
+        raise ValueError(f"No crystal named {name!r} is built in. Use {known} or a .cif file.")
+
+    @classmethod
+    def from_cif(cls, path: str | PathLike[str]) -> Crystal:
+        """Read a CIF file. Every spin is +1 until `with_spins` says otherwise.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> _ = Path("nickel.cif").write_text('''data_Ni
+        ... _cell_length_a 3.524 _cell_length_b 3.524 _cell_length_c 3.524
+        ... _cell_angle_alpha 90 _cell_angle_beta 90 _cell_angle_gamma 90
+        ... _space_group_name_H-M_alt 'F m -3 m'
+        ... loop_ _atom_site_label _atom_site_fract_x _atom_site_fract_y _atom_site_fract_z
+        ... Ni1 0 0 0''')
+        >>> len(Crystal.from_cif("nickel.cif").sites[0].positions)
+        4
+        """
+        raw = Path(path).read_bytes()
+        utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+        # The tags and numbers are ASCII in every encoding; only authors' names are not.
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+        try:
+            document = gemmi.cif.read_string(text.encode("ascii", "ignore").decode())
+            structures = [gemmi.make_small_structure_from_block(block) for block in document]
+            structures = [structure for structure in structures if len(structure.sites)]
+            if len(structures) != 1:
+                raise ValueError(f"it holds {len(structures)} structures with atoms, not one")
+            return cls.from_structure(structures[0])
+        except (ValueError, RuntimeError) as error:
+            raise ValueError(f"{path} is not a readable CIF file: {error}") from error
+
+    @classmethod
+    def from_structure(cls, structure: gemmi.SmallStructure) -> Crystal:
+        """Convert a structure read or built with gemmi, whose lengths are in Å.
+
+        Examples
+        --------
+        >>> import gemmi
+        >>> structure, atom = gemmi.SmallStructure(), gemmi.SmallStructure.Site()
+        >>> structure.cell = gemmi.UnitCell(2.87, 2.87, 2.87, 90, 90, 90)
+        >>> structure.spacegroup_hm = "I m -3 m"
+        >>> atom.label, atom.element = "Fe1", gemmi.Element("Fe")
+        >>> structure.add_site(atom)
+        >>> Crystal.from_structure(structure).sites[0].positions
+        ((0.0, 0.0, 0.0), (0.5, 0.5, 0.5))
+        """
+        if not structure.cell.is_crystal() or not structure.cell.volume > 0:
+            raise ValueError("The structure has no unit cell. Give all three lengths and angles.")
+        operations = _structure_operations(structure)
+        sites = []
+        for atom in structure.sites:
+            if atom.element.atomic_number == 0 or not np.isfinite(atom.fract.tolist()).all():
+                raise ValueError(f"The site {atom.label!r} needs an element and a position.")
+            u_iso = atom.u_iso or (atom.aniso.u11 + atom.aniso.u22 + atom.aniso.u33) / 3
+            b_factor = 8 * np.pi**2 * np.nan_to_num(u_iso) * NM_PER_ANGSTROM**2
+            positions = _orbit(operations, atom.fract.tolist())
+            sites.append(Site(atom.label, atom.element.name, positions, atom.occ, float(b_factor)))
+        atoms = sum(len(site.positions) for site in sites)
+        if not 0 < atoms <= MAX_ATOMS:
+            raise ValueError(f"The unit cell has {atoms} atoms. Use one with 1 to {MAX_ATOMS}.")
+        lengths, angles = structure.cell.parameters[:3], structure.cell.parameters[3:]
+        cell = (*(length * NM_PER_ANGSTROM for length in lengths), *angles)
+        return cls(structure.name or "crystal", cell, tuple(sites))
+
+    def with_spins(self, spins: Mapping[str, float]) -> Crystal:
+        """Return a copy whose labelled sites have these relative moments: −1 is antiparallel.
+
+        Examples
+        --------
+        >>> Crystal.built_in("magnetite").with_spins({"Fe_tet": -1.1}).sites[0].spin
+        -1.1
+        """
+        labels = [site.label for site in self.sites]
+        if unknown := sorted(set(spins) - set(labels)):
+            raise ValueError(f"{self.name} has no site {unknown[0]!r}. Its sites are {labels}.")
+        sites = (replace(site, spin=float(spins.get(site.label, site.spin))) for site in self.sites)
+        return replace(self, sites=tuple(sites))
+
+
+def as_crystal(crystal: Any) -> Crystal:
+    """Accept a `Crystal`, a gemmi structure, the path of a CIF file or a built-in name."""
+    if isinstance(crystal, Crystal):
+        return crystal
+    if isinstance(crystal, gemmi.SmallStructure):
+        return Crystal.from_structure(crystal)
+    if isinstance(crystal, PathLike) or Path(crystal).suffix or Path(crystal).is_file():
+        return Crystal.from_cif(crystal)
+    return Crystal.built_in(crystal)
+
+
+def lattice_vectors(crystal: Crystal) -> np.ndarray:
+    """Return a, b and c as the rows of a Cartesian matrix, in nm."""
+    return np.array(gemmi.UnitCell(*crystal.cell).orth.mat.tolist()).T
+
+
+def structure_factors(crystal: Crystal, hkl: np.ndarray, thermal_damping: bool) -> np.ndarray:
+    """Return F_g/V in 1/nm² for reflections (..., 3), from neutral atoms."""
+    lattice = lattice_vectors(crystal)
+    s_squared = np.sum((hkl @ np.linalg.inv(lattice).T) ** 2, axis=-1) / 4
+    total = np.zeros(s_squared.shape, complex)
+    for site in crystal.sites:
+        # Five Gaussians in Å: International Tables for Crystallography C, table 4.3.2.2.
+        gaussians = gemmi.Element(site.element).c4322
+        widths = np.array(gaussians.b) * NM_PER_ANGSTROM**2 + thermal_damping * site.b_factor
+        form = np.exp(-s_squared[..., None] * widths) @ np.array(gaussians.a) * NM_PER_ANGSTROM
+        phases = np.exp(-2j * np.pi * hkl @ np.array(site.positions).T).sum(axis=-1)
+        total += site.occupancy * form * phases
+    return total / abs(np.linalg.det(lattice))
+
+
+def _operations(space_group: str) -> list[gemmi.Op]:
+    return list(gemmi.SpaceGroup(space_group).operations())
+
+
+def _structure_operations(structure: gemmi.SmallStructure) -> list[gemmi.Op]:
+    if structure.symops:
+        return [gemmi.Op(triplet) for triplet in structure.symops]
+    if structure.spacegroup is not None:
+        return list(structure.spacegroup.operations())
+    if structure.spacegroup_hm:
+        return _operations(structure.spacegroup_hm)
+    if structure.spacegroup_number:
+        return list(gemmi.find_spacegroup_by_number(structure.spacegroup_number).operations())
+    raise ValueError("The structure names no space group. Use 'P 1' if it lists every atom.")
+
+
+def _orbit(operations: list[gemmi.Op], position: Sequence[float]) -> tuple[tuple[float, ...], ...]:
+    """Return the distinct images of a position. Files round 1/3, so near copies are merged."""
+    images: list[np.ndarray] = []
+    for operation in operations:
+        image = np.array(operation.apply_to_xyz(list(position))) % 1
+        if not images or np.abs((image - images + 0.5) % 1 - 0.5).max(axis=1).min() > 2e-3:
+            images.append(image)
+    return tuple(tuple(image.tolist()) for image in images)
+
+
+# Names, space group, cell, and atoms as (label, element, position, B in nm², spin). The cells are
+# the accepted room-temperature values; the Debye-Waller factors are typical ones, good to 20 %.
+_BUILT_IN: tuple[tuple[tuple[str, ...], str, tuple[float, ...], tuple[Any, ...]], ...] = (
+    (
+        ("Fe", "iron", "bccFe", "bcciron"),
+        "I m -3 m",
+        (0.28665, 0.28665, 0.28665, 90.0, 90.0, 90.0),
+        (("Fe", "Fe", (0, 0, 0), 0.0035, 1.0),),
+    ),
+    (
+        ("Co", "cobalt", "hcpCo", "hcpcobalt"),
+        "P 63/m m c",
+        (0.25071, 0.25071, 0.40695, 90.0, 90.0, 120.0),
+        (("Co", "Co", (1 / 3, 2 / 3, 1 / 4), 0.0039, 1.0),),
+    ),
+    (
+        ("Ni", "nickel", "fccNi", "fccnickel"),
+        "F m -3 m",
+        (0.3524, 0.3524, 0.3524, 90.0, 90.0, 90.0),
+        (("Ni", "Ni", (0, 0, 0), 0.0037, 1.0),),
+    ),
+    (
+        ("magnetite", "Fe3O4"),
+        "F d -3 m:2",
+        (0.8394, 0.8394, 0.8394, 90.0, 90.0, 90.0),
+        (
+            ("Fe_tet", "Fe", (1 / 8, 1 / 8, 1 / 8), 0.0035, -1.0),
+            ("Fe_oct", "Fe", (1 / 2, 1 / 2, 1 / 2), 0.0046, 1.0),
+            ("O", "O", (0.2549, 0.2549, 0.2549), 0.0054, 1.0),
+        ),
+    ),
+)

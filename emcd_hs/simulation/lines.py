@@ -1,0 +1,99 @@
+"""Model line shapes with chosen moments. No electronic structure is calculated."""
+
+from dataclasses import dataclass
+
+import gemmi
+import numpy as np
+from scipy.special import voigt_profile
+
+from ..edges.limits import default_limits
+from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS, integral_operator
+from ..edges.table import Edge
+
+STEP = 0.05  # eV, the paper's channel width
+MARGINS = (200.0, 300.0)  # eV tabulated before and after the first line
+LIFETIMES = (0.7, 1.2)  # eV, the paper's Lorentzian half widths for the two lines
+ONSET = 1.3  # eV from the Fermi level up to the maximum of the empty d band
+BAND = 0.9  # eV, standard deviation of that band; its spin-polarised part is narrower
+POLARISED_BAND = 0.8
+SHOULDER = (0.12, 3.2, 1.8)  # share, position and standard deviation in eV of the band's tail
+STEP_HEIGHT = 1 / 3  # of the first white line, as in the paper
+
+# Holes, spin moment and m_l/m_s. Iron's moment and ratio are the paper's; the others are typical.
+_METALS = {"Fe": (3.39, 2.26, 0.018), "Co": (2.49, 1.55, 0.10), "Ni": (1.45, 0.55, 0.10)}
+
+
+@dataclass(frozen=True)
+class Lines:
+    """N(E) and M(E) for unit dichroism on a fine axis, and the moments that they encode."""
+
+    energy: np.ndarray
+    nonmagnetic: np.ndarray
+    magnetic: np.ndarray
+    holes: float
+    m_spin: float
+    ml_ms: float
+
+
+def model_lines(
+    edge: Edge,
+    holes: float | None = None,
+    m_spin: float | None = None,
+    ml_ms: float | None = None,
+    measured: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Lines:
+    """Return spectra whose sum rules, over the default limits, give the moments asked for.
+
+    A `measured` (energy, spectrum) replaces the model's magnetic shape, and brings its own ratio.
+    """
+    usual = _usual_moments(edge)
+    holes, m_spin, ml_ms = (
+        default if given is None else float(given)
+        for given, default in zip((holes, m_spin, ml_ms), usual, strict=True)
+    )
+    if not holes > 0:
+        raise ValueError(f"holes is {holes}. Give the positive number of empty d or f states.")
+    energy = round(edge.first) + STEP * np.arange(-MARGINS[0] / STEP, MARGINS[1] / STEP)
+    white, steps = _white_lines_and_steps(energy, edge)
+    integrals = integral_operator(energy, default_limits(edge))
+    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
+    spin_integral = -m_spin * (integrals[1] @ white) / (MOMENT_SCALE[edge.lines] * holes)
+    if measured is None:
+        pair = np.array(
+            [
+                voigt_profile(energy - peak, POLARISED_BAND, width)
+                for peak, width in zip((edge.first, edge.second), LIFETIMES, strict=True)
+            ]
+        )
+        q = ml_ms * spin_integral / 2
+        magnetic = np.linalg.solve(integrals @ pair.T, [(spin_integral + of_q * q) / of_p, q]) @ pair
+    else:
+        magnetic = np.interp(energy, *measured, left=0, right=0)
+        p, q = integrals @ magnetic
+        if not abs(of_p * p - of_q * q) > 0:
+            raise ValueError(f"The measured magnetic spectrum has no signal at {edge.name}.")
+        ml_ms = float(2 * q / (of_p * p - of_q * q))
+        magnetic *= spin_integral / (of_p * p - of_q * q)
+    return Lines(energy, white + steps, magnetic, holes, m_spin, ml_ms)
+
+
+def _white_lines_and_steps(energy: np.ndarray, edge: Edge) -> tuple[np.ndarray, np.ndarray]:
+    share = FIRST_LINE_SHARE[edge.lines]
+    tail, tail_position, tail_width = SHOULDER
+    white, steps = np.zeros((2, energy.size))
+    for peak, width, weight in zip(
+        (edge.first, edge.second), LIFETIMES, (share, 1 - share), strict=True
+    ):
+        white += weight * (1 - tail) * voigt_profile(energy - peak, BAND, width)
+        white += weight * tail * voigt_profile(energy - peak - tail_position, tail_width, width)
+        steps += weight * (0.5 + np.arctan((energy - peak + ONSET) / width) / np.pi)
+    return white / white.max(), STEP_HEIGHT * steps
+
+
+def _usual_moments(edge: Edge) -> tuple[float, float, float]:
+    if edge.element in _METALS:
+        return _METALS[edge.element]
+    number = gemmi.Element(edge.element).atomic_number
+    states, electrons = (10, min(number - 20, 9)) if edge.lines == "L2,3" else (14, number - 57)
+    holes = states - electrons
+    return holes, 0.7 * max(1, min(holes, electrons)), 0.05
