@@ -2,6 +2,7 @@ from . import data, signals
 from .exceptions import EMCDWarning
 from .extraction.nmf import SmoothNMF
 from .io.loading import load
+from .planning import Plan, plan
 from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
 from .signals.conversion import as_emcd
 from .simulation.crystal import Crystal
@@ -17,9 +18,11 @@ __all__ = [
     "Instrument",
     "LazyEMCDImages",
     "LazyEMCDSignal",
+    "Plan",
     "SmoothNMF",
     "as_emcd",
     "data",
     "load",
+    "plan",
     "signals",
 ]

@@ -12,7 +12,8 @@ _issued: ContextVar[list[str] | None] = ContextVar("issued", default=None)
 class EMCDWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it.
 
-    A result also keeps these messages in ``metadata.EMCD.warnings``.
+    A result also keeps these messages in ``metadata.EMCD.warnings``, and those about its limits
+    and moments in ``metadata.EMCD.Sum_rules.warnings``.
 
     Examples
     --------
@@ -44,6 +45,18 @@ def warn(message: str) -> None:
         frame.f_lineno,
         module=frame.f_globals.get("__name__", "<unknown>"),
     )
+
+
+@contextmanager
+def silenced_warnings() -> Iterator[None]:
+    """Hide and forget the warnings of trial runs, whose results the user never sees alone."""
+    token = _issued.set([])
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EMCDWarning)
+            yield
+    finally:
+        _issued.reset(token)
 
 
 @contextmanager

@@ -119,7 +119,9 @@ def _response_noise(energy: np.ndarray, spectrum: np.ndarray, grid: np.ndarray) 
     parts = max(1, kinks.size // 200)
     scatter = [np.median(part) / 0.6745 / np.sqrt(6) for part in np.array_split(kinks, parts)]
     centres = [part.mean() for part in np.array_split(energy, parts)]
-    return np.interp(grid, centres, scatter) * min(1, np.sqrt(width / (2 * np.sqrt(np.pi) * NARROW)))
+    return np.interp(grid, centres, scatter) * min(
+        1, np.sqrt(width / (2 * np.sqrt(np.pi) * NARROW))
+    )
 
 
 def _peaks(

@@ -60,7 +60,9 @@ def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
     """Return windows as long as the data allow that stay clear of other edges."""
     edge = found.edge
     lead, trail = np.maximum(CORE, np.multiply(CORE_WIDTHS, found.width))
-    low = max([edge.first - REACH[0]] + [e + CLEARANCE[0] for e in found.neighbours if e < edge.first])
+    low = max(
+        [edge.first - REACH[0]] + [e + CLEARANCE[0] for e in found.neighbours if e < edge.first]
+    )
     high = min(
         [edge.second + REACH[1]] + [e - CLEARANCE[1] for e in found.neighbours if e > edge.second]
     )
@@ -81,7 +83,9 @@ def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
             "in steps of 1 eV or less."
         )
     pre_end = max(edge.first - lead, inside[2], min(low + SHORTEST, edge.first - found.width))
-    post_start = min(edge.second + trail, inside[-3], max(high - SHORTEST, edge.second + found.width))
+    post_start = min(
+        edge.second + trail, inside[-3], max(high - SHORTEST, edge.second + found.width)
+    )
     return Windows(
         edge,
         found.width,

@@ -23,7 +23,7 @@ EXTRA_WIDTH = (0.5, 0.3)
 # (decay length in eV, standard deviation of its share of that line's area).
 SHAKE_UP = ((2.5, 0.5), (6.0, 0.15), (14.0, 0.06))
 GAUSSIAN_FOOT = (1.5, 0.3)  # the same for the foot before the first line
-LORENTZIAN = 0.12  # of all those doubts, in a fit that trusts the expected tails
+LORENTZIAN = 0.15  # of all those doubts, in a fit that trusts the expected tails
 ECHOES = (17.0, 21.0, 25.0, 30.0, 46.0)  # eV; plasmons that may repeat the lines, once or twice
 RIPPLE = (5e-4, 3.0)  # magnetic fine structure: height relative to the first line, and width in eV
 
@@ -74,7 +74,10 @@ def fit_baseline(
     weights = 1 / np.sqrt(variance + ripple)[off]
     expected, doubts = _tails(energy, areas, windows)
     foreign = _foreign_signal(energy, areas, windows, thickness)
-    design = np.concatenate([terms, doubts * (1 if long_tails else LORENTZIAN), foreign])[:, off] * weights
+    design = (
+        np.concatenate([terms, doubts * (1 if long_tails else LORENTZIAN), foreign])[:, off]
+        * weights
+    )
     size = len(design)
     triangle = np.linalg.qr(np.concatenate([design.T, np.eye(size)]), "r")
     half = solve_triangular(triangle, design, trans="T", check_finite=False)
@@ -91,12 +94,16 @@ def fit_baseline(
 
     white = (spectrum - to_areas @ spectrum @ expected)[off] * weights
     misfit = float(white @ white - np.sum((half @ white) ** 2))
-    modes = np.concatenate([terms - terms @ gains.T @ terms, np.concatenate([doubts, foreign]) @ gains.T @ terms])
+    modes = np.concatenate(
+        [terms - terms @ gains.T @ terms, np.concatenate([doubts, foreign]) @ gains.T @ terms]
+    )
     cost = misfit + 2 * float(np.sum(np.log(np.abs(np.diag(triangle)))))
     return Baseline(terms, gains, modes, cost, misfit)
 
 
-def _tails(energy: np.ndarray, areas: np.ndarray, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+def _tails(
+    energy: np.ndarray, areas: np.ndarray, windows: Windows
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each line's expected tail per unit area, and the ways in which tails may differ."""
     edge, off = windows.edge, windows.off_edge(energy)
     unit = lorentzian_tails(energy, [edge.first, edge.second])

@@ -56,7 +56,9 @@ def detect(
     if p_value > THRESHOLD:
         alone = _p_value(projection, scores[0]) < THRESHOLD**2
         reason = f"{first} changes, but {second} shows no opposite change"
-        return Detection(False, p_value, reason if alone else "no change of the lines exceeds the noise")
+        return Detection(
+            False, p_value, reason if alone else "no change of the lines exceeds the noise"
+        )
     if along[1] * (1 + SECOND_LINE_EXTRA / windows.width) < WEAKEST_SECOND_LINE * along[0]:
         return Detection(False, p_value, f"{first} changes, but {second} hardly does")
     return _unless_faint(p_value, along[0] / gains.max())
@@ -71,7 +73,9 @@ def _height_filter(projection: Projection, gains: np.ndarray, terms: Terms) -> n
     size = projection.nuisance + 2
     triangle = projection.triangle[:size, :size]
     penalty = np.zeros(size)
-    penalty[1 : len(terms.plausible)] = projection.self_noise(gains) / (terms.plausible[1:] / 2) ** 2
+    penalty[1 : len(terms.plausible)] = (
+        projection.self_noise(gains) / (terms.plausible[1:] / 2) ** 2
+    )
     if projection.spectra_count <= 4:
         penalty /= 4  # separate apertures are all at the extremes of a map
     solve = np.linalg.pinv(np.concatenate([triangle, np.diag(np.sqrt(penalty))]))

@@ -45,7 +45,9 @@ def fit_surface(projection: Projection, learned: LearnedMap, forced: bool) -> Sh
     for order in ORDERS:
         powers = polynomials(projection.shape, order)
         powers -= projection.edge_share @ powers / projection.edge_share.sum()
-        maps = projection.exclude(powers * (projection.edge_share * projection.inverse_root)[:, None])
+        maps = projection.exclude(
+            powers * (projection.edge_share * projection.inverse_root)[:, None]
+        )
         design = np.column_stack([maps, dichroic])
         solve = np.linalg.pinv(design.T @ design, hermitian=True, rcond=1e-12)
         if solve[-1, -1] * DISTINCT > 1:

@@ -42,7 +42,9 @@ def _residuals(survey: Survey) -> np.ndarray:
     channels = slice(used[0], used[-1] + 1)
     keep = np.eye(projection.basis.shape[1])[:, : projection.nuisance + 1]
     keep[projection.nuisance :, -1] = survey.learned.direction
-    spectra = ((projection.basis @ keep).T[:, channels] / projection.whiten[channels]).astype(np.float32)
+    spectra = ((projection.basis @ keep).T[:, channels] / projection.whiten[channels]).astype(
+        np.float32
+    )
     amounts = (projection.products @ keep).astype(np.float32)
     squares = np.empty(len(amounts))
     for first in range(0, len(amounts), BATCH):

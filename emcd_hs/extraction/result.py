@@ -50,11 +50,5 @@ class Extraction:
             {name: -values if name in signed else values for name, values in group.items()}
             for group in (self.curves, self.maps)
         )
-        return replace(
-            self,
-            magnetic=-self.magnetic,
-            errors=self.errors.scaled(-1),
-            curves=curves,
-            maps=maps,
-            settings={**self.settings, "sign_flipped": True},
-        )
+        errors = self.errors.scaled(-1)
+        return replace(self, magnetic=-self.magnetic, errors=errors, curves=curves, maps=maps)

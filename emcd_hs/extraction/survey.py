@@ -74,4 +74,6 @@ def survey_cube(working: WorkingCube, options: Options, windows: Windows | None 
     peaks = np.interp([windows.edge.first, windows.edge.second], energy, terms.edge_only)
     above_step = peaks - post_edge_level(energy, terms, windows) * np.array([0.4, 0.85])
     detection = detect(projection, learned.gains, terms, windows, above_step)
-    return Survey(working, windows, terms, projection, learned, surface, drift, detection, corrections)
+    return Survey(
+        working, windows, terms, projection, learned, surface, drift, detection, corrections
+    )

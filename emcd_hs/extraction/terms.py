@@ -74,11 +74,23 @@ def nuisance_terms(
     ]
     off = {"background": background is False, "widening": widening is False, "scale": False}
     causes, orders, plausible = zip(*(row for row in rows if not off[row[0]]), strict=True)
-    smooth = [(under if cause == "background" else spectrum) * x**order for cause, order in zip(causes, orders, strict=True)]
-    return Terms(np.array(smooth), causes, orders, np.array(plausible), *_derivatives(energy, spectrum), curve)
+    smooth = [
+        (under if cause == "background" else spectrum) * x**order
+        for cause, order in zip(causes, orders, strict=True)
+    ]
+    return Terms(
+        np.array(smooth),
+        causes,
+        orders,
+        np.array(plausible),
+        *_derivatives(energy, spectrum),
+        curve,
+    )
 
 
-def line_basis(energy: np.ndarray, windows: Windows, shift: float = 0, scale: float = 1) -> np.ndarray:
+def line_basis(
+    energy: np.ndarray, windows: Windows, shift: float = 0, scale: float = 1
+) -> np.ndarray:
     """Return (6, channels): a peak of height 1 at each white line, then an odd and a narrow form."""
     edge = windows.edge
     half_widths = scale * (windows.width + np.array([[0], [SECOND_LINE_EXTRA]])) / 2

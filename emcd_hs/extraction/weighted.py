@@ -77,7 +77,9 @@ def extract_weighted(survey: Survey, options: Options, losses: Losses | None = N
     extras = {}
     if survey.drift is not None:
         extras["drift"] = survey.drift.shifts[:, ::-1] * survey.working.factors[::-1]
-        total.corrections["drift_pixels"] = tuple(np.diff(extras["drift"][[0, -1]].T).ravel().tolist())
+        total.corrections["drift_pixels"] = tuple(
+            np.diff(extras["drift"][[0, -1]].T).ravel().tolist()
+        )
     return Extraction(
         windows,
         energy,
@@ -165,9 +167,13 @@ class _WeightedSum:
         baseline = self._fit(prior, self.spectrum)
         if projection.spectra_count >= FEW_SPECTRA:
             seen, hidden = leakage(projection, self.survey.learned, self.weights)
-            forced = [cause == "scale" or bool(getattr(self.options, cause)) for cause in terms.causes]
+            forced = [
+                cause == "scale" or bool(getattr(self.options, cause)) for cause in terms.causes
+            ]
             unseen = np.minimum(self.weights.exposure * wide, HIDDEN * hidden) * terms.raw
-            least = np.where(forced, wide, unseen * np.where(np.equal(terms.orders, 2), SECOND_ORDER, 1))
+            least = np.where(
+                forced, wide, unseen * np.where(np.equal(terms.orders, 2), SECOND_ORDER, 1)
+            )
             narrow = np.linalg.qr(np.concatenate([np.diag(least), seen]), "r")
             if (other := self._fit(narrow, self.spectrum)).cost < baseline.cost + SURPRISE:
                 prior, baseline = narrow, other
@@ -189,7 +195,16 @@ class _WeightedSum:
         heights = self.weights.map @ projection.maps[:, : len(along)] @ along
         areas = 1.3 * heights * (survey.windows.width + np.array([0, SECOND_LINE_EXTRA]))
         terms = prior @ self.single(survey.terms.smooth) / projection.unit
-        return fit_baseline(survey.working.energy, spectrum, self.variance, terms, areas, survey.windows, self.thickness, long_tails)
+        return fit_baseline(
+            survey.working.energy,
+            spectrum,
+            self.variance,
+            terms,
+            areas,
+            survey.windows,
+            self.thickness,
+            long_tails,
+        )
 
     def _noise(self, baseline: Baseline) -> float:
         """Return roughly the standard error of a small ratio under this fit."""
@@ -200,7 +215,9 @@ class _WeightedSum:
 
     def _plain_difference(self, prior: np.ndarray) -> np.ndarray | None:
         projection, options = self.survey.projection, self.options
-        corrected = options.background or options.widening or self.corrections["non_isochromaticity"]
+        corrected = (
+            options.background or options.widening or self.corrections["non_isochromaticity"]
+        )
         if projection.spectra_count != 2 or corrected:
             return None
         signs = np.sign(self.shares) * np.abs(self.shares).sum() / projection.share.sum()

@@ -93,7 +93,9 @@ def leakage(
     by_chance = 1.5 + CHANCE * np.sqrt(2 * learned.gains @ learned.gains) / learned.gains.sum()
     spread *= pooled[:count].max() > by_chance * pooled[count:].mean()
     mix = projection.off_edge_mix
-    return MARGIN * (directions * spread).T @ mix, np.sqrt(noise.mean()) * np.linalg.norm(mix, axis=0)
+    return MARGIN * (directions * spread).T @ mix, np.sqrt(noise.mean()) * np.linalg.norm(
+        mix, axis=0
+    )
 
 
 def _some_noise(projection: Projection) -> np.ndarray:
@@ -105,7 +107,9 @@ def _plain_noise(projection: Projection, learned: LearnedMap) -> float:
     unit = learned.smooth / np.linalg.norm(learned.smooth)
     noise = _some_noise(projection)
     modes = projection.smoother.transform(noise - np.outer(unit, unit @ noise))
-    return float(np.average(np.mean(modes**2, axis=1), weights=projection.smoother.transform(unit) ** 2))
+    return float(
+        np.average(np.mean(modes**2, axis=1), weights=projection.smoother.transform(unit) ** 2)
+    )
 
 
 def _nuisance_maps(projection: Projection) -> list[np.ndarray]:

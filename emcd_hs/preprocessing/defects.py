@@ -28,7 +28,9 @@ def find_hot_and_dead(totals: np.ndarray, usable: np.ndarray) -> np.ndarray:
     # Scatter in units of √counts, which holds whatever the gain.
     step = 1 + int(np.sqrt(totals.size / 1e4))
     sample, level, lit = (part[::step, ::step] for part in (image, around, usable & (around > 0)))
-    scatter = np.median(np.abs(sample - level)[lit] / np.sqrt(level[lit])) / 0.6745 if lit.any() else 0
+    scatter = (
+        np.median(np.abs(sample - level)[lit] / np.sqrt(level[lit])) / 0.6745 if lit.any() else 0
+    )
     margin = SIGNIFICANCE * scatter * (np.sqrt(np.abs(around[y, x])) + 2 * scatter)
     clear = np.abs(image - around)[y, x] > margin
     y, x = y[clear], x[clear]
@@ -36,7 +38,11 @@ def find_hot_and_dead(totals: np.ndarray, usable: np.ndarray) -> np.ndarray:
     # The top of a narrow diffraction spot is also above its neighbours, but the four nearest
     # are then well above the four diagonal ones.
     spot = around[y, x] > 1.15 * (2 * ranked.mean(axis=1) - around[y, x])
-    hot = (image[y, x] > HOT * ranked[:, -2]) & (ranked[:, -2] > 0) & ~(spot & (ranked[:, -1] < 2 * ranked[:, -4]))
+    hot = (
+        (image[y, x] > HOT * ranked[:, -2])
+        & (ranked[:, -2] > 0)
+        & ~(spot & (ranked[:, -1] < 2 * ranked[:, -4]))
+    )
     faulty[y, x] = hot | (image[y, x] < DEAD * ranked[:, 1])
     return faulty
 

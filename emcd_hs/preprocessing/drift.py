@@ -77,7 +77,7 @@ def measure_drift(working: WorkingCube, windows: Windows) -> Drift | None:
 def undo_drift(working: WorkingCube, drift: Drift) -> WorkingCube:
     """Resample each image, in place, and drop the bins that left the field or met a mask."""
     valid = working.members >= 0.999 * working.members.max()
-    kept = _still_valid(valid, drift.shifts)
+    kept = still_valid(valid, drift.shifts)
     for first in range(0, working.energy.size, 32):
         part = slice(first, first + 32)
         images = fill_from_nearest(working.counts[..., part], valid)
@@ -150,7 +150,7 @@ def _register(images: np.ndarray, valid: np.ndarray) -> np.ndarray:
     for _ in range(3):
         shifts -= shifts.mean(axis=0)
         aligned = shift_images(images, shifts)
-        probes = _probes(aligned.mean(axis=-1), _still_valid(valid, shifts))
+        probes = _probes(aligned.mean(axis=-1), still_valid(valid, shifts))
         shifts += np.tensordot(aligned, probes[:2], ([0, 1], [1, 2]))
     return shifts
 
@@ -160,7 +160,9 @@ def _smooth_path(
 ) -> np.ndarray:
     """Return the lowest polynomial, up to a cubic, that the shifts call for."""
     centre, span = (windows.edge.first + windows.edge.second) / 2, np.ptp(positions)
-    powers = np.vander((positions - centre) / span, 4, increasing=True)[:, : max(2, shifts.size // 3)]
+    powers = np.vander((positions - centre) / span, 4, increasing=True)[
+        :, : max(2, shifts.size // 3)
+    ]
     basis, triangle = np.linalg.qr(powers)
     parts = basis.T @ shifts
     scatter = np.linalg.norm(shifts - basis @ parts) / np.sqrt(shifts.size - parts.size)
@@ -179,7 +181,9 @@ def _jitters(working: WorkingCube, probes: np.ndarray, used: np.ndarray) -> bool
     scatter = np.mean(np.diff(series, 2) ** 2, axis=1)
     dose = pattern.sum() / working.energy.size
     # More than the control's noise, and more than a hundredth of a bin.
-    moving = (scatter / expected > 3 * scatter[2] / expected[2]) & (scatter > 6 * (0.01 * dose) ** 2)
+    moving = (scatter / expected > 3 * scatter[2] / expected[2]) & (
+        scatter > 6 * (0.01 * dose) ** 2
+    )
     return bool(moving[:2].any())
 
 
@@ -187,12 +191,15 @@ def _shrink(valid: np.ndarray, bins: int) -> np.ndarray:
     return valid if valid.all() else ndimage.minimum_filter(valid, 2 * bins + 1, mode="nearest")
 
 
-def _still_valid(valid: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+def still_valid(valid: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Return the bins whose source stays inside the field, and off the mask, in every image."""
     kept = valid
     for axis in (0, 1):
         if valid.shape[axis] > 1:
-            low, high = np.floor(shifts[:, axis].min() + 0.02), np.ceil(shifts[:, axis].max() - 0.02)
+            low, high = (
+                np.floor(shifts[:, axis].min() + 0.02),
+                np.ceil(shifts[:, axis].max() - 0.02),
+            )
             steps = [np.eye(2)[axis] * -step for step in np.arange(min(low, 0), max(high, 0) + 1)]
             kept = np.all([ndimage.shift(kept, step, order=0) for step in steps], axis=0)
     return kept & _shrink(valid, 1)

@@ -12,7 +12,10 @@ BIN = 1.0  # eV; plasmons are over ten times wider, so the correction needs no f
 SHORTEST_LOW_LOSS = 35.0  # eV, to take in the first plasmon
 # eV after the second line: the dip between the two lines' plasmon echoes, the second echo, and beyond.
 DIP, ECHO, BEYOND = (12.0, 17.0), (20.0, 27.0), (38.0, 48.0)
-THIN = (0.004, 0.02)  # the most that a thin sample's post-edge bulges, or rises if BEYOND is missing
+THIN = (
+    0.004,
+    0.02,
+)  # the most that a thin sample's post-edge bulges, or rises if BEYOND is missing
 
 
 @dataclass(frozen=True)

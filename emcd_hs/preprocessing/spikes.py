@@ -38,7 +38,9 @@ def remove_spikes(working: WorkingCube) -> Spikes:
         pixel, channel, margin = model.suspects()
         value = counts[pixel, channel].astype(float)
         predicted, spread = model.predict(pixel, channel)
-        real = value - predicted > margin + np.maximum(4 * spread, model.smallest * np.abs(predicted))
+        real = value - predicted > margin + np.maximum(
+            4 * spread, model.smallest * np.abs(predicted)
+        )
         if not real.any():
             break
         counts[pixel[real], channel[real]] = predicted[real]
@@ -136,7 +138,9 @@ class _Model:
     def _from_energy(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a value as the channels beside it predict it, and the pixel's scale."""
         share = np.abs(self.spectrum[channel])
-        scale = (self.totals[pixel] - self.signs[channel] * self.counts[pixel, channel]) / (1 - share)
+        scale = (self.totals[pixel] - self.signs[channel] * self.counts[pixel, channel]) / (
+            1 - share
+        )
         beside = _reflect(channel[..., None] + _BESIDE, self.spectrum.size)
         residual = self.counts[pixel[..., None], beside] - scale[..., None] * self.spectrum[beside]
         return scale * self.spectrum[channel] + np.median(residual, axis=-1), scale

@@ -30,7 +30,7 @@ def map_blocks(
         yield region, function(cube, region, *arguments)
         return
     import dask
-    from tqdm.auto import tqdm
+    from tqdm.auto import tqdm  # the bar that HyperSpy shows
 
     cube = _grouped(cube)
     borders = [np.cumsum((0, *sizes)).tolist() for sizes in cube.chunks]
@@ -88,6 +88,14 @@ def gather(cube: Any, *indices: np.ndarray) -> np.ndarray:
     """Return the values at a list of pixels or voxels."""
     picked = cube[indices] if isinstance(cube, np.ndarray) else cube.vindex[indices]
     return np.asarray(picked, float)
+
+
+def sum_by_label(block: np.ndarray, region: Region, labels: np.ndarray, count: int) -> np.ndarray:
+    """Return a block's summed spectrum for each label. Pixels labelled −1 go into an extra row."""
+    sums = np.zeros((count + 1, block.shape[2]))
+    for row, own in zip(block, labels[region[:2]], strict=True):
+        np.add.at(sums, own, np.nan_to_num(row))
+    return sums
 
 
 def _block_products(

@@ -205,7 +205,9 @@ def _sum_block(
     channels: np.ndarray,
 ) -> _Sums:
     dtype, shape = float_type(block.dtype), block.shape[:2]
-    y_bins, x_bins = (np.arange(r.start, r.stop) // f for r, f in zip(region, factors, strict=False))
+    y_bins, x_bins = (
+        np.arange(r.start, r.stop) // f for r, f in zip(region, factors, strict=False)
+    )
     join_columns = (np.unique(x_bins)[:, None] == x_bins).astype(np.float32)
     sums = _Sums(
         np.empty((y_bins[-1] - y_bins[0] + 1, len(join_columns), block.shape[2]), np.float32),
@@ -218,7 +220,9 @@ def _sum_block(
     for index, (rows, strip) in enumerate(strips(block, factors[0], region[0].start)):
         left_out = None if exclude is None else exclude[region[:2]][rows]
         if dropped.any() or (left_out is not None and left_out.any()):
-            strip = np.where(dropped if left_out is None else left_out[..., None] | dropped, 0, strip)
+            strip = np.where(
+                dropped if left_out is None else left_out[..., None] | dropped, 0, strip
+            )
         with np.errstate(invalid="ignore"):
             totals = along_energy(strip, ones)
         if not np.isfinite(totals).all():

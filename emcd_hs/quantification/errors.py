@@ -93,7 +93,9 @@ def evaluate_ratio(
     gradient = np.array([1, -ratio]) @ to_fraction / spin
     others = [orbital_to_spin(p, q, lines) for p, q in errors.variants @ operator.T]
     spread = np.ptp(others) / 2 if others else 0
-    systematic = float(np.hypot(np.linalg.norm(errors.systematic_modes @ (gradient @ operator)), spread))
+    systematic = float(
+        np.hypot(np.linalg.norm(errors.systematic_modes @ (gradient @ operator)), spread)
+    )
     std = float(np.sqrt(gradient @ covariance @ gradient))
     if not std > 0:
         return Ratio(ratio, p, q, systematic=systematic or None)

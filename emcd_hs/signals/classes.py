@@ -1,20 +1,86 @@
 """The four signal classes."""
 
+from typing import Any
+
 from exspy.signals import EELSSpectrum, LazyEELSSpectrum
 from hyperspy.signals import LazySignal2D, Signal2D
 
+from . import results, summary
+from .evaluating import EvaluatingMethods
+from .extracting import ExtractingMethods
+from .preparing import PreparingMethods
 
-class EMCDSignal(EELSSpectrum):
+
+class _EMCDMethods(PreparingMethods, ExtractingMethods, EvaluatingMethods):
     _signal_type = "EMCD"
+    _alias_signal_types: tuple[str, ...] = ()
+    _metadata: Any
+
+    @property
+    def metadata(self) -> Any:
+        """The metadata of the signal."""
+        results.drop_if_stale(self, self._metadata)
+        return self._metadata
+
+    def __str__(self) -> str:
+        return summary.as_text(self) if summary.is_evaluated(self) else repr(self)
+
+    def __repr__(self) -> str:
+        usual = super().__repr__()
+        return f"{summary.headline(self)}\n{usual}" if summary.is_evaluated(self) else usual
+
+    def _repr_html_(self) -> str | None:
+        if summary.is_evaluated(self):
+            return summary.as_html(self)
+        return getattr(super(), "_repr_html_", lambda: None)()
+
+
+class EMCDSignal(_EMCDMethods, EELSSpectrum):
+    """Spectra against energy loss in eV: a cube (qx, qy | E), a line, a pair or one spectrum.
+
+    Get one from `emcd_hs.load`, `emcd_hs.as_emcd` or ``set_signal_type("EMCD")``. It has all the
+    methods of exSpy's ``EELSSpectrum``. Printing a result shows its ratio.
+
+    Examples
+    --------
+    >>> import hyperspy.api as hs, numpy as np
+    >>> cube = hs.signals.Signal1D(np.ones((3, 4, 50)))
+    >>> cube.set_signal_type("EMCD")
+    >>> cube
+    <EMCDSignal, title: , dimensions: (4, 3|50)>
+    """
+
+
+class EMCDImages(_EMCDMethods, Signal2D):
+    """A cube as an energy filter records it, (E | qx, qy), with energy in eV and q in 1/nm.
+
+    It has the same EMCD methods as `EMCDSignal`.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> emcd_hs.data.bcc_iron("two-beam", 10).T
+    <EMCDImages, title: bcc iron, two-beam, 10 nm, simulated, dimensions: (1001|97, 57)>
+    """
 
 
 class LazyEMCDSignal(EMCDSignal, LazyEELSSpectrum):
-    pass
+    """An `EMCDSignal`, with energy in eV, whose data are read only when needed.
 
-
-class EMCDImages(Signal2D):
-    _signal_type = "EMCD"
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> emcd_hs.data.bcc_iron("two-beam", 10).as_lazy().extract_emcd().data.shape
+    (1001,)
+    """
 
 
 class LazyEMCDImages(EMCDImages, LazySignal2D):
-    pass
+    """An `EMCDImages`, with energy in eV, whose data are read only when needed.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> type(emcd_hs.data.bcc_iron("two-beam", 10).T.as_lazy()).__name__
+    'LazyEMCDImages'
+    """

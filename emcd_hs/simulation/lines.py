@@ -14,13 +14,13 @@ STEP = 0.05  # eV, the paper's channel width
 MARGINS = (200.0, 300.0)  # eV tabulated before and after the first line
 LIFETIMES = (0.7, 1.2)  # eV, the paper's Lorentzian half widths for the two lines
 ONSET = 1.3  # eV from the Fermi level up to the maximum of the empty d band
-BAND = 0.9  # eV, standard deviation of that band; its spin-polarised part is narrower
+BAND = 1.15  # eV, standard deviation of that band; its spin-polarised part is narrower
 POLARISED_BAND = 0.8
-SHOULDER = (0.12, 3.2, 1.8)  # share, position and standard deviation in eV of the band's tail
+SHOULDER = (0.15, 3.2, 1.8)  # share, position and standard deviation in eV of the band's tail
 STEP_HEIGHT = 1 / 3  # of the first white line, as in the paper
 
 # Holes, spin moment and m_l/m_s. Iron's moment and ratio are the paper's; the others are typical.
-_METALS = {"Fe": (3.39, 2.26, 0.018), "Co": (2.49, 1.55, 0.10), "Ni": (1.45, 0.55, 0.10)}
+_METALS = {"Fe": (3.39, 2.26, 0.0183), "Co": (2.49, 1.55, 0.10), "Ni": (1.45, 0.55, 0.10)}
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,9 @@ def model_lines(
             ]
         )
         q = ml_ms * spin_integral / 2
-        magnetic = np.linalg.solve(integrals @ pair.T, [(spin_integral + of_q * q) / of_p, q]) @ pair
+        magnetic = (
+            np.linalg.solve(integrals @ pair.T, [(spin_integral + of_q * q) / of_p, q]) @ pair
+        )
     else:
         magnetic = np.interp(energy, *measured, left=0, right=0)
         p, q = integrals @ magnetic

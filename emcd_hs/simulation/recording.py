@@ -43,7 +43,9 @@ def mean_counts(
     a, b = _patterns(setup, grid, thickness, instrument, log_energy)
     x, y = np.meshgrid(*(q / q.max() for q in (grid.qx, grid.qy)))
     shift = instrument.non_isochromaticity * _unit_range(x**2 + 0.6 * y**2 + 0.4 * x - 0.3 * y)
-    exponent = instrument.exponent + instrument.exponent_spread * _unit_range(np.hypot(x, y) + x * y)
+    exponent = instrument.exponent + instrument.exponent_spread * _unit_range(
+        np.hypot(x, y) + x * y
+    )
 
     single = [_broaden(s, instrument.resolution) for s in (lines.nonmagnetic, lines.magnetic)]
     local = energy - shift[..., None]

@@ -1,0 +1,33 @@
+"""The ``emcd-hs`` command."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from .arguments import build_parser
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a narrow terminal encoding must not lose the result
+            stream.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    # A request to stop then unwinds like Ctrl-C, which removes any half-written file.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from . import commands  # HyperSpy takes seconds to import, and --help should not
+
+        return int(getattr(commands, arguments.command)(arguments))
+    except KeyboardInterrupt:
+        print("emcd-hs: interrupted. Results that were complete are kept.", file=sys.stderr)
+        return INTERRUPTED
+    except (ValueError, OSError) as error:
+        print(f"emcd-hs: {error}", file=sys.stderr)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, before)

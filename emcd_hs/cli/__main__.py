@@ -1,0 +1,8 @@
+"""``python -m emcd_hs.cli``."""
+
+import sys
+
+from . import main
+
+if __name__ == "__main__":
+    sys.exit(main())

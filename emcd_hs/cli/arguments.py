@@ -1,0 +1,125 @@
+"""The command's arguments and help."""
+
+import argparse
+from pathlib import Path
+
+from .. import __version__
+
+METHODS = ("extract_emcd", "mcr", "double_difference", "single_difference")
+
+ANALYZE = """\
+Extract the EMCD spectrum and m_l/m_s from one data set or a batch.
+
+Each cube, table, folder or quoted pattern is one data set. Files that hold a
+single spectrum or a single image are joined into one, in the order given.
+
+For each data set, NAME_emcd.hspy, .png and .csv are written to the output
+folder, and summary.csv has one row for each."""
+
+EXAMPLES = """\
+examples:
+  emcd-hs analyze Fe_EFTEM.dm4 --output results
+  emcd-hs analyze series/ --low-loss low_loss.dm4 --output results
+  emcd-hs analyze stack.tif --energy 660 0.5 --output results
+  emcd-hs analyze plus.msa minus.msa --method single_difference --limits 705 718 730
+  emcd-hs analyze table.csv --columns plus minus
+  emcd-hs analyze scan_plus.dm4 scan_minus.dm4 --together
+  emcd-hs analyze day1/*.hspy --output day1_results
+
+exit status:
+  0  every data set was analysed, whether or not a signal was detected
+  1  at least one failed; the others were still analysed
+  2  the arguments were wrong"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="emcd-hs",
+        description="Electron magnetic circular dichroism: from counts to the ratio m_l/m_s.",
+        epilog="Start with 'emcd-hs demo'. 'emcd-hs analyze --help' has examples.",
+    )
+    parser.add_argument("--version", action="version", version=f"emcd-hs {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    demo = commands.add_parser(
+        "demo",
+        help="simulate a cube, analyse it and compare with the truth",
+        description="Simulate raw counts of bcc iron, analyse them, print the result beside the "
+        "truth and write the figure. It needs no file and no network.",
+    )
+    _add_shared(demo, ".")
+    analyze = commands.add_parser(
+        "analyze",
+        help="analyse your own files",
+        description=ANALYZE,
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = analyze.add_argument
+    add("files", nargs="+", metavar="FILE", help="a file, a folder of images or a quoted pattern")
+    _add_shared(analyze, "emcd_results")
+    add(
+        "--limits",
+        nargs=3,
+        type=float,
+        metavar=("START", "SPLIT", "END"),
+        help="of the sum-rule integrals, in eV (default: both white lines with their tails)",
+    )
+    add("--edge", metavar="ELEMENT", help="whose white lines to use (default: the strongest pair)")
+    add(
+        "--low-loss",
+        metavar="FILE",
+        help="a low-loss spectrum or cube, to remove plural scattering",
+    )
+    add(
+        "--energy",
+        nargs=2,
+        type=float,
+        metavar=("FIRST", "STEP"),
+        help="the energy scale in eV, for a stack or series that has none",
+    )
+    add(
+        "--columns",
+        nargs="+",
+        type=_name_or_number,
+        metavar="COLUMN",
+        help="a table's spectra, by name or by number counted from 0",
+    )
+    add(
+        "--decimal", choices=".,", metavar="MARK", help="a table's decimal mark, if it is ambiguous"
+    )
+    add("--signal", type=_name_or_number, help="which of a file's signals, by title or number")
+    add("--together", action="store_true", help="join all files, as for the scans of two apertures")
+    add("--lazy", action="store_true", help="leave the data on disk, for cubes larger than memory")
+    return parser
+
+
+def _add_shared(parser: argparse.ArgumentParser, output: str) -> None:
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path(output),
+        metavar="DIR",
+        help=f"(default: {output})",
+    )
+    add(
+        "--method",
+        type=_method,
+        choices=METHODS,
+        default=METHODS[0],
+        metavar="METHOD",
+        help="extract_emcd (the default, for raw counts), or the paper's mcr, double_difference or "
+        "single_difference, before which any background is removed",
+    )
+    add("--overwrite", action="store_true", help="replace files that are already there")
+
+
+def _method(text: str) -> str:
+    """Accept hyphens, and the first word alone."""
+    name = text.lower().replace("-", "_")
+    return next((method for method in METHODS if method.partition("_")[0] == name), name)
+
+
+def _name_or_number(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

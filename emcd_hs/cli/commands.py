@@ -1,0 +1,231 @@
+"""What ``demo`` and ``analyze`` do."""
+
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import data
+from ..exceptions import EMCDWarning, recorded_warnings, silenced_warnings
+from ..io import files, reports
+from ..io.loading import find_files, is_image, load
+from ..signals import results
+from ..simulation.instrument import Instrument
+
+SUMMARY = "summary.csv"
+# Python's keywords in the messages, as the flags that do the same here.
+_KEYWORD = re.compile(
+    r"(?:emcd_hs\.load\(\.\.\., )?\b(low_loss|energy|columns|signal|edge|decimal|lazy)=(?:True|'([\w.,]+)'|\[\.\.\.\]\))?(?![(\w])"
+)
+
+
+def demo(arguments: Namespace) -> int:
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    name, number = "emcd_demo", 1
+    while not arguments.overwrite and any(
+        p.exists() for p in reports.result_paths(arguments.output, name)
+    ):
+        number += 1
+        name = f"emcd_demo_{number}"
+    cube = data.bcc_iron(
+        "two-beam", 12, None if arguments.method == "extract_emcd" else 1e4, seed=0
+    )
+    if arguments.method == "extract_emcd":
+        print("Simulating raw counts of 12 nm of bcc iron, with background, noise and spikes.")
+        cube = data.record(cube, Instrument(spikes=40), seed=0)
+    else:
+        print(
+            "Simulating one of the paper's cubes: 12 nm of bcc iron, with noise and no background."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EMCDWarning)  # the printed result repeats them
+        result = getattr(cube, arguments.method)()
+    truth = cube.get_true_spectrum().sum_rules(result.metadata.EMCD.Sum_rules.limits).ml_ms
+    print(result, f"True m_l/m_s: {truth:.3f}", sep="\n")
+    reports.write_result(result, arguments.output, name)
+    print(f"Wrote {arguments.output / name}.png, with the .hspy and .csv beside it.")
+    return 0
+
+
+def analyze(arguments: Namespace) -> int:
+    output = arguments.output
+    if arguments.low_loss and arguments.method != "extract_emcd":
+        raise ValueError("--low-loss works with the default method only. Leave out --method.")
+    if output.exists() and not output.is_dir():
+        raise ValueError(f"{output} is a file. Give --output a folder.")
+    low_loss = load(arguments.low_loss) if arguments.low_loss else None
+    output.mkdir(parents=True, exist_ok=True)
+    sets = [arguments.files] if arguments.together else _data_sets(arguments)
+    rows: list[dict[str, Any]] = []
+    names: set[str] = set()
+    try:
+        for sources in sets:
+            label = " + ".join(sources) if len(sources) < 5 else f"{sources[0]} … {sources[-1]}"
+            try:
+                result = _analyze_one(sources, _output_name(sources, names), arguments, low_loss)
+            except Exception as error:  # one bad file must not stop a batch
+                message = _explain(error)
+                print(
+                    f"emcd-hs: {message if sources[0] in message else f'{label}: {message}'}",
+                    file=sys.stderr,
+                )
+                rows.append({"source": label, "status": "failed", "messages": message})
+            else:
+                print(
+                    label,
+                    *(f"  {_as_flags(line)}" for line in str(result).splitlines()),
+                    sep="\n",
+                    flush=True,
+                )
+                rows.append(reports.summary_row(label, result))
+    finally:
+        done = sum(row["status"] != "failed" for row in rows)
+        if done:
+            path = _summary_path(output, arguments.overwrite)
+            reports.write_summary(rows, path)
+            print(
+                f"Analysed {done} of {len(sets)}. Results are in {output}; the table is {path.name}."
+            )
+    return int(done < len(sets))
+
+
+def _analyze_one(sources: list[str], name: str, arguments: Namespace, low_loss: Any) -> Any:
+    for path in reports.result_paths(arguments.output, name):
+        if path.exists() and not arguments.overwrite:
+            raise FileExistsError(f"{path} exists. Pass --overwrite, or choose another --output.")
+    with warnings.catch_warnings(), recorded_warnings() as issued:
+        warnings.simplefilter("ignore", EMCDWarning)  # the printed result repeats them
+        cube = load(
+            sources,
+            energy=_energies(sources, arguments),
+            lazy=arguments.lazy,
+            columns=arguments.columns,
+            signal=arguments.signal,
+            decimal=arguments.decimal,
+        )
+        options = {"edge": arguments.edge, "limits": arguments.limits}
+        if arguments.method == "extract_emcd":
+            options["low_loss"] = low_loss
+        else:
+            cube.preprocess(edge=arguments.edge, inplace=True, show_progressbar=sys.stderr.isatty())
+        result = getattr(cube, arguments.method)(**options, show_progressbar=sys.stderr.isatty())
+    results.keep_warnings(
+        result,
+        [m for m in issued if m not in result.metadata.EMCD.Sum_rules.get_item("warnings", ())],
+    )
+    reports.write_result(result, arguments.output, name)
+    return result
+
+
+def _energies(sources: list[str], arguments: Namespace) -> np.ndarray | None:
+    if arguments.energy is None:
+        return None
+    paths = [path for source in sources for path in find_files(source)]
+    if files.is_table(paths[0]):
+        raise ValueError("--energy is for stacks and series. A table needs its own energy column.")
+    with files.naming(paths[0]):
+        first = files.open_signal(paths[0], arguments.signal)
+    files.close(first)
+    spectra = first.axes_manager.signal_dimension == 1
+    count = (
+        len(paths) if is_image(first) and len(paths) > 1 else first.data.shape[-1 if spectra else 0]
+    )
+    if paths[0].suffix.lower() == ".npy" and first.data.ndim == 3:
+        rows, middle, last = first.data.shape
+        if rows != middle and middle != last:
+            raise ValueError(
+                f"the array is {rows} × {middle} × {last}, so the energy could be first or last. "
+                "Load it in Python with emcd_hs.load(file, energy=...), and save it as .hspy."
+            )
+        count = last if rows == middle else rows
+    return arguments.energy[0] + arguments.energy[1] * np.arange(count)
+
+
+def _data_sets(arguments: Namespace) -> list[list[str]]:
+    """Join the files that are only parts of a data set: single spectra, and single images."""
+    sets: dict[Any, list[str]] = {}
+    for index, source in enumerate(arguments.files):
+        kind = _part_kind(source, arguments) if len(arguments.files) > 1 else None
+        sets.setdefault(index if kind is None else kind, []).append(source)
+    if len(spectra := sets.get("spectrum", [])) > 2:
+        raise ValueError(
+            f"{len(spectra)} files hold a single spectrum, so it is unclear which belong together. "
+            "Analyse one pair at a time, or pass --together for four apertures."
+        )
+    return list(sets.values())
+
+
+def _part_kind(source: str, arguments: Namespace) -> Any:
+    path = Path(source)
+    # A file that cannot be read stays a data set of its own, and reports its error there.
+    with suppress(Exception), silenced_warnings():
+        if path.is_file() and files.is_table(path):
+            table = load(path, columns=arguments.columns, decimal=arguments.decimal)
+            return "spectrum" if table.data.ndim == 1 else None
+        if path.is_file():
+            opened = files.open_signal(path, arguments.signal)
+            files.close(opened)
+            if opened.data.ndim == 1 and not opened.metadata.has_item("EMCD.method"):
+                return "spectrum"
+            return ("image", path.parent) if is_image(opened) else None
+    return None
+
+
+def _output_name(sources: list[str], taken: set[str]) -> str:
+    stems = []
+    for source in sources:
+        path = Path(os.path.abspath(source))
+        wild = not path.exists() and re.search(r"[*?]", path.name)
+        stems.append(
+            f"{path.parent.name}_{path.stem}"
+            if wild
+            else path.name
+            if path.is_dir() and path.suffix != ".zspy"
+            else path.stem
+        )
+    stem = (
+        "_".join(stems)
+        if len(stems) < 3
+        else os.path.commonprefix(stems).rstrip("0123456789")
+        or Path(sources[0]).absolute().parent.name
+    )
+    stem = re.sub(r'[*?<>:"|\\]', "", stem)[:100].strip(" _.") or "data"
+    name, number = f"{stem}_emcd", 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{stem}_{number}_emcd"
+    taken.add(name.casefold())
+    return name
+
+
+def _summary_path(output: Path, overwrite: bool) -> Path:
+    path, number = output / SUMMARY, 1
+    while path.exists() and not overwrite:
+        number += 1
+        path = output / f"summary_{number}.csv"
+    return path
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ValueError | OSError | MemoryError):
+        return _as_flags(str(error))
+    return (
+        f"unexpected {type(error).__name__}: {error}. This is a fault in emcd_hs; please report it."
+    )
+
+
+def _as_flags(message: str) -> str:
+    message = re.sub(
+        r"Pass energy=[^.]*(\.load or as_emcd)?, one value for each",
+        "Pass --energy FIRST STEP for the scale",
+        message,
+    )
+    return _KEYWORD.sub(
+        lambda m: f"--{m[1].replace('_', '-')}{f' {m[2]}' if m[2] else ''}", message
+    )

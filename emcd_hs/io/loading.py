@@ -1,0 +1,145 @@
+"""`load`: from whatever names the data to an `EMCDSignal`."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..exceptions import silenced_warnings
+from ..signals.axes import energy_factor, find_energy_axis
+from ..signals.conversion import as_emcd, stack_apertures
+from ..signals.tree import stamp
+from . import files
+from .names import numeric_order
+from .series import MAX_FILES, load_series
+
+if TYPE_CHECKING:
+    from ..signals import EMCDSignal
+
+# In a folder, data in an earlier group win over notes and previews in a later one.
+_PREFERRED = (
+    {".dm3", ".dm4", ".tif", ".tiff", ".mrc", ".hspy", ".zspy", ".emd", ".npy", ".ser"},
+    files.MSA,
+    {".png"},
+    files.TABLES,
+)
+
+
+def load(
+    source: Any,
+    *,
+    energy: Any = None,
+    lazy: bool = False,
+    columns: Any = None,
+    signal: int | str | None = None,
+    decimal: str | None = None,
+) -> EMCDSignal:
+    """Read a cube, a series of images, spectra or a table, with energy in eV as the signal axis.
+
+    Parameters
+    ----------
+    source : path, pattern, folder, list of paths, or array
+        Several images form a series, in the order of their energies. Several spectra or spectrum
+        images are one recording for each aperture, in the order given or else that of their names.
+    energy : array_like, optional
+        Energies in eV where the files hold none, one for each channel or image. For a table it
+        may also be the name or number of the energy column.
+    lazy : bool
+        Leave the data on disk, for cubes larger than memory.
+    columns : name, number or list of them, optional
+        Which columns of a table are the spectra. Numbers count all columns, from 0.
+    signal : int or str, optional
+        Which of a file's several signals to take, by number or title. By default, the one that
+        covers an edge.
+    decimal : {".", ","}, optional
+        A table's decimal mark, if its numbers leave that open.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> emcd_hs.data.bcc_iron("two-beam", 10).isig[::10].T.save("series.hspy", overwrite=True)
+    >>> emcd_hs.load("series.hspy").data.shape
+    (57, 97, 101)
+    """
+    items = source if isinstance(source, list | tuple) else [source]
+    if items and not any(isinstance(item, str | os.PathLike) for item in items):
+        converted = as_emcd(source, energy=energy)
+        return converted.as_lazy() if lazy else converted
+    paths = [path for item in items for path in find_files(item)]
+    if not 0 < len(paths) <= MAX_FILES:
+        raise ValueError(f"{len(paths)} files were given, and a series can have 1 to {MAX_FILES}.")
+    if (columns is not None or decimal is not None) and not files.is_table(paths[0]):
+        raise ValueError(
+            f"{paths[0]}: columns and decimal are for text tables, and this is not one."
+        )
+
+    if len(paths) > 1 and not files.is_table(paths[0]):
+        with files.naming(paths[0]):
+            first = files.open_signal(paths[0], signal)
+        files.close(first)
+        if is_image(first) and (len(paths) > 4 or energy is None or len(energy) == len(paths)):
+            return load_series(paths, first, energy, signal, lazy)
+    parts = [_load_file(path, energy, lazy, columns, signal, decimal) for path in paths]
+    return parts[0] if len(parts) == 1 else stack_apertures(parts, [str(path) for path in paths])
+
+
+def is_image(signal: Any) -> bool:
+    """Return whether this is one image of a series, rather than spectra."""
+    units = [energy_factor(axis.units) for axis in signal.axes_manager._axes]
+    return signal.data.ndim == 2 and signal.axes_manager.signal_dimension == 2 and not any(units)
+
+
+def find_files(source: str | os.PathLike[str]) -> list[Path]:
+    """Return the files that a path, a folder or a pattern names, in numeric order."""
+    path = Path(source).expanduser()
+    if path.is_file() or (path.is_dir() and path.suffix.lower() == ".zspy"):
+        return [path]
+    if path.is_dir():
+        found = _data_in(path)
+    else:
+        # Brackets are far more often a zone axis than a character class.
+        patterns = (str(path).replace("[", "[[]"), str(path))
+        found = [Path(name) for name in next(filter(None, map(glob.glob, patterns)), [])]
+    if not found:
+        raise FileNotFoundError(f"{source}: no such file, and no file matches it as a pattern.")
+    return sorted(found, key=lambda item: numeric_order(str(item.with_suffix(""))))
+
+
+def _data_in(folder: Path) -> list[Path]:
+    entries = [item for item in folder.iterdir() if not item.name.startswith(".")]
+
+    def kind(item: Path) -> str:
+        return item.suffix.lower().replace(".tiff", ".tif")
+
+    for group in _PREFERRED:
+        if counts := Counter(kind(item) for item in entries if kind(item) in group).most_common(2):
+            if len(counts) > 1 and counts[1][1] > 0.5 * counts[0][1]:
+                raise ValueError(
+                    f"{folder} holds both {counts[0][0]} and {counts[1][0]} files. Choose with a "
+                    f"pattern, such as '{folder / ('*' + counts[0][0])}'."
+                )
+            return [item for item in entries if kind(item) == counts[0][0]]
+    raise FileNotFoundError(f"{folder} holds no images, spectra or tables.")
+
+
+def _load_file(
+    path: Path, energy: Any, lazy: bool, columns: Any, choice: Any, decimal: str | None
+) -> Any:
+    with files.naming(path):
+        if files.is_table(path):
+            loaded = files.read_table(path, energy, columns, decimal)
+            return loaded.as_lazy() if lazy else loaded
+        opened = files.open_signal(path, choice)
+        try:
+            if opened.metadata.has_item("EMCD.format_version"):
+                stamp(opened)
+            with silenced_warnings():
+                find_energy_axis(opened, energy)  # a missing calibration is refused unread
+        except ValueError:
+            files.close(opened)
+            raise
+        loaded = as_emcd(opened if lazy else files.in_memory(opened), energy=energy)
+        return loaded.as_lazy() if lazy and not loaded._lazy else loaded

@@ -1,0 +1,102 @@
+"""Results to files: all of a result's files appear, whole, or none does."""
+
+import csv
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from ..signals import results, summary
+from ..signals.tree import title_of
+
+SUFFIXES = (".hspy", ".png", ".csv")
+SUMMARY_COLUMNS = (
+    *("source", "title", "status", "method", "edge", "detected", "p_value", "ml_ms", "ml_ms_std"),
+    *("ml_ms_low", "ml_ms_high", "ml_ms_systematic", "start_eV", "split_eV", "end_eV", "messages"),
+)
+
+
+def result_paths(folder: Path, name: str) -> list[Path]:
+    return [folder / f"{name}{suffix}" for suffix in SUFFIXES]
+
+
+def write_result(result: Any, folder: Path, name: str) -> None:
+    """Write the result as .hspy, its figure as .png and its spectrum as .csv."""
+    with _staged(result_paths(folder, name)) as (signal_path, figure_path, table_path):
+        result.save(signal_path)
+        figure = result.plot_emcd()
+        try:
+            figure.savefig(figure_path, dpi=150)
+        finally:
+            plt.close(figure)
+        columns = [result.axes_manager[-1].axis, result.data]
+        columns += [results.stored_curve(result, curve) for curve in ("noise", "nonmagnetic")]
+        label = "no_signal_detected" if summary.is_undetected(result) else "emcd"
+        header = ("energy_eV", label, "noise_std", "nonmagnetic")
+        _write_csv(table_path, header, np.column_stack(columns).tolist(), "utf-8")
+
+
+def summary_row(source: str, result: Any) -> dict[str, Any]:
+    """Return a result's row of the summary table. Without a detection it has no ratio."""
+    node = result.metadata.EMCD
+    rules, detected = node.Sum_rules, not summary.is_undetected(result)
+    row = {
+        "source": source,
+        "title": title_of(result),
+        "status": "ok" if detected else "no signal detected",
+        "method": node.method,
+        "edge": f"{node.Edge.element} {node.Edge.lines}",
+        "detected": detected,
+        "p_value": node.Detection.p_value,
+        "messages": " ".join(summary.doubts(result)),
+        **dict(zip(("start_eV", "split_eV", "end_eV"), rules.limits, strict=True)),
+    }
+    if detected:
+        row |= {key: rules.get_item(key) for key in ("ml_ms", "ml_ms_std", "ml_ms_systematic")}
+        interval = rules.get_item("ml_ms_interval", ())
+        row |= {
+            k: v
+            for k, v in zip(("ml_ms_low", "ml_ms_high"), interval, strict=False)
+            if np.isfinite(v)
+        }
+    return row
+
+
+def write_summary(rows: Sequence[dict[str, Any]], path: Path) -> None:
+    with _staged([path]) as (staged,):
+        # The byte-order mark is what makes spreadsheets read accents as UTF-8.
+        table = ([row.get(column) for column in SUMMARY_COLUMNS] for row in rows)
+        _write_csv(staged, SUMMARY_COLUMNS, table, "utf-8-sig")
+
+
+def _write_csv(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], encoding: str
+) -> None:
+    with path.open("w", newline="", encoding=encoding, errors="backslashreplace") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(header)
+        writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    """Keep text from being run as a formula: a leading apostrophe tells spreadsheets it is text."""
+    if isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value[:1] in ("\t", "\r")
+    ):
+        return f"'{value}"
+    return f"{value:.8g}" if isinstance(value, float) else value
+
+
+@contextmanager
+def _staged(targets: Sequence[Path]) -> Iterator[list[Path]]:
+    """Yield paths to write to, and move them onto the targets once all are complete."""
+    with tempfile.TemporaryDirectory(prefix=".emcd-hs-", dir=targets[0].parent) as folder:
+        staged = [Path(folder) / f"staged{target.suffix}" for target in targets]
+        yield staged
+        for source, target in zip(staged, targets, strict=True):
+            os.replace(source, target)

@@ -1,0 +1,66 @@
+"""Bytes to lines, and cells to numbers, however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+import charset_normalizer
+
+MAX_BYTES = 64 * 2**20  # a table of 100 spectra of 4096 channels has about 5 MiB
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Digits with any marks between them. What the marks mean is decided for the table as a whole.
+NUMBER = re.compile(
+    r"[+\-−–]?(\d[\d.,' \u00a0\u202f’]*|[.,]\d+)(?<![,' ])([eEdD][+\-−]?\d+)?|[+-]?nan", re.I
+)
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the lines of a text file in any common encoding."""
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise ValueError(
+            f"it has {size / 2**20:.0f} MiB, and the limit for text is {MAX_BYTES // 2**20} MiB. "
+            "Save data of this size as .hspy or .npy, and load them with lazy=True."
+        )
+    text = decode(path.read_bytes())
+    if "\0" in text.rstrip("\0"):
+        raise ValueError("it is not text, nor a format that RosettaSciIO knows by this extension.")
+    return re.split(r"\r\r\n|\r\n|\r|\n", text.rstrip("\0\x1a").replace("\ufeff", ""))
+
+
+def decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    head = raw[:2000]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes) > 0:
+            return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    # The numbers are ASCII in every code page, so a wrong guess can only misspell a name. Single
+    # accents are too little to guess from, and are most often Western.
+    if re.search(rb"[\x80-\xff]{3}", raw) and (
+        guess := charset_normalizer.from_bytes(raw[:20000]).best()
+    ):
+        return raw.decode(guess.encoding, errors="replace")
+    return raw.decode("cp1252", errors="replace")
+
+
+def to_float(cell: str, decimal: str) -> float:
+    """Convert a cell that matches `NUMBER`. The other mark may only group thousands."""
+    text = cell.replace("−", "-").replace("–", "-").lower().replace("d", "e")
+    whole, mark, rest = text.partition(decimal)
+    if re.search(r"[.,' \u00a0\u202f’]", whole):
+        if not re.fullmatch(r"[+-]?[1-9]\d{0,2}(\D\d{3})+", whole):
+            raise ValueError(cell)
+        whole = re.sub(r"[^\d+-]", "", whole)
+    return float(whole + "." * bool(mark) + rest)

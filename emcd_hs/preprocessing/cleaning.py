@@ -1,0 +1,150 @@
+"""A corrected copy of a whole cube, in memory or lazy, for the paper's methods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..capacity import require_memory
+from ..edges.finding import EdgeChoice, find_edge
+from ..edges.windows import Window, choose_windows, has_background, require_within, within
+from .background import background_operator
+from .drift import measure_drift, still_valid
+from .spikes import locate_spikes, remove_spikes
+from .streaming import Region, float_type, pixel_products
+from .working import WorkingCube, fill_from_nearest
+
+WORTH_CORRECTING = 0.2  # pixels of drift over the series
+SPLINE_REACH = 12  # pixels beyond which a cubic spline has forgotten a block's border
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """The corrected cube, and plain values that say what was done to it."""
+
+    cube: Any
+    record: dict[str, Any]
+
+
+def clean_cube(
+    cube: Any,
+    working: WorkingCube,
+    *,
+    edge: EdgeChoice,
+    pre_edge: Window | None,
+    background: bool | None,
+    drift: bool | None,
+    spikes: bool | None,
+) -> Cleaned:
+    """Remove spikes, drift and background. Pixels that cannot be used become NaN."""
+    energy = working.energy
+    voxels, excess = np.zeros((3, 0), int), np.zeros(0)
+    if spikes is not False and (found := remove_spikes(working)).bins.size:
+        voxels, excess = locate_spikes(cube, working, found)
+    spectrum = working.spectrum()
+    windows = choose_windows(energy, find_edge(energy, spectrum, edge))
+    record: dict[str, Any] = {
+        "spikes_removed": int(excess.size),
+        "drift": False,
+        "background": False,
+    }
+    valid = np.isfinite(working.totals)
+    cube = _apply(_despike, _as_float(cube), voxels, excess, valid)
+    position = np.cumsum(working.channels).clip(1) - 1  # of each channel among those kept
+
+    moved = None if drift is False else measure_drift(working, windows)
+    if moved is not None and (drift or moved.extent * max(working.factors) > WORTH_CORRECTING):
+        shifts = moved.shifts[position] * working.factors
+        cube = _undo_drift(cube, shifts)
+        valid = still_valid(valid, shifts)
+        record |= {"drift": True, "drift_pixels": tuple((shifts[-1] - shifts[0])[::-1].tolist())}
+
+    heights, shapes = np.zeros((*valid.shape, 0)), np.zeros((0, energy.size))
+    if pre_edge is not None:
+        require_within(energy, pre_edge, "pre-edge window")
+        if within(energy, pre_edge).sum() < 3 or pre_edge[1] >= windows.edge.first:
+            raise ValueError(
+                f"The pre-edge window must hold three channels and end before the white line at "
+                f"{windows.edge.first:.0f} eV. Choose a wider or earlier one."
+            )
+    wanted = pre_edge is not None or has_background(energy, spectrum, windows)
+    if background or (background is None and wanted):
+        pre_edge = pre_edge or windows.pre_edge
+        fit, shapes = background_operator(energy, spectrum, pre_edge, windows.edge)
+        heights = pixel_products(cube, fit[position] * working.channels[:, None])[0]
+        record |= {"background": True, "pre_edge": pre_edge}
+    shapes = np.where(working.channels, shapes[:, position], np.nan)
+    return Cleaned(_apply(_subtract, cube, heights, shapes, valid), record)
+
+
+def divide_pixels(cube: Any, divisor: np.ndarray) -> Any:
+    """Return a float cube with each spectrum divided by its own number."""
+    return _apply(_divide, _as_float(cube), divisor)
+
+
+def _as_float(cube: Any) -> Any:
+    dtype = float_type(cube.dtype)
+    if isinstance(cube, np.ndarray):
+        require_memory(
+            cube.size * np.dtype(dtype).itemsize, "A corrected copy", "Load with lazy=True."
+        )
+        return np.array(cube, dtype, order="C")
+    return cube.astype(dtype)
+
+
+def _apply(function: Any, cube: Any, *arguments: Any) -> Any:
+    """Run a function that changes a block in place: on our own array, or on copies of lazy blocks."""
+    if isinstance(cube, np.ndarray):
+        function(cube, tuple(slice(0, size) for size in cube.shape), *arguments)
+        return cube
+    import dask
+
+    shared = dask.delayed(arguments, traverse=False)
+    return cube.map_blocks(_on_copy, function, shared, meta=np.zeros((0, 0, 0), cube.dtype))
+
+
+def _on_copy(
+    block: np.ndarray, function: Any, arguments: Any, block_info: Any = None
+) -> np.ndarray:
+    block = np.array(block)
+    function(block, tuple(slice(*ends) for ends in block_info[0]["array-location"]), *arguments)
+    return block
+
+
+def _despike(
+    block: np.ndarray, region: Region, voxels: np.ndarray, excess: np.ndarray, valid: np.ndarray
+) -> None:
+    local = voxels - np.array([[part.start] for part in region])
+    inside = np.all((local >= 0) & (local < np.array(block.shape)[:, None]), axis=0)
+    block[tuple(local[:, inside])] -= excess[inside]
+    block[~valid[region[:2]]] = np.nan
+
+
+def _subtract(
+    block: np.ndarray, region: Region, heights: np.ndarray, shapes: np.ndarray, valid: np.ndarray
+) -> None:
+    for row, own in zip(block, heights[region[:2]], strict=True):
+        row -= own @ shapes[:, region[2]]
+    block[~valid[region[:2]]] = np.nan
+
+
+def _divide(block: np.ndarray, region: Region, divisor: np.ndarray) -> None:
+    block /= divisor[region[:2]][..., None]
+
+
+def _undo_drift(cube: Any, shifts: np.ndarray) -> Any:
+    if isinstance(cube, np.ndarray):
+        return _apply(_shift, cube, shifts)
+    from dask.array.overlap import overlap, trim_internal
+
+    reach = int(np.abs(shifts).max()) + SPLINE_REACH
+    depth = {axis: min(reach, cube.shape[axis]) * (cube.numblocks[axis] > 1) for axis in (0, 1)}
+    return trim_internal(_apply(_shift, overlap(cube, depth, "none"), shifts), depth, "none")
+
+
+def _shift(block: np.ndarray, region: Region, shifts: np.ndarray) -> None:
+    for channel, shift in enumerate(shifts[region[2]]):
+        image = block[..., channel]
+        if (valid := np.isfinite(image)).any():
+            image[:] = ndimage.shift(fill_from_nearest(image, valid), -shift, mode="nearest")

@@ -1,0 +1,62 @@
+"""Which thickness, tilt and aperture give the most signal for a dose."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from ..edges.table import EDGES
+from ..simulation.bloch import site_maps
+from ..simulation.cubes import Grid, beams_for
+from ..simulation.setup import Setup
+
+RADII = np.arange(0.1, 0.51, 0.025)  # G
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """The better two of all circles mirrored across the row: one's centre and radius in 1/nm."""
+
+    centre: tuple[float, float]
+    radius: float
+    efficiency: float
+
+
+def signal_to_noise(
+    setup: Setup, grid: Grid, thicknesses: np.ndarray, tilts: np.ndarray, mean_free_path: float
+) -> np.ndarray:
+    """Return the signal-to-noise ratio for one incident dose as (tilts, thicknesses), up to a factor."""
+    rows = []
+    for tilt in tilts:
+        tilted = replace(setup, laue_centre=(float(tilt), setup.laue_centre[1]))
+        beams = beams_for(tilted, grid, float(np.median(thicknesses)))
+        maps = site_maps(
+            tilted, beams, grid.vectors, thicknesses.tolist(), EDGES[setup.element].first
+        )
+        rows.append(_information(maps.nonmagnetic.sum(axis=1), maps.magnetic.sum(axis=1)))
+    # Only electrons that lose no energy to a plasmon stay in the white lines.
+    return np.sqrt(np.array(rows) * np.exp(-thicknesses / mean_free_path))
+
+
+def best_aperture(a: np.ndarray, b: np.ndarray, grid: Grid, g_length: float) -> Aperture:
+    """Return the mirror pair of circles whose difference has the best signal-to-noise ratio."""
+    x, y = np.meshgrid(grid.qx, grid.qy)
+    best = Aperture((0.0, 0.0), 0.0, 0.0)
+    whole = _information(a.ravel(), b.ravel())
+    for radius in RADII * g_length:
+        disc = np.hypot(x, y) <= radius
+        counts, signal = (fftconvolve(image, disc, "same") for image in (a, b))
+        contrast = signal / counts - (signal / counts)[::-1]
+        information = contrast**2 / (1 / counts + 1 / counts[::-1])
+        information *= (
+            (y >= radius) & (y + radius <= 1.02 * y.max()) & (np.abs(x) + radius <= x.max())
+        )
+        at = np.unravel_index(information.argmax(), a.shape)
+        if (efficiency := float(np.sqrt(information[at] / whole))) > best.efficiency:
+            best = Aperture((float(x[at]), float(y[at])), float(radius), efficiency)
+    return best
+
+
+def _information(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return Σ b²/a over the last axis, for the part of b that does not follow a."""
+    return np.maximum(np.sum(b**2 / a, axis=-1) - b.sum(axis=-1) ** 2 / a.sum(axis=-1), 0)

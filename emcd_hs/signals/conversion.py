@@ -1,0 +1,143 @@
+"""Any signal with an energy axis as an `EMCDSignal`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import hyperspy.api as hs
+import numpy as np
+
+from ..edges.windows import within
+from .axes import APERTURE, find_energy_axis, other_axes
+from .learning import copy_decomposition
+from .tree import navigation_dicts, new_spectra, title_of
+
+if TYPE_CHECKING:
+    from .classes import EMCDSignal
+
+FEWEST_SHARED = 8  # channels that stacked spectra must have in common
+
+
+def as_emcd(signal: Any, *, energy: Any = None) -> EMCDSignal:
+    """Return an `EMCDSignal` with energy, ascending and in eV, as its signal axis.
+
+    The input is not changed, and its data are shared rather than copied where that is possible.
+
+    Parameters
+    ----------
+    signal : HyperSpy signal, array, or list of them
+        Spectra or images in any orientation. A list of spectra, or of spectrum images, is one
+        recording for each aperture; they are put on the part of the first one's energy axis that
+        all of them cover. A list of images is a series, and needs `energy`.
+    energy : array_like, optional
+        Energies in eV, one for each channel or image. They replace the signal's own.
+
+    Examples
+    --------
+    >>> import emcd_hs
+    >>> cube = emcd_hs.data.bcc_iron("two-beam", 10)
+    >>> pair = emcd_hs.as_emcd([cube.inav[68, 48], cube.inav[68, 8]])
+    >>> pair.data.shape
+    (2, 1001)
+    """
+    if isinstance(signal, list | tuple):
+        return _from_list(signal, energy)
+    signal = _as_signal(signal)
+    axis = find_energy_axis(signal, energy)
+    metadata = signal.metadata.deepcopy().as_dictionary()
+    metadata.pop("_HyperSpy", None)
+    last = signal.axes_manager._axes[-1]
+    unchanged = signal.axes_manager.signal_dimension == 1 and np.array_equal(axis.energy, last.axis)
+    if not unchanged:
+        metadata.get("Signal", {}).get("Noise_properties", {}).pop("variance", None)
+        metadata.pop("Markers", None)
+    navigation = navigation_dicts(other_axes(signal, axis))
+    result = new_spectra(
+        axis.last(signal.data), navigation, axis.energy, title_of(signal), metadata
+    )
+    result.original_metadata.add_dictionary(signal.original_metadata.as_dictionary())
+    result.tmp_parameters.add_dictionary(signal.tmp_parameters.as_dictionary())
+    if unchanged:
+        copy_decomposition(signal, result)
+    return result
+
+
+def stack_apertures(parts: Sequence[Any], names: Sequence[str]) -> Any:
+    """Stack `EMCDSignal`s of one shape on the energies that they share."""
+    first = parts[0]
+    axes = [part.axes_manager[-1].axis for part in parts]
+    for part, name in zip(parts, names, strict=True):
+        if part.data.shape[:-1] != first.data.shape[:-1]:
+            raise ValueError(
+                f"{name} holds {_describe(part)}, but {names[0]} holds {_describe(first)}. The "
+                "recordings of a pair must have the same shape."
+            )
+    starts, ends = np.array([axis[[0, -1]] for axis in axes]).T
+    energy = axes[0][within(axes[0], (starts.max(), ends.min()))]
+    if energy.size < min(FEWEST_SHARED, axes[0].size):
+        late, early = int(starts.argmax()), int(ends.argmin())
+        raise ValueError(
+            f"The energy axes do not overlap: {names[early]} ends at {ends[early]:g} eV and "
+            f"{names[late]} starts at {starts[late]:g} eV. Check their calibrations."
+        )
+    data = np.stack(
+        [_on_axis(part.data, axis, energy) for part, axis in zip(parts, axes, strict=True)]
+    )
+    axes_of_first = other_axes(first, find_energy_axis(first))
+    navigation = [{"name": APERTURE, "units": "", "values": np.arange(len(parts))}, *axes_of_first]
+    metadata = first.metadata.as_dictionary()
+    kept = {
+        key: metadata[key]
+        for key in ("General", "Acquisition_instrument", "Sample")
+        if key in metadata
+    }
+    return new_spectra(data, navigation_dicts(navigation), energy, title_of(first), kept)
+
+
+def _as_signal(signal: Any) -> Any:
+    if not isinstance(signal, hs.signals.BaseSignal):
+        if not hasattr(signal, "dtype") or not signal.ndim:
+            raise TypeError(
+                f"as_emcd takes a HyperSpy signal, an array or a list of them, not a "
+                f"{type(signal).__name__}. To read a file, use emcd_hs.load."
+            )
+        lazy = hasattr(signal, "dask")
+        signal = (
+            hs.signals.LazySignal(signal) if lazy else hs.signals.BaseSignal(np.asarray(signal))
+        )
+    if signal.data.dtype.kind not in "iuf":
+        raise ValueError(
+            f"The data are of type {signal.data.dtype}, not counts. Colour images and complex "
+            "numbers cannot be analysed; export the raw counts."
+        )
+    return signal
+
+
+def _from_list(items: Sequence[Any], energy: Any) -> Any:
+    if not items:
+        raise ValueError("The list is empty. Pass the spectra of a pair as [plus, minus].")
+    signals = [_as_signal(item) for item in items]
+    images = all(s.data.ndim == 2 and s.axes_manager.signal_dimension == 2 for s in signals)
+    if images and energy is not None and np.size(energy) == len(signals):
+        return as_emcd(hs.stack(signals, show_progressbar=False), energy=energy)
+    parts = [as_emcd(signal, energy=energy) for signal in signals]
+    if len(parts) == 1:
+        return parts[0]
+    return stack_apertures(parts, [f"item {index}" for index in range(len(parts))])
+
+
+def _describe(signal: Any) -> str:
+    shape = signal.data.shape[:-1]
+    return " × ".join(map(str, shape)) + " spectra" if shape else "one spectrum"
+
+
+def _on_axis(data: Any, own: np.ndarray, energy: np.ndarray) -> Any:
+    """Crop where the channels coincide, and interpolate linearly where they do not."""
+    position = np.interp(energy, own, np.arange(own.size))
+    first = round(position[0])
+    if np.allclose(position, first + np.arange(energy.size), rtol=0, atol=1e-3):
+        return data[..., first : first + energy.size]
+    left = np.minimum(position.astype(int), own.size - 2)
+    fraction = (position - left).astype(np.result_type(data.dtype, np.float32))
+    return data[..., left] * (1 - fraction) + data[..., left + 1] * fraction

@@ -1,0 +1,44 @@
+"""Choosing the integration limits with HyperSpy's widgets."""
+
+from typing import Any
+
+import hyperspy.api as hs
+
+from ..exceptions import silenced_warnings
+from ..plotting.parts import RATIO
+from . import summary
+from .quantify import evaluate_sum_rules
+
+
+def choose_limits(signal: Any) -> tuple[Any, Any]:
+    rules = signal.metadata.get_item("EMCD.Sum_rules") or evaluate_sum_rules(signal)
+    start, middle, end = rules.limits
+    span, split = hs.roi.SpanROI(start, end), hs.roi.Point1DROI(middle)
+    # The plot shows an untitled copy, since HyperSpy would read a title as math markup.
+    shown = signal.deepcopy()
+    shown.metadata.General.title = "EMCD"
+    shown.metadata.Signal.quantity = (
+        "EMCD (post-edge steps)" if "method" in signal.metadata.EMCD else "EMCD (arb. units)"
+    )
+    shown.plot()
+    panel = shown._plot.signal_plot.ax
+
+    def update() -> None:
+        try:
+            with silenced_warnings():  # they would flood the notebook; the result keeps the last
+                rules = evaluate_sum_rules(signal, (span.left, split.value, span.right))
+            limits = ", ".join(f"{limit:g}" for limit in rules.limits)
+            doubt = "; print the result for its warnings" if summary.doubts(signal) else ""
+            text = (
+                f"{summary.headline(signal).replace('m_l/m_s', RATIO)}\nLimits ({limits}) eV{doubt}"
+            )
+        except ValueError:
+            text = "The split must lie inside the span, and the span inside the spectrum."
+        panel.set_title(text, size=10)
+        panel.figure.canvas.draw_idle()
+
+    for roi, colour in ((span, "tab:blue"), (split, "black")):
+        roi.add_widget(shown, axes=shown.axes_manager.signal_axes, color=colour)
+        roi.events.changed.connect(update, [])
+    update()
+    return span, split

@@ -1,0 +1,245 @@
+"""Sum rules, moments and the thickness fit, between signals and arrays."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..edges.finding import EdgeChoice, find_edge
+from ..edges.limits import Limits, default_limits
+from ..edges.table import EDGES, Edge
+from ..edges.windows import require_within, within
+from ..exceptions import recorded_warnings, warn
+from ..quantification import moments, thickness
+from ..quantification.errors import Ratio, evaluate_ratio
+from ..quantification.registration import Pattern
+from ..simulation import cubes
+from . import inputs, results, simulated
+from .axes import find_energy_axis
+from .tree import plain, stamp
+
+
+def evaluate_sum_rules(
+    signal: Any,
+    limits: Any = None,
+    holes: float | None = None,
+    model: Any = None,
+    edge: EdgeChoice = None,
+) -> Any:
+    """Store the sum rules of one spectrum in its metadata, and return that node.
+
+    The node keeps its own warnings, which go when the limits or the model change.
+    """
+    with recorded_warnings() as issued:
+        before = len(issued)
+        found, values = _sum_rules(signal, limits, holes, model, edge)
+        values["warnings"] = tuple(issued[before:]) or None
+    node = stamp(signal)
+    if "Sum_rules" in node:
+        del node.Sum_rules
+    node.add_dictionary(plain({"Edge": results.edge_node(found), "Sum_rules": values}))
+    node.set_item(results.FINGERPRINT, results.fingerprint(signal))
+    return node.Sum_rules
+
+
+def _sum_rules(
+    signal: Any, limits: Any, holes: float | None, model: Any, edge: EdgeChoice
+) -> tuple[Edge, dict[str, Any]]:
+    if (holes is None) != (model is None):
+        raise ValueError(
+            "Absolute moments need both holes=, the number of empty d or f states (3.39 for "
+            f"iron), and model=, a simulated cube. {'holes' if holes is None else 'model'} is missing."
+        )
+    energy, spectrum = one_spectrum(signal)
+    given = None if limits is None else inputs.energies(limits, "limits", (2, 3))
+    if given is not None:
+        require_within(energy, given, "limits")
+    found = results.stored_edge(signal) if edge is None else None
+    known = np.isfinite(spectrum)
+    if not np.any(spectrum[known]):
+        raise ValueError("The spectrum is all zero or NaN, so it has no sum rules.")
+    if found is None:
+        found = _edge_of(energy[known], spectrum[known], edge, given)
+    chosen = _limits(signal, energy, found, given)
+    _warn_of_limits(signal, found, chosen)
+    moments.warn_if_spin_rule_is_poor(found)
+    if not known[within(energy, (chosen[0], chosen[2]))].all():
+        warn("The spectrum has NaN between the limits. The integrals bridge those channels.")
+    spectrum = np.interp(energy, energy[known], spectrum[known])
+
+    ratio = evaluate_ratio(energy, spectrum, chosen, found.lines, results.stored_errors(signal))
+    values: dict[str, Any] = {
+        "ml_ms": ratio.ml_ms,
+        "ml_ms_std": ratio.std,
+        "ml_ms_interval": ratio.interval,
+        "ml_ms_systematic": ratio.systematic,
+        "p": ratio.p,
+        "q": ratio.q,
+        "limits": chosen,
+    }
+    if holes is not None:
+        values |= _moments(signal, energy, spectrum, found, chosen, ratio, holes, model)
+    detection = signal.metadata.get_item("EMCD.Detection")
+    if detection is not None and not detection.detected:
+        warn(f"No EMCD signal was detected: {detection.reason}. The ratio is not a measurement.")
+    elif detection is None and found.lines == "L2,3" and ratio.p * (ratio.q - ratio.p) > 0:
+        warn(
+            "Both white lines have the same sign, so this is not a magnetic spectrum and the ratio "
+            "means nothing. Extract the EMCD spectrum first."
+        )
+    return found, values
+
+
+def one_spectrum(signal: Any) -> tuple[np.ndarray, np.ndarray]:
+    axis = find_energy_axis(signal)
+    if signal.data.size != axis.energy.size:
+        raise ValueError(
+            f"This signal holds {signal.data.size // axis.energy.size} spectra, and one magnetic "
+            "spectrum is needed. Call extract_emcd() first, or pick one with inav."
+        )
+    return axis.energy, np.asarray(axis.last(signal.data), float).ravel()
+
+
+def fit_thickness(result: Any, model: Any, span: Any) -> Any:
+    """Return the model simulated again, at the thickness and tilt that fit a result's pattern."""
+    setup, grid, _, lines = simulated.simulation_inputs(model)
+    fit = thickness.fit_thickness(_pattern(result), setup, grid, (float(span[0]), float(span[1])))
+    setup = replace(setup, laue_centre=fit.laue_centre)
+    maps = cubes.grid_maps(setup, grid, fit.thickness, EDGES[setup.element].first)
+    energy = find_energy_axis(model).energy
+    data = cubes.ideal_cube(maps, lines, energy)
+    fitted = simulated.simulated_signal(data, energy, setup, grid, fit.thickness, lines, maps)
+    errors = np.sqrt(np.diag(fit.covariance)).tolist()
+    fitted.metadata.EMCD.Simulation.Fit = {
+        "thickness_std": errors[0],
+        "laue_centre_std": tuple(errors[1:]),
+        "misfit": fit.misfit,
+        "_covariance": fit.covariance,
+    }
+    return fitted
+
+
+def _edge_of(
+    energy: np.ndarray, spectrum: np.ndarray, choice: EdgeChoice, limits: tuple[float, ...] | None
+) -> Edge:
+    near = (
+        np.ones(energy.size, bool)
+        if limits is None
+        else within(energy, (limits[0] - 5, limits[-1] + 5))
+    )
+    try:
+        return find_edge(energy[near], np.abs(spectrum[near]), choice).edge
+    except ValueError:
+        if choice is not None or limits is None or len(limits) != 3:
+            raise
+
+    # The limits say where the lines are, even if noise hides one. Only their kind is missing.
+    def distance(edge: Edge) -> float:
+        return abs(default_limits(edge)[1] - limits[1]) + 3 * (edge.lines != "L2,3")
+
+    edge = min(EDGES.values(), key=distance)
+    if distance(edge) > 16:
+        raise ValueError(
+            f"No white-line pair was found, or is known, around {limits[1]:g} eV. Check the energy "
+            "calibration, or give the lines' energies as edge=(first, second)."
+        )
+    shift = limits[1] - default_limits(edge)[1] if distance(edge) > 4 else 0
+    return replace(edge, first=edge.first + shift, second=edge.second + shift)
+
+
+def _limits(signal: Any, energy: np.ndarray, edge: Edge, given: tuple[float, ...] | None) -> Limits:
+    start, split, end = default_limits(edge, energy[0], energy[-1])
+    if (stored := signal.metadata.get_item("EMCD.Windows.default_limits")) is not None and stored[
+        0
+    ] < split < stored[2]:
+        start, end = max(start, stored[0]), min(end, stored[2])
+    if given is not None:
+        start, split, end = given if len(given) == 3 else (given[0], split, given[1])
+    require_within(energy, (start, split, end), "limits")
+    return float(start), float(split), float(end)
+
+
+def _warn_of_limits(signal: Any, edge: Edge, limits: Limits) -> None:
+    start, split, end = limits
+    if not start < edge.first - 1 < split - 1 < edge.second - 1 < end - 2:
+        warn(
+            f"The limits ({start:g}, {split:g}, {end:g}) eV do not take in the white lines at "
+            f"{edge.first:.1f} and {edge.second:.1f} eV, one on each side of the split."
+        )
+    node = signal.metadata.get_item("EMCD.Windows")
+    if node is not None and (start < node.pre_edge[0] - 1 or end > node.post_edge[1] + 1):
+        warn(
+            f"The baseline holds from {node.pre_edge[0]:g} to {node.post_edge[1]:g} eV only, and "
+            "the limits reach beyond it."
+        )
+
+
+def _pattern(result: Any) -> Pattern:
+    axes = results.stored_axes(result)
+    intensity = results.stored_map(result, "intensity")
+    if (
+        intensity is None
+        or intensity.ndim != 2
+        or min(intensity.shape) < 7
+        or results.stored_map(result, "ratio") is not None
+    ):
+        raise ValueError(
+            "A model can only be compared with the maps of a (qx, qy, E) cube. Pairs, lines and "
+            "scans give the ratio alone."
+        )
+    dichroism = results.stored_map(result, "unsmoothed")
+    if dichroism is None:
+        dichroism = results.stored_map(result, "emcd")
+    calibrated = all(axis["units"] == "1/nm" for axis in axes)
+    return Pattern(
+        intensity, np.asarray(dichroism), axes[1]["values"], axes[0]["values"], calibrated
+    )
+
+
+def _moments(
+    signal: Any,
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    edge: Edge,
+    limits: Limits,
+    ratio: Ratio,
+    holes: float,
+    model: Any,
+) -> dict[str, Any]:
+    states = 10 if edge.lines == "L2,3" else 14
+    if not 0 < holes <= states:
+        raise ValueError(f"holes is {holes}. Give the number of empty states, from 0 to {states}.")
+    setup, grid, depth, _ = simulated.simulation_inputs(model)
+    nonmagnetic = results.stored_curve(signal, "nonmagnetic")
+    if nonmagnetic is None:
+        raise ValueError(
+            "Absolute moments need an unchanged result of extract_emcd(), mcr() or a difference, "
+            "which knows its amplitude. This spectrum was cropped, scaled or made elsewhere."
+        )
+    if setup.element != edge.element:
+        warn(f"The model is of {setup.element}, but the spectrum is of {edge.name}.")
+    voltage = signal.metadata.get_item("Acquisition_instrument.TEM.beam_energy")
+    if voltage and abs(voltage - setup.voltage) > 0.02 * voltage:
+        warn(f"The model is for {setup.voltage:g} kV, but the data were taken at {voltage:g} kV.")
+    fit = moments.fit_map(_pattern(signal), grid, simulated.true_maps(model), setup.g_length)
+    area = moments.white_line_area(energy, nonmagnetic + fit.offset * spectrum, edge, limits)
+    if not area > 0:
+        raise ValueError("The white lines have no area above the step. Check the background.")
+    covariance = model.metadata.get_item("EMCD.Simulation.Fit._covariance")
+    doubt = (
+        0.0
+        if covariance is None
+        else thickness.scale_doubt(setup, grid, depth, np.asarray(covariance))
+    )
+    return {
+        **moments.moments(ratio, edge, holes, area, fit, doubt),
+        "holes": float(holes),
+        "r": area,
+        "Model": {
+            "crystal": setup.crystal.name,
+            "thickness": depth,
+            "laue_centre": setup.laue_centre,
+            "fitted": covariance is not None,
+            "map_correlation": fit.correlation,
+        },
+    }

@@ -1,0 +1,66 @@
+"""New signals, and the root of their metadata."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .axes import uniform_axis_dict
+
+FORMAT_VERSION = 1
+
+
+def new_spectra(
+    data: Any,
+    navigation: list[dict[str, Any]],
+    energy: np.ndarray,
+    title: str,
+    metadata: dict[str, Any] | None = None,
+) -> Any:
+    """Return an `EMCDSignal`, lazy if the data are, with energy in eV as its signal axis."""
+    from .classes import EMCDSignal, LazyEMCDSignal  # they are built from this package's modules
+
+    axes = [*navigation, uniform_axis_dict("Energy loss", energy, "eV", navigate=False)]
+    metadata = dict(metadata or {})
+    metadata["General"] = {**metadata.get("General", {}), "title": title}
+    kind = EMCDSignal if isinstance(data, np.ndarray) else LazyEMCDSignal
+    return kind(data, axes=axes, metadata=metadata)
+
+
+def navigation_dicts(axes: list[dict[str, Any]], navigate: bool = True) -> list[dict[str, Any]]:
+    return [
+        uniform_axis_dict(axis["name"], np.asarray(axis["values"]), axis["units"], navigate)
+        for axis in axes
+    ]
+
+
+def title_of(signal: Any) -> str:
+    title = signal.metadata.General.title
+    return " ".join(map(str, title)) if isinstance(title, list | tuple) else str(title)
+
+
+def versions() -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "package_version": __version__}
+
+
+def stamp(signal: Any) -> Any:
+    """Return the signal's ``metadata.EMCD``, created with its versions if need be."""
+    if not signal.metadata.has_item("EMCD.format_version"):
+        signal.metadata.add_dictionary({"EMCD": versions()})
+    node = signal.metadata.EMCD
+    if node.format_version > FORMAT_VERSION:
+        raise ValueError(
+            f"This signal was saved in format version {node.format_version} by emcd_hs "
+            f"{node.get_item('package_version')}, and {__version__} reads up to {FORMAT_VERSION}. "
+            "Upgrade emcd_hs."
+        )
+    return node
+
+
+def plain(value: Any) -> Any:
+    """Return Python's own numbers and tuples: NumPy's scalars do not survive saving unchanged."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return tuple(plain(item) for item in value)
+    return value.item() if isinstance(value, np.generic) else value
