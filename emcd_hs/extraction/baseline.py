@@ -8,7 +8,6 @@ data fall back on the priors; and what remains undecided is the systematic error
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..edges.sum_rules import integral_operator
 from ..edges.windows import Windows
@@ -80,9 +79,10 @@ def fit_baseline(
     )
     size = len(design)
     triangle = np.linalg.qr(np.concatenate([design.T, np.eye(size)]), "r")
-    half = solve_triangular(triangle, design, trans="T", check_finite=False)
+    inverse = np.linalg.inv(triangle)
+    half = inverse.T @ design
     gains = np.zeros((len(terms), energy.size))
-    gains[:, off] = solve_triangular(triangle, half, check_finite=False)[: len(terms)] * weights
+    gains[:, off] = inverse[: len(terms)] @ half * weights
 
     # The expected tails scale with the lines' areas, which in turn depend on the baseline.
     p_and_q = integral_operator(energy, windows.limits)

@@ -13,12 +13,15 @@ from scipy.special import stdtr
 
 from ..edges.windows import Windows
 from .projection import Projection
+from .smoothing import FEW
 from .terms import SECOND_LINE_EXTRA, Terms
 
 THRESHOLD = 0.005  # p-value of the weaker line
 CONTRAST_THRESHOLD = 0.0005  # for the one test of an M4,5 edge, whose smoothing was fitted too
 FAINTEST = 1e-3  # RMS dichroism over white-line height; the model's own errors stay below it
 WEAKEST_SECOND_LINE = 0.12  # area over the first line's; less would mean m_l/m_s above 0.47
+SHOWN = 2.5  # standard deviations
+NARROW_AREA = 0.75  # overlap of a line's narrow form with the line itself
 TEMPLATE = np.array([-1.0, 0.6])  # heights of L3 and L2 that the map is learned with
 
 
@@ -70,16 +73,22 @@ def _height_filter(projection: Projection, gains: np.ndarray, terms: Terms) -> n
     A smooth term is fitted only as far as its plausible size exceeds the noise. What that lets
     through scales both lines alike, so it can hide a signal but not fake one.
     """
-    size = projection.nuisance + 2
-    triangle = projection.triangle[:size, :size]
-    penalty = np.zeros(size)
-    penalty[1 : len(terms.plausible)] = (
-        projection.self_noise(gains) / (terms.plausible[1:] / 2) ** 2
-    )
-    if projection.spectra_count <= 4:
-        penalty /= 4  # separate apertures are all at the extremes of a map
-    solve = np.linalg.pinv(np.concatenate([triangle, np.diag(np.sqrt(penalty))]))
-    return solve[-2:, :size].T
+    count, size = len(terms.plausible), projection.triangle.shape[0]
+    noise = projection.self_noise(gains)
+    penalty = np.full(size, np.inf)
+    penalty[0] = penalty[count : count + 3] = 0
+    penalty[1:count] = noise / (terms.plausible[1:] / 2) ** 2
+    to_heights = np.eye(size)[count + 1 : count + 3]
+    if projection.spectra_count <= FEW:
+        # Spectra that were normalised already call for no smooth term, and are not charged for any.
+        if not terms.raw and np.sum(projection.off_edge_maps**2, axis=0).max() < SHOWN**2 * noise:
+            penalty[1:count] = np.inf
+        # Measured magnetic lines are narrower than the edge's, and the misfit would tilt the scale.
+        penalty[-2] = 0
+        to_heights[0, -2] = NARROW_AREA
+    used = np.isfinite(penalty)
+    design = np.concatenate([projection.triangle[:, used], np.diag(np.sqrt(penalty[used]))])
+    return (to_heights[:, used] @ np.linalg.pinv(design)[:, :size]).T
 
 
 def _scores(

@@ -18,6 +18,9 @@ from .result import Extraction
 from .survey import Options, Survey, survey_cube
 from .terms import line_basis
 
+SHIFT = 0.05  # eV over the field, which can move the ratio by 0.006
+OTHER_PARTS = 0.03  # size of a third component, relative to the dichroic one, that does as much
+
 
 @dataclass(frozen=True)
 class PaperInput:
@@ -50,10 +53,10 @@ def paper_input(
             f"The data still have {' and '.join(name for name, found in faults.items() if found)}, "
             "which this method does not allow for. Call preprocess() first, or use extract_emcd()."
         )
-    if survey.surface is not None and np.ptp(survey.surface.shift[survey.projection.lit]) > 0.05:
+    if not survey.terms.raw and _has_more_components(survey):
         warn(
-            "The energy scale varies over the field. This method does not allow for that, nor for "
-            "the widening of the pattern, and its errors leave both out. Use extract_emcd()."
+            "The energy scale or the slope of the spectra varies over the field. This method does "
+            "not allow for that, and can be far off, by more than its errors. Use extract_emcd()."
         )
     if apparent_thickness(working.energy, survey.terms.edge_only, windows):
         warn(
@@ -75,6 +78,23 @@ def paper_input(
             "normalised there. Choose another post_edge, or use extract_emcd()."
         )
     return PaperInput(cube, working, survey, window, levels)
+
+
+def _has_more_components(survey: Survey) -> bool:
+    """Return whether the cube varies in more ways than by its intensity and its dichroism."""
+    projection, learned = survey.projection, survey.learned
+    if survey.surface is not None and np.ptp(survey.surface.shift[projection.lit]) > SHIFT:
+        return True
+    signal = learned.smooth @ learned.noisy
+    maps = projection.off_edge_maps
+    maps = maps - np.outer(learned.noisy, learned.smooth @ maps) / signal
+    power = np.max(learned.gains @ projection.smoother.transform(maps) ** 2)
+    return bool(
+        power
+        > 4 * projection.self_noise(learned.gains)
+        + 30 * projection.smoother.measured.max()
+        + OTHER_PARTS**2 * signal
+    )
 
 
 def fit_pixels(

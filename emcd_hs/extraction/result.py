@@ -42,8 +42,8 @@ class Extraction:
 
     def with_first_line_negative(self) -> "Extraction":
         """Apply the sign convention, to the spectrum and its map together."""
-        start, split, _ = self.windows.limits
-        if integration_weights(self.energy, start, split) @ self.magnetic <= 0:
+        peak, half = self.windows.edge.first, self.windows.width / 2
+        if integration_weights(self.energy, peak - half, peak + half) @ self.magnetic <= 0:
             return self
         signed = ("baseline", "emcd", "unsmoothed")
         curves, maps = (

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..edges.plasmon import plasmon
 from ..edges.windows import Windows, within
@@ -96,7 +95,7 @@ def deconvolution(energy: np.ndarray, losses: Losses, windows: Windows) -> Decon
         return -np.diff(reached, axis=1)
 
     system = np.eye(len(gather)) + np.tril(echo_at(borders[:-1] + BIN / 2))
-    return Deconvolution(echo_at(energy), solve_triangular(system, gather, lower=True))
+    return Deconvolution(echo_at(energy), np.linalg.solve(system, gather))
 
 
 def apparent_thickness(energy: np.ndarray, edge_only: np.ndarray, windows: Windows) -> float:

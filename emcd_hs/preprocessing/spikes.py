@@ -12,6 +12,7 @@ SIGNIFICANCE = 6.0  # standard deviations; once in 10⁹ values by chance
 FEW_ELECTRONS = 12.0  # added to that, since a few counts on none are many standard deviations
 SMALLEST = 0.05  # of the predicted value; noise-free data have no other floor
 SMALLEST_ALONE = 0.3  # the same for a few spectra, where nothing tells a spike from a white line
+FAINTEST = 0.01  # of the pixel's white line; the same where the background was subtracted
 ROUNDS = 8  # each takes at most one spike from a pixel
 BATCH = 256  # pixels, so that the temporaries stay in the cache
 _BESIDE = np.array([-3, -2, -1, 1, 2, 3])
@@ -115,7 +116,13 @@ class _Model:
         # A pixel's own scatter matters once the data were normalised or gain corrected.
         scatter = np.maximum(scatter, noise * np.sqrt(self.totals[pixel]))
         gain = noise**2 * self.totals.max()
-        return pixel, channel, SIGNIFICANCE * scatter / whiten[channel] + FEW_ELECTRONS * gain
+        return (
+            pixel,
+            channel,
+            SIGNIFICANCE * scatter / whiten[channel]
+            + FEW_ELECTRONS * gain
+            + FAINTEST * self.totals[pixel] * self.spectrum.max(),
+        )
 
     def predict(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values that the neighbours predict, and how much they disagree."""
@@ -132,8 +139,9 @@ class _Model:
         expected, other_scale = self._from_energy(others, channel[:, None])
         surprise = self.counts[others, channel[:, None]] - expected
         surprise *= np.divide(scale[:, None], other_scale, where=other_scale > 0, out=0 * surprise)
-        shared = np.median(surprise, axis=1)
-        return own + shared, np.median(np.abs(surprise - shared[:, None]), axis=1)
+        surprise[~self.lit[others] & self.lit[others].any(axis=1, keepdims=True)] = np.nan
+        shared = _median(surprise)
+        return own + shared, _median(np.abs(surprise - shared[:, None]))
 
     def _from_energy(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a value as the channels beside it predict it, and the pixel's scale."""
@@ -144,6 +152,12 @@ class _Model:
         beside = _reflect(channel[..., None] + _BESIDE, self.spectrum.size)
         residual = self.counts[pixel[..., None], beside] - scale[..., None] * self.spectrum[beside]
         return scale * self.spectrum[channel] + np.median(residual, axis=-1), scale
+
+
+def _median(rows: np.ndarray) -> np.ndarray:
+    """Return each row's median without its NaN, far faster than NumPy's nanmedian."""
+    ranked, count = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1, keepdims=True)
+    return np.take_along_axis(ranked, np.hstack([(count - 1) // 2, count // 2]), 1).mean(axis=1)
 
 
 def _reflect(index: np.ndarray, size: int) -> np.ndarray:

@@ -18,6 +18,7 @@ SCAN_STEP = 2.5  # nm, a small part of any extinction distance
 SCAN_TILTS = (-0.5, -0.25, 0.0, 0.25, 0.5)  # G along the row, around the model's own
 INDEPENDENT = 12  # a misfit is smooth over q, so it holds about this many independent values
 TILT_PRIOR = 0.3  # G; across a systematic row the pattern says nothing of the tilt
+POTENTIAL_DOUBT = 0.04  # of the thickness: neutral atoms give extinction distances no better
 POOR_FIT = 0.15  # RMS of log intensity
 
 
@@ -62,7 +63,7 @@ def fit_thickness(
     def misfit(values: np.ndarray) -> np.ndarray:
         q = placement.moved(values[3:])(positions)
         residual = log_misfit(intensity, _intensities(setup, beams, values[1:3], q, values[:1])[0])
-        return np.append(residual, 0.05 * (values[1:3] - centre) / TILT_PRIOR)
+        return np.append(residual, 0.3 * (values[1:3] - centre) / TILT_PRIOR)
 
     low, high = np.array([[span[0], *[-np.inf] * 6], [span[1], *[np.inf] * 6]])
     steps = np.array([0.05, 2e-3, 2e-3, 5e-3, 5e-3, 1e-3, 1e-3])  # well above single precision
@@ -89,7 +90,9 @@ def fit_thickness(
             "the thickness range."
         )
     laue_centre = (float(fit.x[1]), float(fit.x[2]))
-    return ThicknessFit(float(fit.x[0]), laue_centre, np.linalg.pinv(information)[:3, :3], rms)
+    covariance = np.linalg.pinv(information)[:3, :3]
+    covariance[0, 0] += (POTENTIAL_DOUBT * fit.x[0]) ** 2
+    return ThicknessFit(float(fit.x[0]), laue_centre, covariance, rms)
 
 
 def scale_doubt(setup: Setup, grid: Grid, thickness: float, covariance: np.ndarray) -> float:

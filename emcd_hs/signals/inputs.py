@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from os import PathLike
 from typing import Any
 
 import hyperspy.api as hs
 import numpy as np
+from threadpoolctl import ThreadpoolController
 from hyperspy.roi import BaseROI
 
 from ..edges.windows import Window
@@ -185,13 +187,21 @@ def region_losses(spectra: Spectra, labels: np.ndarray, count: int) -> list[Loss
     return [inelastic_losses(spectra.energy, s) if s.any() else None for s in sums[:count]]
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 @contextmanager
 def running(show_progressbar: bool | None) -> Iterator[list[str]]:
-    """Run one method: show progress as HyperSpy would, and collect the warnings."""
+    """Run one method: show progress as HyperSpy would, and collect the warnings.
+
+    BLAS gets one thread: on thin matrices, waking more costs more than they save, and Dask has its own.
+    """
     show = hs.preferences.General.show_progressbar if show_progressbar is None else show_progressbar
     token = streaming.show_progress.set(bool(show))
     try:
-        with recorded_warnings() as issued:
+        with recorded_warnings() as issued, _blas().limit(limits=1, user_api="blas"):
             yield issued
     finally:
         streaming.show_progress.reset(token)

@@ -154,10 +154,11 @@ def keep_warnings(signal: Any, issued: list[str]) -> None:
 
 def fingerprint(signal: Any) -> str:
     """Return a checksum of the spectrum and its axis that survives saving and single precision."""
-    if signal.data.ndim != 1 or signal.data.dtype.kind not in "iuf":
+    axes = signal.axes_manager._axes
+    if not axes or signal.data.size != max(axis.size for axis in axes):
         return ""
-    values = np.asarray(signal.data, np.float32)
-    energy = np.asarray(signal.axes_manager._axes[0].axis, np.float32)
+    values = np.asarray(signal.data.real, np.float32)
+    energy = np.concatenate([axis.axis for axis in axes], dtype=np.float32)
     return f"crc32:{zlib.crc32(values.tobytes() + energy.tobytes()):08x}"
 
 
