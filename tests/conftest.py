@@ -1,24 +1,43 @@
 """Fixtures for the whole suite."""
 
-import os
-from pathlib import Path
-
-import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from hypothesis import settings
 
-matplotlib.use("Agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
-settings.load_profile("seeded")
+from tests import support
 
-REFERENCE_DATA = Path(
-    os.environ.get("EMCD_HS_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data")
-)
+plt.switch_backend("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
 def reference():
     """The folder of measured and independently simulated files, which we do not distribute."""
-    if not REFERENCE_DATA.is_dir():
+    if not support.REFERENCE_DATA.is_dir():
         pytest.skip("No reference data: set EMCD_HS_REFERENCE_DATA to their folder.")
-    return REFERENCE_DATA
+    return support.REFERENCE_DATA
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def ideal():
+    return support.ideal()
+
+
+@pytest.fixture
+def counts():
+    """Raw counts with noise, as a 16-bit camera stores them."""
+    cube = support.raw(noise="poisson", peak_counts=5e4, dispersion=1.0)
+    return support.with_data(cube, cube.data.astype(np.uint16))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")

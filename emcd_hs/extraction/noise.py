@@ -94,12 +94,14 @@ def _correlation(residuals: np.ndarray, fitted: int) -> np.ndarray:
     size = residuals.shape[1]
     power = np.sum(residuals**2, axis=1, keepdims=True)
     unit = residuals / np.sqrt(np.where(power > 0, power, 1))
+    # Fitting smooth terms lowers every lag by this share of the correlation's sum.
+    taken, error = min(fitted / size, 0.25), 1 / np.sqrt(residuals.size)
     found: list[float] = []
     for lag in range(1, min(LONGEST_BLUR, size // 6) + 1):
-        # Fitting smooth terms takes this much out of every lag.
-        taken = fitted / size * (1 + 2 * sum(found))
-        value = np.sum(unit[:, lag:] * unit[:, :-lag]) / len(unit) * (1 - taken) + taken
-        if value < (1.0 if found else 2.5) / np.sqrt(residuals.size):
+        value = float(np.sum(unit[:, lag:] * unit[:, :-lag]) / len(unit))
+        if value + taken < (1.5 if found else 2.5) * error or (lag > 1 and 2 * lag * taken > 0.6):
             break
-        found.append(float(value))
-    return np.array(found)
+        found.append(value)
+    measured = np.array(found)
+    total = (1 + 2 * measured.sum()) / (1 - 2 * taken * np.sum(1 - measured))
+    return measured + taken * total * (1 - measured)

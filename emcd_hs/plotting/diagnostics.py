@@ -32,11 +32,12 @@ def plot_diagnostics(view: ResultView, others: list[ResultView]) -> Figure:
         (_draw_normalisation, view.detected and "nonmagnetic" in view.curves),
         (_draw_baseline, "baseline" in view.curves),
         (_draw_drift, "drift" in view.maps and len(view.maps["drift"]) == view.energy.size),
-        (_draw_pattern, "intensity" in view.maps),
+        (_draw_pattern, np.size(view.maps.get("intensity")) > 4),
         (partial(_draw_spectra, others=others), bool(others)),
         (partial(_draw_ratios, others=others), bool(others)),
     ]
     panels = [draw for draw, available in wanted if available]
+    panels = panels or [partial(_draw_spectra, others=[])]
     columns = 2 if len(panels) == 4 else min(3, len(panels))
     rows = -(-len(panels) // columns)
     figure = plt.figure(figsize=(max(4.4 * columns, 6), 3.1 * rows))

@@ -19,7 +19,7 @@ def plot_plan(
     aperture: tuple[float, float, float],
 ) -> Figure:
     """Return the signal-to-noise ratio over thickness and tilt, and the best map with its apertures."""
-    figure, (scan, pattern) = plt.subplots(1, 2, figsize=(10.4, 3.4))
+    figure, (scan, pattern) = plt.subplots(1, 2, figsize=(10.4, 3.4), layout="constrained")
     if min(signal_to_noise.shape) > 1:
         mesh = scan.pcolormesh(thicknesses, tilts, signal_to_noise, cmap="cividis", vmin=0)
         figure.colorbar(mesh, ax=scan, label="Signal to noise (best = 1)")

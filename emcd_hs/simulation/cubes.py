@@ -57,8 +57,9 @@ def beams_for(setup: Setup, grid: Grid, thickness: float) -> Beams:
     return choose_beams(setup, grid.vectors, thickness, EDGES[setup.element].first)
 
 
+@lru_cache(maxsize=16)
 def grid_maps(setup: Setup, grid: Grid, thickness: float, energy_loss: float) -> SiteMaps:
-    """Return a and b as (sites, rows, columns)."""
+    """Return a and b as (sites, rows, columns). They are shared, so do not write to them."""
     beams = beams_for(setup, grid, thickness)
     maps = site_maps(setup, beams, grid.vectors, [thickness], energy_loss)
     return SiteMaps(*(m.reshape(-1, *grid.shape) for m in (maps.nonmagnetic, maps.magnetic)))

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from emcd_hs import SmoothNMF
+from tests.support import energy_of, plain_ratio, poisson
+
+
+def mixture(count, rng):
+    x = np.linspace(0, 1, 200)
+    peaks = 0.05 + np.exp(-(((x - np.linspace(0.2, 0.8, count)[:, None]) / 0.06) ** 2))
+    return 200 * rng.dirichlet(np.full(count, 0.5), 300) @ peaks
+
+
+@parametrize_with_checks([SmoothNMF(1)])
+def test_it_is_a_scikit_learn_estimator(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+def test_any_number_of_components_is_recovered_from_noise(count, rng):
+    clean = mixture(count, rng)
+    noisy = rng.poisson(clean).astype(float)
+    noisy.flags.writeable = False
+    model = SmoothNMF(count)
+    loadings = model.fit_transform(noisy)
+    assert min(loadings.min(), model.components_.min()) >= 0
+    assert np.std(model.inverse_transform(loadings) - clean) < 0.3 * np.std(noisy - clean)
+    assert np.all(np.diff(model.loss_curve_) <= 1e-12)
+    assert np.array_equal(model.components_, SmoothNMF(count).fit(noisy).components_)
+
+
+def test_stopping_early_warns(rng):
+    with pytest.warns(ConvergenceWarning):
+        SmoothNMF(3, max_iter=1).fit(rng.poisson(mixture(3, rng)))
+
+
+def test_smoothing_lowers_the_roughness_but_keeps_the_ratio(ideal, rng):
+    cube = poisson(ideal, 2e3, rng)
+    smooth, rough = (cube.mcr(smoothness=s).data for s in ("auto", 0))
+    assert np.std(np.diff(smooth, 2)) < np.std(np.diff(rough, 2))
+    ratios = [plain_ratio(energy_of(cube), s, (695, 718, 745)) for s in (smooth, rough)]
+    assert ratios[0] == pytest.approx(ratios[1], abs=0.002)

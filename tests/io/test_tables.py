@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import emcd_hs
+from emcd_hs.io import text
+from emcd_hs.io.tables import choose_columns, parse_table
+from tests.support import energy_of
+
+ENERGY = 700 + 0.25 * np.arange(40)
+SPECTRA = np.array([1000.5 + np.arange(40), -2.25 * np.arange(40)])
+
+
+def table(separator=",", decimal=".", header=("Energy (eV)", "Plus", "Minus"), values=None):
+    rows = np.vstack([ENERGY, SPECTRA]).T if values is None else values
+    lines = [
+        separator.join(f"{value!r}".replace(".", decimal) for value in row) for row in rows.tolist()
+    ]
+    return [separator.join(header), *lines] if header else lines
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(lines, encoding="utf-8", newline="\n", **options):
+        (tmp_path / "Täble [1].CSV").write_bytes(newline.join(lines).encode(encoding))
+        return emcd_hs.load(tmp_path / "Täble [1].CSV", **options)
+
+    return load
+
+
+@given(
+    dialect=st.sampled_from(
+        [
+            (",", "."),
+            (";", ","),
+            (";", "."),
+            ("\t", ","),
+            ("\t", "."),
+            (" ", "."),
+            ("   ", ","),
+            (", ", "."),
+        ]
+    ),
+    values=st.lists(st.floats(-1e9, 1e9), min_size=80, max_size=80),
+    titles=st.lists(
+        st.sampled_from(["", "# comment, 1", "Sample 12", "% 300 kV", "Fe; 2024"]), max_size=3
+    ),
+    gaps=st.lists(st.integers(1, 39), max_size=3),
+    header=st.booleans(),
+)
+def test_any_dialect_gives_the_numbers_that_were_written(dialect, values, titles, gaps, header):
+    written = np.column_stack([ENERGY, np.reshape(values, (40, 2))])
+    lines = table(*dialect, header=("E", "a", "b") if header else (), values=written)
+    for gap in gaps:
+        lines.insert(gap, "")
+    energy, found, _ = choose_columns(parse_table(titles + lines), None, [1, 2])
+    assert np.array_equal(np.vstack([energy, found]).T, written)
+
+
+@given(st.text('0123456789.,;e-\t \n"#aé', max_size=200))
+def test_any_text_is_a_table_or_a_value_error(content):
+    try:
+        assert parse_table(content.split("\n")).values.ndim == 2
+    except ValueError as error:
+        assert str(error).endswith(".")  # noqa: PT017
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_ends(load, encoding, newline):
+    lines = ["Mesure à 20 °C", *table(";", ",", ("ÉNERGIE", "Côté A", "Côté B"))]
+    signal = load(lines, encoding, newline, columns=["côté b", "CÔTÉ A"])
+    assert np.array_equal(signal.data, SPECTRA[::-1])
+    assert energy_of(signal) == pytest.approx(ENERGY)
+
+
+def test_kev_descending_and_an_index_column(load):
+    values = np.vstack([np.arange(40), ENERGY[::-1] / 1e3, SPECTRA[0, ::-1]]).T
+    signal = load(table(header=("channel", "loss / keV", "counts"), values=values))
+    assert np.array_equal(signal.data, SPECTRA[0])
+    assert energy_of(signal) == pytest.approx(ENERGY)
+
+
+@pytest.mark.parametrize("row", [1, 12, 40])
+def test_text_among_the_numbers_names_the_file_and_line(load, row):
+    lines = table()
+    lines[row] = lines[row].rsplit(",", 1)[0] + ",oops"
+    with pytest.raises(ValueError, match=rf"Täble \[1\]\.CSV: line {row + 1} has the text 'oops'"):
+        load(lines)
+
+
+def test_a_truncated_last_row_is_refused(load):
+    with pytest.raises(ValueError, match="truncated"):
+        load([*table(), "710.0,10"])
+
+
+def test_an_ambiguous_mark_is_asked_about(load):
+    lines = [f"{700 + n};{'1,234' if n % 2 else 987}" for n in range(20)]
+    with pytest.raises(ValueError, match="decimal="):
+        load(lines)
+    assert load(lines, decimal=".").data[1] == 1234
+
+
+def test_an_unknown_column_lists_the_others(load):
+    with pytest.raises(ValueError, match="no column 'third'.*1 'Plus', 2 'Minus'"):
+        load(table(), columns="third")
+
+
+def test_a_table_past_the_limit_is_refused(load, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 100)
+    with pytest.raises(ValueError, match="limit for text"):
+        load(table())

@@ -1,0 +1,75 @@
+import dask.array as da
+import numpy as np
+import pytest
+
+import emcd_hs
+from emcd_hs.preprocessing import streaming
+from tests import support
+from tests.support import quiet, rules
+
+METHODS = ["extract_emcd", "mcr", "double_difference", "single_difference"]
+
+
+@pytest.fixture(scope="module")
+def cube():
+    faults = {"spikes": 10, "hot_pixels": 2, "beam_stop": 0.6, "drift": (1.5, 0.6)}
+    cube = support.raw(support.ideal(shape=(57, 97)), noise="poisson", dispersion=1.0, **faults)
+    return support.with_data(cube, cube.data.astype(np.float32))
+
+
+def ratios(cube):
+    with quiet():
+        prepared = cube.preprocess()
+        return [
+            rules(getattr(prepared if name != "extract_emcd" else cube, name)()).ml_ms
+            for name in METHODS
+        ]
+
+
+@pytest.mark.parametrize("chunks", [(-1, -1, 1), (19, 25, -1), (31, 33, 50)], ids=str)
+def test_any_chunking_gives_the_same_ratios(cube, chunks, monkeypatch):
+    monkeypatch.setattr(streaming, "TASK_BYTES", 2**19)  # as if the cube were large
+    lazy = cube.as_lazy()
+    lazy.data = lazy.data.rechunk(chunks)
+    assert isinstance(lazy.preprocess().data, da.Array)
+    assert ratios(lazy) == pytest.approx(ratios(cube), abs=1e-4)
+
+
+def test_lazy_maps_equal_the_eager_ones(cube):
+    eager, lazy = (s.extract_emcd().get_emcd_map().data for s in (cube, cube.T.as_lazy()))
+    np.testing.assert_allclose(lazy, eager, atol=1e-3)
+
+
+def test_a_clean_cube_is_read_once(counts):
+    reads = []
+
+    def counted(block):
+        reads.append(block.size)
+        return block
+
+    lazy = counts.as_lazy()
+    lazy.data = lazy.data.rechunk((10, -1, -1)).map_blocks(counted, meta=lazy.data._meta)
+    lazy.extract_emcd()
+    assert sum(reads) == counts.data.size
+
+
+def test_worker_processes_give_the_same_ratios(cube, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    cube.save(tmp_path / "cube.zspy", chunks=(30, 50, 131))
+    np.save(tmp_path / "cube.npy", cube.data)
+    expected = ratios(cube)
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(processes=True, **options) as cluster,
+        distributed.Client(cluster),
+    ):
+        assert ratios(emcd_hs.load(tmp_path / "cube.zspy", lazy=True)) == pytest.approx(
+            expected, abs=1e-4
+        )
+        array = emcd_hs.load(tmp_path / "cube.npy", lazy=True, energy=support.energy_of(cube))
+        assert rules(array.extract_emcd()).ml_ms == pytest.approx(expected[0], abs=1e-4)

@@ -1,0 +1,68 @@
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import emcd_hs
+
+ROOT = Path(emcd_hs.__file__).parent
+MODULES = [
+    m.name for m in pkgutil.walk_packages([str(ROOT)], "emcd_hs.") if "__main__" not in m.name
+]
+LAYERS = [
+    "cli",
+    "io",
+    "planning",
+    "data",
+    "signals",
+    "plotting",
+    "extraction",
+    "preprocessing",
+    "quantification",
+]
+
+
+def source_of(name):
+    return Path(importlib.import_module(name).__file__).read_text(encoding="utf-8")
+
+
+def public_objects():
+    found = [getattr(emcd_hs, name) for name in emcd_hs.__all__]
+    found = [item for item in found if not inspect.ismodule(item)]
+    found += [getattr(emcd_hs.data, name) for name in emcd_hs.data.__all__]
+    for owner in (emcd_hs.EMCDSignal, emcd_hs.Crystal, emcd_hs.Plan):
+        members = (
+            item for name, item in inspect.getmembers(owner, inspect.isroutine) if name[0] != "_"
+        )
+        found += [item for item in members if (item.__module__ or "").startswith("emcd_hs")]
+    return found
+
+
+@pytest.mark.parametrize("name", [name for name in MODULES if ">>>" in source_of(name)])
+def test_docstring_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    outcome = doctest.testmod(importlib.import_module(name), optionflags=flags)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+def test_every_public_name_has_an_example():
+    assert [
+        item.__qualname__ for item in public_objects() if ">>>" not in (item.__doc__ or "")
+    ] == []
+
+
+@pytest.mark.parametrize(
+    "package", ["edges", "simulation", "preprocessing", "quantification", "extraction", "plotting"]
+)
+def test_array_code_does_not_know_hyperspy_or_the_layers_above(package):
+    above = "|".join(["hyperspy", "exspy", *LAYERS[: LAYERS.index("plotting")]])
+    for path in (ROOT / package).glob("*.py"):
+        assert not re.search(
+            rf"^\s*(from|import) (\.\.)?({above})\b", path.read_text("utf-8"), re.M
+        ), path
