@@ -17,7 +17,7 @@ from .simulation.beams import warn_of_other_zones
 from .simulation.crystal import as_crystal
 from .simulation.instrument import Instrument
 from .simulation.lines import STEP, model_lines
-from .simulation.setup import Setup, sole_absorber
+from .simulation.setup import Setup, require_thickness, sole_absorber
 
 if TYPE_CHECKING:
     from .signals import EMCDSignal
@@ -153,10 +153,11 @@ def simulate(
     >>> cube.get_true_map("Fe_oct")
     <Signal2D, title: True dichroism b/a of Fe_oct, dimensions: (|97, 57)>
     """
+    require_thickness(thickness)
     structure = as_crystal(crystal)
     setup = Setup(
         structure,
-        element or sole_absorber(structure),
+        element.capitalize() if element else sole_absorber(structure),
         tuple(zone_axis),
         tuple(reflection),
         tuple(laue_centre),

@@ -87,7 +87,7 @@ class Plan:
         Examples
         --------
         >>> import emcd_hs
-        >>> figure = emcd_hs.plan("Ni", zone_axis=(0, 1, 6), reflection=(2, 0, 0)).plot()
+        >>> figure = emcd_hs.plan("Ni", zone_axis=(0, 1, 6), reflection=(2, 0, 0), shape=(29, 49)).plot()
         """
         from .plotting.plan import plot_plan
 
@@ -140,7 +140,7 @@ def plan(
     Examples
     --------
     >>> import emcd_hs
-    >>> print(emcd_hs.plan("Fe", zone_axis=(1, -1, 8), reflection=(1, 1, 0), voltage=200))
+    >>> print(emcd_hs.plan("Fe", zone_axis=(1, -1, 8), reflection=(1, 1, 0), shape=(29, 49)))
     Best: ... nm, with the Laue circle centre at ... G
     ...
     """

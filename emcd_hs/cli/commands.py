@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import data
+from ..edges.finding import find_edge
 from ..exceptions import EMCDWarning, recorded_warnings, silenced_warnings
 from ..io import files, reports
 from ..io.loading import find_files, is_image, load
@@ -19,9 +20,22 @@ from ..signals import results
 from ..simulation.instrument import Instrument
 
 SUMMARY = "summary.csv"
-# Python's keywords in the messages, as the flags that do the same here.
-_KEYWORD = re.compile(
-    r"(?:emcd_hs\.load\(\.\.\., )?\b(low_loss|energy|columns|signal|edge|decimal|lazy)=(?:True|'([\w.,]+)'|\[\.\.\.\]\))?(?![(\w])"
+# Python's words in the messages, and what does the same on the command line.
+_TRANSLATIONS = (
+    (
+        r"(?:[Ss]et the axis's offset, scale and units, or p|P)ass energy=[^;]*?one value for each of its (\d+ \w+|channels)",
+        r"Pass --energy FIRST STEP for its \1",
+    ),
+    (r"Pass a cube, or a pair as .*", "Give a cube, or the two files of a pair."),
+    (r" or edge=\(709, 722\)|, or give the measured energies as edge=\(first, second\)", ""),
+    (r"\bedge='(\w+)'", r"--edge \1"),
+    (r"\bdecimal='(.)'", r"--decimal \1"),
+    (r"extract_emcd\(low_loss=\.\.\.\)", "the default method with --low-loss"),
+    (r"extract_emcd\(\)", "the default method"),
+    (r"\blow_loss=", "--low-loss"),
+    (r"\blazy=True", "--lazy"),
+    (r"\b(energy|columns|signal)=(?!\.)", r"--\1"),
+    (r"\b(energy|columns|signal)=\.", r"--\1."),
 )
 
 
@@ -96,6 +110,15 @@ def analyze(arguments: Namespace) -> int:
 
 
 def _analyze_one(sources: list[str], name: str, arguments: Namespace, low_loss: Any) -> Any:
+    if (
+        len(sources) > 2
+        and not arguments.together
+        and _part_kind(sources[0], arguments) == "spectrum"
+    ):
+        raise ValueError(
+            f"{len(sources)} files hold a single spectrum, so it is unclear which belong together. "
+            "Analyse one pair at a time, or pass --together for four apertures."
+        )
     for path in reports.result_paths(arguments.output, name):
         if path.exists() and not arguments.overwrite:
             raise FileExistsError(f"{path} exists. Pass --overwrite, or choose another --output.")
@@ -132,19 +155,31 @@ def _energies(sources: list[str], arguments: Namespace) -> np.ndarray | None:
     with files.naming(paths[0]):
         first = files.open_signal(paths[0], arguments.signal)
     files.close(first)
-    spectra = first.axes_manager.signal_dimension == 1
-    count = (
-        len(paths) if is_image(first) and len(paths) > 1 else first.data.shape[-1 if spectra else 0]
-    )
-    if paths[0].suffix.lower() == ".npy" and first.data.ndim == 3:
-        rows, middle, last = first.data.shape
-        if rows != middle and middle != last:
+    start, step = arguments.energy
+    if is_image(first) and len(paths) > 1:
+        return start + step * np.arange(len(paths))
+    sizes = list(dict.fromkeys(first.data.shape))
+    if first.data.ndim > 1 and (paths[0].suffix.lower() == ".npy" or is_image(first)):
+        # Nothing says which axis is the energy, but only one can be long enough to cover an edge.
+        sizes = [size for size in sizes if _shows_an_edge(paths[0], start + step * np.arange(size))]
+        if len(sizes) != 1:
             raise ValueError(
-                f"the array is {rows} × {middle} × {last}, so the energy could be first or last. "
-                "Load it in Python with emcd_hs.load(file, energy=...), and save it as .hspy."
+                f"{len(sizes)} axes of the array show white lines on this energy scale."
             )
-        count = last if rows == middle else rows
-    return arguments.energy[0] + arguments.energy[1] * np.arange(count)
+    count = (
+        sizes[0]
+        if len(sizes) == 1 or first.axes_manager.signal_dimension != 1
+        else first.data.shape[-1]
+    )
+    return start + step * np.arange(count)
+
+
+def _shows_an_edge(path: Path, energy: np.ndarray) -> bool:
+    with suppress(ValueError), silenced_warnings():
+        spectra = load(path, energy=energy, lazy=True)
+        total = np.nansum(spectra.data, axis=tuple(range(spectra.data.ndim - 1)), dtype=float)
+        return bool(find_edge(np.sort(energy), np.asarray(total)))
+    return False
 
 
 def _data_sets(arguments: Namespace) -> list[list[str]]:
@@ -153,11 +188,6 @@ def _data_sets(arguments: Namespace) -> list[list[str]]:
     for index, source in enumerate(arguments.files):
         kind = _part_kind(source, arguments) if len(arguments.files) > 1 else None
         sets.setdefault(index if kind is None else kind, []).append(source)
-    if len(spectra := sets.get("spectrum", [])) > 2:
-        raise ValueError(
-            f"{len(spectra)} files hold a single spectrum, so it is unclear which belong together. "
-            "Analyse one pair at a time, or pass --together for four apertures."
-        )
     return list(sets.values())
 
 
@@ -221,11 +251,6 @@ def _explain(error: Exception) -> str:
 
 
 def _as_flags(message: str) -> str:
-    message = re.sub(
-        r"Pass energy=[^.]*(\.load or as_emcd)?, one value for each",
-        "Pass --energy FIRST STEP for the scale",
-        message,
-    )
-    return _KEYWORD.sub(
-        lambda m: f"--{m[1].replace('_', '-')}{f' {m[2]}' if m[2] else ''}", message
-    )
+    for pattern, replacement in _TRANSLATIONS:
+        message = re.sub(pattern, replacement, message)
+    return message

@@ -58,7 +58,7 @@ def find_edge(energy: np.ndarray, spectrum: np.ndarray, choice: EdgeChoice = Non
     if choice is None:
         edge = _strongest(candidates, span)
     elif isinstance(choice, str):
-        edge = _named(edge_named(choice), candidates, peaks, heights)
+        edge = _named(edge_named(choice), candidates, peaks, heights, energy)
     else:
         edge = edge_at(choice)
     if not energy[0] < edge.first < edge.second < energy[-1]:
@@ -182,11 +182,17 @@ def _strongest(candidates: list[_Candidate], span: str) -> Edge:
 
 
 def _named(
-    usual: Edge, candidates: list[_Candidate], peaks: np.ndarray, heights: np.ndarray
+    usual: Edge,
+    candidates: list[_Candidate],
+    peaks: np.ndarray,
+    heights: np.ndarray,
+    energy: np.ndarray,
 ) -> Edge:
     for candidate in candidates + _candidates([usual], peaks, heights, NAMED_SCALE_ERROR):
         if candidate.edge.element == usual.element:
             return candidate.edge
+    if not energy[0] < usual.first < usual.second < energy[-1]:
+        return usual  # the caller refuses it
     warn(
         f"The {usual.name} lines were not found in the spectrum, so their usual energies of "
         f"{usual.first:g} and {usual.second:g} eV were used. Check the result, or give the "

@@ -15,6 +15,7 @@ REACH = (65.0, 90.0)  # eV before and after the pair over which low-order baseli
 CLEARANCE = (15.0, 12.0)  # eV kept after an earlier edge and before a later one
 CORE = (5.0, 7.0)  # eV before and after the pair that are white line, not tail, at the least
 CORE_WIDTHS = (1.8, 2.2)  # the same in line widths, for broad lines
+WHOLE_LINES = (3.5, 4.5)  # eV before and after the pair without which it cannot be integrated
 SHORTEST = 2.0  # eV, and at least three channels, that a window is never cut below
 BACKGROUND = 0.06  # pre-edge over white-line height, above which there is a background
 
@@ -76,6 +77,11 @@ def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
     low = max(energy[0], min(low, edge.first - lead - SHORTEST))
     high = min(energy[-1], max(high, edge.second + trail + SHORTEST))
     inside = energy[within(energy, (low, high))]
+    if energy[0] > edge.first - WHOLE_LINES[0] or energy[-1] < edge.second + WHOLE_LINES[1]:
+        raise ValueError(
+            f"The range of {energy[0]:g} to {energy[-1]:g} eV is too short: it cuts into the "
+            f"{edge.name} lines. Record from {edge.first - 45:.0f} to {edge.second + 65:.0f} eV."
+        )
     if inside.size < 12 or inside[2] >= edge.first or inside[-3] <= edge.second:
         raise ValueError(
             f"The data from {energy[0]:g} to {energy[-1]:g} eV have too few channels around the "

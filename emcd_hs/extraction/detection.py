@@ -57,8 +57,9 @@ def detect(
     along, scores = _scores(projection, gains, heights, covariance, matched, lines)
     p_value = _p_value(projection, scores.min())
     if p_value > THRESHOLD:
-        alone = _p_value(projection, scores[0]) < THRESHOLD**2
-        reason = f"{first} changes, but {second} shows no opposite change"
+        alone = _p_value(projection, scores.max()) < THRESHOLD**2
+        changed, other = (first, second) if scores[0] > scores[1] else (second, first)
+        reason = f"{changed} changes, but {other} shows no opposite change"
         return Detection(
             False, p_value, reason if alone else "no change of the lines exceeds the noise"
         )

@@ -45,7 +45,7 @@ def paper_input(
     windows = survey.windows
     faults = {
         "their pre-edge background": survey.terms.raw,
-        f"{survey.corrections['spikes_removed']} spikes": survey.corrections["spikes_removed"],
+        f"{survey.corrections['spikes_removed']} spikes": survey.corrections["spikes_removed"] > 2,
         "drift": survey.drift is not None and survey.drift.extent > WORTH_RESAMPLING,
     }
     if any(faults.values()):
@@ -83,6 +83,8 @@ def paper_input(
 def _has_more_components(survey: Survey) -> bool:
     """Return whether the cube varies in more ways than by its intensity and its dichroism."""
     projection, learned = survey.projection, survey.learned
+    if not survey.detection.detected:
+        return False
     if survey.surface is not None and np.ptp(survey.surface.shift[projection.lit]) > SHIFT:
         return True
     signal = learned.smooth @ learned.noisy

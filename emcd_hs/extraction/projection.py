@@ -11,6 +11,7 @@ from .noise import noise_probes
 from .smoothing import Smoother, low_modes
 from .terms import Terms, line_basis
 
+IDENTICAL = 1e-12  # relative; below even the rounding of single precision
 SAMPLES = 12  # smooth sums over q from which the noise's dependence on energy is measured
 
 
@@ -79,6 +80,11 @@ class Projection:
             [len(spectra), len(spectra) + len(terms.smooth)],
             axis=1,
         )
+        if np.abs(self.maps).max() < IDENTICAL * np.abs(self.products).max():
+            raise ValueError(
+                "All the spectra have the same shape, so there is no difference to extract. Check "
+                "that the same file was not given twice."
+            )
         self.smoother = Smoother(self.shape, self.noise_maps)
         self.edge_share = self._edge_share(terms)
 

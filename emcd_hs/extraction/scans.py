@@ -55,7 +55,7 @@ def sum_regions(
         spectra = np.array([[working.spectrum() for working in part] for part in parts])
         return Regions(spectra, parts[0][0].energy, labels, found)
     size = -(-max(shape) // DEFAULT_BINS) if bins is None else bins
-    if size < 1 or size % 1:
+    if not isinstance(size, int | np.integer) or size < 1:
         raise ValueError(f"bins is {size}. Give the side of a bin as a whole number of pixels.")
     y, x = np.indices(shape) // int(size)
     if (count := (y.max() + 1) * (x.max() + 1)) > MAX_REGIONS:

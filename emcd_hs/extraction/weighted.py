@@ -21,7 +21,7 @@ from .maps import weighted_maps
 from .result import Extraction
 from .survey import Options, Survey
 from .terms import SECOND_LINE_EXTRA, post_edge_level
-from .weights import choose_weights, leakage
+from .weights import FEWEST_BINS, choose_weights, leakage
 
 HIDDEN = 4.0  # standard deviations of its noise up to which a term of a raw cube may go unseen
 SECOND_ORDER = 0.15  # of that, for the terms in log² E: they are products of two small slopes
@@ -30,8 +30,11 @@ ROOM_FOR_TAILS = 25.0  # eV of post-edge; in less, free tails triple the noise..
 CHEAP = 0.002  # ...which matters once the ratio's standard error is above this
 SURPRISE = 12.0  # gain in −2 log probability for which the spectrum overrules the maps
 NOT_NEEDED = 11.3  # chi-squared that three idle baseline terms exceed once in 100 times
+POOR_FIT = 6.0  # chi-squared per channel
 FEW_SPECTRA = 16
-ENERGY_DEPENDENCE = 0.01  # of the second line: the map itself changes a little between the lines
+FADING = 0.9  # the map's exponent over the RMS of the pattern's; 0.25 to 1.4 in Bloch-wave cubes
+WIDEST = 0.6  # that RMS, which is about 0.5 for any 3d metal at 300 kV
+ENERGY_DEPENDENCE = 0.008  # of the second line: what that correction can miss
 NEEDED = {True: (20.0, 30.0), False: (4.0, 10.0)}  # eV before and after; with a background, without
 
 
@@ -43,7 +46,11 @@ def extract_weighted(survey: Survey, options: Options, losses: Losses | None = N
     total.remove_plural_scattering(losses)
     baseline, plain = total.fit_baseline()
     magnetic = total.spectrum - baseline.of(total.spectrum)
-    doubts = [*baseline.modes, ENERGY_DEPENDENCE * magnetic * (energy > windows.limits[1])]
+    magnetic *= np.exp(
+        total.fading() * np.log(np.clip(energy, *windows.analysed) / windows.edge.first)
+    )
+    excess = _excess_misfit(baseline, windows, energy, total.thickness)
+    doubts = [*excess * baseline.modes, ENERGY_DEPENDENCE * magnetic * (energy > windows.limits[1])]
     doubts.append(total.shift_doubt - baseline.of(total.shift_doubt))
     if plain is not None:
         doubts.append(plain - magnetic)
@@ -170,6 +177,12 @@ class _WeightedSum:
             forced = [
                 cause == "scale" or bool(getattr(self.options, cause)) for cause in terms.causes
             ]
+            if seen.any() and not terms.raw:
+                # A background was fitted and subtracted, and with it a share of the magnetic tail.
+                forced = [
+                    on or cause == "background"
+                    for on, cause in zip(forced, terms.causes, strict=True)
+                ]
             unseen = np.minimum(self.weights.exposure * wide, HIDDEN * hidden) * terms.raw
             least = np.where(
                 forced, wide, unseen * np.where(np.equal(terms.orders, 2), SECOND_ORDER, 1)
@@ -206,6 +219,22 @@ class _WeightedSum:
             long_tails,
         )
 
+    def fading(self) -> float:
+        """Return the exponent with which the dichroic map weakens as the pattern widens.
+
+        Both follow from the growth of Q_z with energy loss, so the widening that the cube shows
+        sets the size. Left alone, it shrinks the second line and adds about 0.002 to the ratio.
+        """
+        projection, terms = self.survey.projection, self.survey.terms
+        if projection.spectra_count < FEWEST_BINS or not self.corrections["widening"]:
+            return 0.0
+        along = projection.off_edge_mix[:, terms.causes.index("widening")]
+        modes = projection.smoother.transform(projection.off_edge_maps @ along)
+        gains = projection.smoother.broad_gains() > 0.01
+        power = gains @ modes**2 - 1.5 * projection.self_noise(gains) * (along @ along)
+        self.corrections["map_fading"] = FADING * min(float(np.sqrt(max(power, 0))), WIDEST)
+        return self.corrections["map_fading"]
+
     def _noise(self, baseline: Baseline) -> float:
         """Return roughly the standard error of a small ratio under this fit."""
         of_p, of_q = integral_operator(self.survey.working.energy, self.survey.windows.limits)
@@ -236,6 +265,19 @@ def _noise_operator(
         np.concatenate([baseline.terms, plural.echo.T]),
         np.concatenate([plural.adjoint(baseline.gains), plural.gather]),
     )
+
+
+def _excess_misfit(
+    baseline: Baseline, windows: Windows, energy: np.ndarray, thickness: float
+) -> float:
+    """Return the factor by which the fit's errors must grow to explain its misfit."""
+    excess = baseline.misfit / np.count_nonzero(windows.off_edge(energy))
+    if excess > POOR_FIT and not thickness:
+        warn(
+            "The baseline does not describe the spectrum outside the white lines, so the ratio may "
+            "be off by more than its errors, which were enlarged. See plot_diagnostics()."
+        )
+    return float(np.sqrt(max(excess / 1.5, 1)))
 
 
 def _warn_if_short(windows: Windows, raw: bool, energy: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """One file as a HyperSpy signal, with its data still on disk where the format allows."""
 
+import json
 import logging
 import re
 import warnings
@@ -23,6 +24,9 @@ from .text import read_lines
 
 MSA = {".msa", ".ems", ".mas", ".emsa"}
 TABLES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".xy", ".tab", ".prn"}
+TIFF = {".tif", ".tiff"}
+MRC = {".mrc", ".mrcs", ".st", ".ali"}
+SMALL_TIFF = 2**26  # bytes
 LOSSY = {".jpg", ".jpeg", ".gif"}
 
 
@@ -39,7 +43,10 @@ def is_table(path: Path) -> bool:
     from rsciio import IO_PLUGINS
 
     known = {f".{ext.lower()}" for plugin in IO_PLUGINS for ext in plugin["file_extensions"]}
-    return path.suffix.lower() in TABLES or path.suffix.lower() not in known | {".npy", ".npz"}
+    return path.suffix.lower() in TABLES or path.suffix.lower() not in known | MRC | {
+        ".npy",
+        ".npz",
+    }
 
 
 def read_table(path: Path, energy: Any, columns: Any, decimal: str | None) -> Any:
@@ -64,7 +71,7 @@ def open_signal(path: Path, choice: int | str | None = None) -> Any:
     if path.suffix.lower() in MSA:
         signals = [read_msa(read_lines(path))]
     else:
-        with _reading():
+        with reading():
             signals = (
                 _read_numpy(path) if path.suffix.lower() in (".npy", ".npz") else _read_binary(path)
             )
@@ -81,7 +88,7 @@ def read_data(signal: Any) -> np.ndarray:
     shape = " × ".join(map(str, signal.data.shape))
     require_memory(signal.data.nbytes, f"A cube of {shape}", "Pass lazy=True to leave it on disk.")
     data = np.empty(signal.data.shape, signal.data.dtype)
-    with _reading():
+    with reading():
         # Straight into one array, which compute() would hold twice; and in this process.
         signal.data.store(data, lock=False, scheduler="threads")
     return data
@@ -120,7 +127,7 @@ def _complaints() -> Iterator[list[str]]:
             records.append(record.getMessage())
         return False
 
-    loggers = [logging.getLogger(name) for name in ("tifffile", "hyperspy._signals.lazy")]
+    loggers = [logging.getLogger(name) for name in ("tifffile", "rsciio.utils._tools")]
     for logger in loggers:
         logger.addFilter(keep)
     try:
@@ -131,7 +138,7 @@ def _complaints() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def reading() -> Iterator[None]:
     """Turn whatever a reader raises on a damaged file into one kind of error."""
     try:
         with _complaints() as records, warnings.catch_warnings():
@@ -153,24 +160,41 @@ def _reading() -> Iterator[None]:
 
 
 def _read_binary(path: Path) -> list[Any]:
+    suffix = path.suffix.lower()
+    lazy = suffix not in TIFF or path.stat().st_size > SMALL_TIFF  # a lazy TIFF stays open
+    if suffix == ".zspy":
+        _require_all_chunks(path)
     # A Path, unlike a string, is never read as a pattern.
     logger = logging.getLogger("hyperspy.io")
     disabled, logger.disabled = logger.disabled, True  # it logs advice for bug reports on any error
     try:
-        loaded = hs.load(path, lazy=True)
+        loaded = hs.load(path, lazy=lazy, **({"file_format": "MRC"} if suffix in MRC else {}))
     finally:
         logger.disabled = disabled
     signals = loaded if isinstance(loaded, list) else [loaded]
-    if path.suffix.lower() in (".tif", ".tiff") and len(signals) > 1:
+    if path.suffix.lower() in TIFF and len(signals) > 1:
         # Pages that were written one by one come as separate signals.
         if {signal.data.shape for signal in signals} == {signals[0].data.shape} and signals[
             0
         ].data.ndim == 2:
-            return [hs.signals.LazySignal2D(np.stack([signal.data for signal in signals]))]
-    if path.suffix.lower() in (".mrc", ".mrcz", ".st", ".ali"):
+            kind = hs.signals.LazySignal2D if lazy else hs.signals.Signal2D
+            return [kind(np.stack([signal.data for signal in signals]))]
+    if path.suffix.lower() in MRC:
         for axis in (a for signal in signals for a in signal.axes_manager._axes):
-            axis.units = axis.units if axis.units != "nm" else None  # MRC says nm on any axis
+            axis.units = axis.units if axis.units != "nm" else ""  # MRC says nm on any axis
     return signals
+
+
+def _require_all_chunks(path: Path) -> None:
+    """Zarr reads a missing chunk as zeros, so a half-copied folder would pass unnoticed."""
+    for description in path.glob("Experiments/*/data/.zarray"):
+        layout = json.loads(description.read_text())
+        expected = np.prod(-(-np.array(layout["shape"]) // layout["chunks"]))
+        found = sum(
+            item.is_file() and item.name[0] != "." for item in description.parent.rglob("*")
+        )
+        if found < expected:
+            raise OSError(f"{expected - found} of its {expected} chunks are missing")
 
 
 def _read_numpy(path: Path) -> list[Any]:

@@ -14,7 +14,7 @@ from ..signals.conversion import as_emcd, stack_apertures
 from ..signals.tree import stamp
 from . import files
 from .names import numeric_order
-from .series import MAX_FILES, load_series
+from .series import MAX_FILES, file_frames, is_tagged_series, load_series, tiff_frames
 
 if TYPE_CHECKING:
     from ..signals import EMCDSignal
@@ -81,7 +81,7 @@ def load(
             first = files.open_signal(paths[0], signal)
         files.close(first)
         if is_image(first) and (len(paths) > 4 or energy is None or len(energy) == len(paths)):
-            return load_series(paths, first, energy, signal, lazy)
+            return load_series(file_frames(paths, signal), first, energy, lazy)
     parts = [_load_file(path, energy, lazy, columns, signal, decimal) for path in paths]
     return parts[0] if len(parts) == 1 else stack_apertures(parts, [str(path) for path in paths])
 
@@ -133,6 +133,9 @@ def _load_file(
             loaded = files.read_table(path, energy, columns, decimal)
             return loaded.as_lazy() if lazy else loaded
         opened = files.open_signal(path, choice)
+        if path.suffix.lower() in files.TIFF and is_tagged_series(frames := tiff_frames(path)):
+            files.close(opened)
+            return load_series(frames, opened, energy, lazy)
         try:
             if opened.metadata.has_item("EMCD.format_version"):
                 stamp(opened)

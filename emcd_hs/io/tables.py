@@ -14,7 +14,9 @@ from ..signals.axes import energy_factor
 from .text import NUMBER, to_float
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # in the order that settles a tie
-COMMENT = re.compile(r"\s*\"?(#|%|!|//)")
+COMMENT = re.compile(
+    r"\s*\"?(#(?![A-Z/0]+[!?]|N/A)|%|!|//)"
+)  # but #VALUE! is a spreadsheet's error
 SAMPLED_LINES = 200
 _GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -36,27 +38,39 @@ def parse_table(lines: Sequence[str], decimal: str | None = None) -> Table:
     separator = max(
         SEPARATORS, key=lambda mark: sum(_is_data(_split(line, mark)) for line in sample)
     )
-    rows = [(number, _split(line, separator)) for number, line in content]
+    block = _data_rows([(number, _split(line, separator)) for number, line in content])
+    width = Counter(len(cells) for _, cells in block).most_common(1)[0][0]
+    cells = [(row + [""] * width)[:width] for _, row in block]
+    # A column of remarks is not data.
+    used = [
+        i
+        for i in range(width)
+        if 2 * sum(map(_is_number, (r[i] for r in cells))) > sum(bool(r[i]) for r in cells)
+    ]
+    names = _header([line for number, line in filled if number < block[0][0]], separator, width)
+    for number, row in block:
+        _check_row(number, row, used, width, number == block[-1][0])
+    numbers = [number for number, _ in block]
+    _warn_if_cut_short([row[used[-1]] for row in cells], numbers[-1] == len(lines))
+    values = _to_numbers([[row[column] for column in used] for row in cells], numbers, decimal)
+    return Table(values, [names[column] for column in used], numbers)
+
+
+def _data_rows(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Return the rows from the first to the last of the numbers, damaged ones included."""
     numeric = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
     if len(numeric) < 2:
         raise ValueError("it has no table of numbers with an energy column and a spectrum.")
     width = Counter(len(rows[index][1]) for index in numeric).most_common(1)[0][0]
     first = next(index for index in numeric if len(rows[index][1]) == width)
-    if first and _is_damaged(rows[first - 1][1], width) and NUMBER.fullmatch(rows[first - 1][1][0]):
-        first -= 1
+    # pandas numbers the columns of a table that has no names.
+    first += [cell for cell in rows[first][1] if cell] in (
+        [str(n) for n in range(width - i)] for i in (0, 1)
+    )
     last = numeric[-1]
     while last + 1 < len(rows) and _is_damaged(rows[last + 1][1], width):
         last += 1
-    block = rows[first : last + 1]
-    for number, cells in block:
-        _check_row(number, cells, width, number == block[-1][0])
-    cells = [row + [""] * (width - len(row)) for _, row in block]
-    used = [column for column in range(width) if any(row[column] for row in cells)]
-    numbers = [number for number, _ in block]
-    above = [line for number, line in filled if number < numbers[0]]
-    names = _header(above, separator, width)
-    values = _to_numbers([[row[column] for column in used] for row in cells], numbers, decimal)
-    return Table(values, [names[column] for column in used], numbers)
+    return rows[first : last + 1]
 
 
 def choose_columns(
@@ -78,9 +92,7 @@ def choose_columns(
     else:
         axis = _energy_column(table) if energy is None else _column(table, energy)
     if columns is None:
-        chosen = [
-            i for i in range(len(table.names)) if i != axis and not _is_index(table.values[:, i])
-        ]
+        chosen = [i for i in range(len(table.names)) if _is_spectrum(table, i, axis)]
     else:
         chosen = [_column(table, c) for c in ([columns] if np.ndim(columns) == 0 else columns)]
     if axis in chosen or not chosen:
@@ -109,45 +121,50 @@ def _split(line: str, separator: str) -> list[str]:
     else:
         cells = next(csv.reader([line[:100000]], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
     return cells
 
 
+def _is_number(cell: str) -> bool:
+    # A space inside a number can only group thousands.
+    return bool(NUMBER.fullmatch(cell)) and not re.search(r"\d \d{1,2}\b|\d \d{4}|[.,]\d* \d", cell)
+
+
 def _is_data(cells: list[str]) -> bool:
-    numbers = [cell for cell in cells if cell]
-    return len(numbers) > 1 and all(
-        NUMBER.fullmatch(cell) and not re.search(r"\d \d{1,2}\b|\d \d{4}|[.,]\d* \d", cell)
-        for cell in numbers
-    )
+    """Return whether a row is mostly numbers. A header of 'Energy' and two scan numbers is not."""
+    numbers = sum(map(_is_number, cells))
+    named = bool(cells) and re.search(r"energ|ev\b|loss|^e$", cells[0], re.I)
+    return numbers > 1 and 2 * numbers > sum(map(bool, cells)) and not named
 
 
 def _is_damaged(cells: list[str], width: int) -> bool:
-    """Return whether a row next to the numbers is one of them gone wrong, not a title or footer."""
-    return (
-        bool(cells)
-        and len(cells) <= width
-        and (
-            bool(NUMBER.fullmatch(cells[0]))
-            and len(cells) == width
-            or 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells)
-        )
-    )
+    """Return whether a row after the numbers is one of them gone wrong, not a footer."""
+    return bool(cells) and len(cells) <= width and _is_number(cells[0])
 
 
-def _check_row(number: int, cells: list[str], width: int, is_last: bool) -> None:
-    for column, cell in enumerate(cells):
-        if cell and not NUMBER.fullmatch(cell):
+def _check_row(number: int, cells: list[str], used: list[int], width: int, is_last: bool) -> None:
+    for column in used:
+        if column < len(cells) and cells[column] and not _is_number(cells[column]):
             raise ValueError(
-                f"line {number} has the text {cell[:40]!r} among its numbers, in column {column}. "
-                "Correct or remove that line."
+                f"line {number} has the text {cells[column][:40]!r} among its numbers, in column "
+                f"{column}. Correct or remove that line."
             )
-    if len(cells) != width:
+    if len(cells) <= used[-1] or any(map(_is_number, cells[width:])):
         cause = (
             "The file is truncated." if is_last and len(cells) < width else "Complete or remove it."
         )
         raise ValueError(
             f"line {number} has {len(cells)} values, and the others have {width}. {cause}"
+        )
+
+
+def _warn_if_cut_short(column: list[str], ends_without_newline: bool) -> None:
+    if (
+        ends_without_newline
+        and len(column) > 20
+        and 0 < len(column[-1]) < min(map(len, column[-20:-1])) - 1
+    ):
+        warn(
+            f"The table ends with {column[-1]!r}, shorter than the numbers above: it may be truncated."
         )
 
 
@@ -218,8 +235,20 @@ def _to_numbers(cells: list[list[str]], numbers: list[int], decimal: str | None)
     return values
 
 
-def _is_index(column: np.ndarray) -> bool:
-    return column[0] in (0, 1) and bool(np.all(np.diff(column) == 1))
+def _is_index(column: np.ndarray, name: str = "") -> bool:
+    counter = column[0] in (0, 1) or bool(re.match(r"chan|index|pixel", name, re.I))
+    return counter and bool(np.all(np.diff(column) == 1))
+
+
+def _is_spectrum(table: Table, column: int, axis: int) -> bool:
+    """Return whether a column is none of: the energy, a copy of it, a counter, an error bar."""
+    values, name = table.values[:, column], table.names[column]
+    is_error = re.search(
+        r"(?<![a-z])(err(or)?s?|std(ev)?|sigma|sd|uncertainty)(?![a-z])", name, re.I
+    )
+    return not (
+        is_error or _is_index(values, name) or np.array_equal(values, table.values[:, axis], True)
+    )
 
 
 def _energy_column(table: Table) -> int:
@@ -231,7 +260,13 @@ def _energy_column(table: Table) -> int:
                 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.45
             ):
                 return index
-    first = int(_is_index(table.values[:, 0]) or _is_index(table.values[::-1, 0]))
+    first = int(_is_index(table.values[:, 0], table.names[0]) or _is_index(table.values[::-1, 0]))
+    if not first and len(table.names) > 2 and np.all(np.diff(table.values[:, 0]) == 1):
+        # Channel numbers need not start at 0. They are, if an evenly spaced column follows them.
+        following = np.diff(table.values[:, 1])
+        first = int(
+            np.ptp(following) < 0.05 * np.abs(following).min() and 250 < table.values[0, 1] < 2000
+        )
     steps = np.diff(table.values[:, first])
     if first + 1 >= len(table.names) or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.95:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..edges.windows import Window, within
+from ..edges.windows import Window, Windows, within
 from ..edges.table import Edge
 
 STEEPEST = 10.0  # bound on the exponent, for windows too short or noisy to fix it
@@ -30,19 +30,21 @@ def power_law(energy: np.ndarray, spectrum: np.ndarray, window: Window, edge: Ed
 
 
 def background_operator(
-    energy: np.ndarray, spectrum: np.ndarray, window: Window, edge: Edge
+    energy: np.ndarray, spectrum: np.ndarray, window: Window, windows: Windows
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return `fit` (channels, 2) and `shapes` (2, channels): ``x @ fit @ shapes`` is x's background.
+    """Return `fit` (channels, 2) and `shapes` (2, channels); x's background is x·fit·shapes.
 
     Each pixel gets its own height and, to first order, its own exponent. The fit is linear, so it
     cannot fail on a weak pixel, and its noise averages out in every sum.
     """
-    curve = power_law(energy, spectrum, window, edge)
+    curve = power_law(energy, spectrum, window, windows.edge)
+    edge_only = spectrum - curve
     if not curve.any():
         curve = np.ones(energy.size)
     inside = within(energy, window)
     log_energy = np.log(np.maximum(energy, 1))
     shapes = curve / curve[inside].mean() * np.vander(log_energy - log_energy[inside].mean(), 2).T
-    fit = np.zeros((energy.size, 2))
-    fit[inside] = np.linalg.pinv(shapes[:, inside])
-    return fit, shapes
+    # The edge's own tail reaches into the window. The post-edge says how much of it a pixel has.
+    probes = np.array([*shapes * inside, within(energy, windows.post_edge)]).T
+    model = np.array([*shapes, edge_only / np.abs(edge_only).max()])
+    return (probes @ np.linalg.pinv(model @ probes))[:, :2], shapes

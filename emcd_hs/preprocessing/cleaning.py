@@ -71,7 +71,7 @@ def clean_cube(
     wanted = pre_edge is not None or has_background(energy, spectrum, windows)
     if background or (background is None and wanted):
         pre_edge = pre_edge or windows.pre_edge
-        fit, shapes = background_operator(energy, spectrum, pre_edge, windows.edge)
+        fit, shapes = background_operator(energy, spectrum, pre_edge, windows)
         heights = pixel_products(cube, fit[position] * working.channels[:, None])[0]
         record |= {"background": True, "pre_edge": pre_edge}
     shapes = np.where(working.channels, shapes[:, position], np.nan)

@@ -36,13 +36,11 @@ def find_hot_and_dead(totals: np.ndarray, usable: np.ndarray) -> np.ndarray:
     y, x = y[clear], x[clear]
     ranked = np.sort(padded[y[:, None] + 1 + _AROUND[:, 0], x[:, None] + 1 + _AROUND[:, 1]], axis=1)
     # The top of a narrow diffraction spot is also above its neighbours, but the four nearest
-    # are then well above the four diagonal ones.
-    spot = around[y, x] > 1.15 * (2 * ranked.mean(axis=1) - around[y, x])
-    hot = (
-        (image[y, x] > HOT * ranked[:, -2])
-        & (ranked[:, -2] > 0)
-        & ~(spot & (ranked[:, -1] < 2 * ranked[:, -4]))
-    )
+    # are then well above the four diagonal ones. Beside a mask, the top may be what is hidden.
+    spot = around[y, x] > 1.1 * (2 * ranked.mean(axis=1) - around[y, x])
+    spot &= ranked[:, -1] < 2 * ranked[:, -4]
+    factor = np.where(ranked[:, 0] > 0, HOT, HOT**4)
+    hot = (image[y, x] > factor * ranked[:, -2]) & (ranked[:, -2] > 0) & ~spot
     faulty[y, x] = hot | (image[y, x] < DEAD * ranked[:, 1])
     return faulty
 

@@ -21,6 +21,7 @@ FEWEST_BINS = 12  # along an axis, for a shift along it to be measurable
 CONTRAST = 1.5  # brightest over median bin; a flatter pattern has nothing to register
 WORTH_RESAMPLING = 0.2  # bins over the series; the baseline terms absorb less than this
 SIGNIFICANCE = 5.0
+ROUGHEST = 0.25  # fourth difference of log intensity; interpolation then errs by about 0.5 %
 SPLINE_ORDER = 5  # diffraction spots are only a few bins wide
 
 
@@ -75,14 +76,44 @@ def measure_drift(working: WorkingCube, windows: Windows) -> Drift | None:
 
 
 def undo_drift(working: WorkingCube, drift: Drift) -> WorkingCube:
-    """Resample each image, in place, and drop the bins that left the field or met a mask."""
+    """Resample each image, in place. Bins that left the field, met a mask or are too sharp go.
+
+    A spline rings around a bright, narrow spot. So only each image's ratio to the mean pattern is
+    resampled, and the pattern itself is moved as a logarithm, in which a spot is a gentle hill.
+    """
     valid = working.members >= 0.999 * working.members.max()
-    kept = still_valid(valid, drift.shifts)
+    level = _still_pattern(working, drift, valid)
+    kept = still_valid(valid, drift.shifts) & _is_resolved(level)
+    if kept.sum() < 0.3 * valid.sum():
+        raise ValueError(
+            f"The pattern drifts by {drift.extent * max(working.factors):.1f} pixels, and is too small "
+            "or too coarsely sampled to be moved back. Record with more pixels, or pass drift=False."
+        )
     for first in range(0, working.energy.size, 32):
         part = slice(first, first + 32)
-        images = fill_from_nearest(working.counts[..., part], valid)
-        working.counts[..., part] = shift_images(images, drift.shifts[part]) * kept[..., None]
+        shifts = drift.shifts[part]
+        pattern = np.exp(shift_images(np.repeat(level[..., None], len(shifts), axis=2), -shifts))
+        ratio = shift_images(fill_from_nearest(working.counts[..., part] / pattern, valid), shifts)
+        working.counts[..., part] = ratio * (np.exp(level) * kept)[..., None]
     return replace(working, members=working.members * kept)
+
+
+def _still_pattern(working: WorkingCube, drift: Drift, valid: np.ndarray) -> np.ndarray:
+    """Return the logarithm of the pattern where it stands between the white lines."""
+    distance = np.hypot(*drift.shifts.T)
+    near = (distance <= max(0.15, np.quantile(distance, 0.1))).astype(np.float32)
+    pattern = fill_from_nearest((working.counts @ near).astype(float), valid)
+    return np.log(np.maximum(pattern, 0.05 * np.abs(np.median(pattern[valid]))))
+
+
+def _is_resolved(level: np.ndarray) -> np.ndarray:
+    """Return the bins where the logarithm of the pattern is smooth enough to interpolate."""
+    rough = np.zeros(level.shape)
+    for axis in (0, 1):
+        if level.shape[axis] >= FEWEST_BINS:
+            fourth = ndimage.correlate1d(level, [1, -4, 6, -4, 1], axis, mode="nearest")
+            rough = np.maximum(rough, np.abs(fourth))
+    return _shrink(rough < max(ROUGHEST, 6 * np.median(rough)), 1)
 
 
 def shift_images(images: np.ndarray, shifts: np.ndarray) -> np.ndarray:
@@ -130,7 +161,8 @@ def _probes(reference: np.ndarray, valid: np.ndarray) -> np.ndarray:
     terms = np.array([*-slope, control, *widening]).reshape(7, -1)
     # Noise in the reference's own slope would dilute the fit, so the smoothed slope weighs it.
     weights = np.array([*-steady, control, *widening]).reshape(7, -1) * (valid / level).ravel()
-    scale = np.sqrt(np.abs(np.sum(terms * weights, axis=1))) + 1e-300
+    scale = np.sqrt(np.abs(np.sum(terms * weights, axis=1)))
+    scale[scale == 0] = np.inf  # an axis too short to have a slope
     normal = (weights @ terms.T) / np.outer(scale, scale)
     inverse = np.linalg.pinv(normal, rcond=1e-10) / scale / scale[:, None]
     return (inverse[:3] @ weights).reshape(3, *reference.shape)

@@ -57,6 +57,7 @@ class _Pattern:
         self.smooth = ndimage.gaussian_filter(self.level, self.scale, mode="nearest")
         # A beam stop lies inside the pattern. What is filled in at the rim is only extrapolated.
         closed = ndimage.binary_closing(np.pad(self.valid, 20), np.ones((3, 3)), 16)[20:-20, 20:-20]
+        self.inside = closed
         self.stop = ndimage.binary_opening(closed & ~self.valid, np.ones((2, 2)))
 
     def hides(self, points: np.ndarray) -> np.ndarray:
@@ -76,7 +77,7 @@ class _Pattern:
         peaks = response == ndimage.maximum_filter(response, size)
         noise = np.median(np.abs(np.diff(self.level, 2))) / np.prod(self.scale) ** 0.5
         peaks &= response > max(WEAKEST_SPOT * response.max(), FLATTEST, 0.6 * noise)
-        peaks &= self.valid | self.stop
+        peaks &= self.inside
         y, x = np.nonzero(np.pad(peaks[1:-1, 1:-1], 1))
         at = response[y, x]
         shifts = [

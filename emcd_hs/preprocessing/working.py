@@ -117,7 +117,8 @@ def reduce_cube(
     faults["saturated"] = find_saturated(cube, sums.maxima, saturation) & ~empty
     usable = ~(empty | faults["nan"] | faults["saturated"])
     if bad_pixels is not False:
-        faults["hot_or_dead"] = find_hot_and_dead(sums.totals, usable)
+        # Without its largest value, so that one spike does not cost the whole pixel.
+        faults["hot_or_dead"] = find_hot_and_dead(sums.totals - sums.maxima, usable)
         usable &= ~faults["hot_or_dead"]
     masked = {cause: int(np.count_nonzero(at)) for cause, at in {"empty": empty, **faults}.items()}
     if not usable.any():

@@ -19,7 +19,7 @@ SCAN_TILTS = (-0.5, -0.25, 0.0, 0.25, 0.5)  # G along the row, around the model'
 INDEPENDENT = 12  # a misfit is smooth over q, so it holds about this many independent values
 TILT_PRIOR = 0.3  # G; across a systematic row the pattern says nothing of the tilt
 POTENTIAL_DOUBT = 0.04  # of the thickness: neutral atoms give extinction distances no better
-POOR_FIT = 0.15  # RMS of log intensity
+POOR_FIT = 0.08  # RMS of log intensity
 
 
 @dataclass(frozen=True)

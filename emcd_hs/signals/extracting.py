@@ -9,6 +9,7 @@ import numpy as np
 from hyperspy.roi import BaseROI
 
 from ..edges.finding import EdgeChoice
+from ..exceptions import warn
 from ..extraction import differences, scans
 from ..extraction.detection import Detection
 from ..extraction.paper import PaperInput, paper_input
@@ -109,6 +110,11 @@ class ExtractingMethods:
                 raise ValueError(
                     "bins and regions are for the spectrum images of two apertures. Pass those as "
                     "emcd_hs.as_emcd([plus, minus])."
+                )
+            if self.metadata.get_item("EMCD.Preprocessing.background"):  # type: ignore[attr-defined]
+                warn(
+                    "preprocess() has subtracted a background, which also takes some of the magnetic "
+                    "tail. extract_emcd() is more accurate on the raw counts."
                 )
             losses = None if low is None else inputs.total_losses(low)
             working = spectra.reduce(mask, bad_pixels=bad_pixels, saturation=saturation)

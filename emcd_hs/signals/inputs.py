@@ -13,14 +13,15 @@ from threadpoolctl import ThreadpoolController
 from hyperspy.roi import BaseROI
 
 from ..edges.windows import Window
-from ..exceptions import recorded_warnings
+from ..exceptions import recorded_warnings, warn
 from ..preprocessing import streaming
 from ..preprocessing.plural import Losses, inelastic_losses
 from ..preprocessing.working import WorkingCube, reduce_cube
 from .axes import APERTURE, COLUMN, EnergyAxis, find_energy_axis, length_kind, other_axes
 
-# A scan across a sample varies less than this in intensity; a diffraction pattern varies more.
-PATTERN_CONTRAST = 4.0
+# Brightest over median pixel. A diffraction pattern has spots; a scan, even over a hole, has less.
+PATTERN_CONTRAST = 3.0
+PEAKED = 0.8  # both ends of a q-E image are darker than this, relative to its middle
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Spectra:
     data: Any
     energy_axis: EnergyAxis
     axes: list[dict[str, Any]]
+    names: tuple[str, ...] = ()  # of a table's columns
 
     @classmethod
     def of(cls, signal: Any) -> "Spectra":
@@ -39,7 +41,10 @@ class Spectra:
                 f"The data have only {energy_axis.energy.size} energies. EMCD needs a spectrum "
                 "over both white lines, in steps of about 1 eV or less."
             )
-        return cls(energy_axis.last(signal.data), energy_axis, other_axes(signal, energy_axis))
+        axes = other_axes(signal, energy_axis)
+        table = axes and axes[0]["name"] == COLUMN
+        names = tuple(signal.original_metadata.get_item("columns", ())) if table else ()
+        return cls(energy_axis.last(signal.data), energy_axis, axes, names)
 
     @property
     def energy(self) -> np.ndarray:
@@ -80,7 +85,7 @@ class Spectra:
         if self.axes[0]["name"] == COLUMN and self.count not in (2, 4):
             raise ValueError(
                 f"The table has {self.count} columns of spectra. Choose the two or four to compare "
-                "with emcd_hs.load(..., columns=[...])."
+                f"with columns= when loading it. They are named {list(filter(None, self.names))}."
             )
 
     def mask(self, mask: Any) -> np.ndarray | None:
@@ -117,11 +122,21 @@ class Spectra:
         line = max(self.shape) == self.count
         if "real" in kinds and line:
             return True
-        # Some formats write "nm" on any axis, and uncalibrated axes say nothing.
-        low, high = np.nanpercentile(
-            working.totals.ravel()[:: 1 + working.totals.size // 10**5], [10, 99.5]
-        )
-        return bool((line or "real" in kinds) and high < PATTERN_CONTRAST * low)
+        # Some formats write "nm" on any axis, and uncalibrated axes say nothing: look at the data.
+        totals = working.totals[np.isfinite(working.totals)]
+        median, high = np.percentile(totals[:: 1 + totals.size // 10**5], [50, 99.5])
+        spots = high > PATTERN_CONTRAST * median
+        if line:
+            tenth = max(1, totals.size // 10)
+            angles = max(totals[:tenth].mean(), totals[-tenth:].mean()) < PEAKED * high or spots
+        else:
+            angles = spots or "real" not in kinds
+        if angles and (not spots or "real" in kinds):
+            warn(
+                "The axes were taken as scattering angles, although they are not in 1/nm. If they "
+                "are positions on the sample, this signal may be chemical, not magnetic."
+            )
+        return not angles
 
 
 def inside_roi(roi: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:

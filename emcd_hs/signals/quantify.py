@@ -1,5 +1,6 @@
 """Sum rules, moments and the thickness fit, between signals and arrays."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..edges.finding import EdgeChoice, find_edge
 from ..edges.limits import Limits, default_limits
 from ..edges.table import EDGES, Edge
 from ..edges.windows import require_within, within
-from ..exceptions import recorded_warnings, warn
+from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..quantification import moments, thickness
 from ..quantification.errors import Ratio, evaluate_ratio
 from ..quantification.registration import Pattern
@@ -17,6 +18,8 @@ from ..simulation import cubes
 from . import inputs, results, simulated
 from .axes import find_energy_axis
 from .tree import plain, stamp
+
+RECALIBRATED = 1.0  # eV; a magnetic line lies closer than this to its white line
 
 
 def evaluate_sum_rules(
@@ -60,6 +63,13 @@ def _sum_rules(
         raise ValueError("The spectrum is all zero or NaN, so it has no sum rules.")
     if found is None:
         found = _edge_of(energy[known], spectrum[known], edge, given)
+    elif results.stored_errors(signal) is None:
+        found = _moved_edge(signal, energy[known], spectrum[known], found)
+    if not energy[0] < found.first < found.second < energy[-1]:
+        raise ValueError(
+            f"The spectrum runs from {energy[0]:g} to {energy[-1]:g} eV, and the sum rules need both "
+            f"lines, at {found.first:.0f} and {found.second:.0f} eV. Crop it less."
+        )
     chosen = _limits(signal, energy, found, given)
     _warn_of_limits(signal, found, chosen)
     moments.warn_if_spin_rule_is_poor(found)
@@ -145,6 +155,17 @@ def _edge_of(
         )
     shift = limits[1] - default_limits(edge)[1] if distance(edge) > 4 else 0
     return replace(edge, first=edge.first + shift, second=edge.second + shift)
+
+
+def _moved_edge(signal: Any, energy: np.ndarray, spectrum: np.ndarray, stored: Edge) -> Edge:
+    """Return a changed result's edge, which is elsewhere if its axis was recalibrated."""
+    with suppress(ValueError), silenced_warnings():
+        found = find_edge(energy, np.abs(spectrum), stored.element).edge
+        if abs(found.first - stored.first) > RECALIBRATED and found != EDGES[stored.element]:
+            if "Windows" in signal.metadata.EMCD:
+                del signal.metadata.EMCD.Windows
+            return found
+    return stored
 
 
 def _limits(signal: Any, energy: np.ndarray, edge: Edge, given: tuple[float, ...] | None) -> Limits:

@@ -21,7 +21,7 @@ SLICE = 0.5  # nm; the strong beams vary over tens of nm, the weak ones that mat
 MIN_SLICES = 12
 MAX_BEAMS = 300
 GROWTH = 1.4  # least factor between the numbers of beams in two trials
-WORKSPACE = 2**20  # complex numbers in the largest array of one batch of directions
+WORKSPACE = 2**19  # complex numbers in the largest array of one batch of directions
 PROBES = 48  # directions on which convergence with the number of beams is tested
 
 
@@ -36,42 +36,57 @@ class SiteMaps:
     magnetic: np.ndarray
 
 
+def coupling_matrix(setup: Setup, hkl: np.ndarray) -> np.ndarray:
+    """Return U_(g−h)/2k. The time-reversed wave sees its transpose."""
+    potential = setup.coupling(hkl[:, None] - hkl)
+    # With a centre of symmetry at the origin it is real, which is a third of the work.
+    return potential.real if np.abs(potential.imag).max() < 1e-12 else potential
+
+
 class BlochWaves:
     """The Bloch waves of one set of beams, for several directions of incidence."""
 
-    def __init__(self, setup: Setup, hkl: np.ndarray, transverse: np.ndarray, reverse: bool):
-        steps = hkl[:, None] - hkl
-        potential = setup.coupling(-steps if reverse else steps)
-        if np.abs(potential.imag).max() < 1e-12:
-            potential = potential.real  # a centre of symmetry at the origin: half the work
+    def __init__(
+        self, setup: Setup, hkl: np.ndarray, potential: np.ndarray, transverse: np.ndarray
+    ):
         errors = excitation_errors(hkl @ setup.reciprocal_basis, transverse, setup.k)
-        values, vectors = np.linalg.eigh(potential + errors[..., None] * np.eye(len(hkl)))
+        values, self.vectors = np.linalg.eigh(potential + errors[..., None] * np.eye(len(hkl)))
+        vectors = self.vectors
         self.rates = 2j * np.pi * values
         if setup.absorption:
             # First-order perturbation by an imaginary potential proportional to the real one.
             sampled = np.sum(vectors.conj() * (potential @ vectors), axis=1).real
             self.rates -= 2 * np.pi * setup.absorption * sampled
-        self.excited = (vectors * vectors[:, :1].conj()).astype(complex)
 
     def amplitudes(self, depths: np.ndarray) -> np.ndarray:
         """Return beam amplitudes as (directions, beams, depths), at evenly spaced depths in nm."""
-        factors = np.empty((*self.rates.shape, depths.size), complex)
-        factors[..., 0] = np.exp(self.rates * depths[0])
-        factors[..., 1:] = np.exp(self.rates * (depths[-1] - depths[-min(2, depths.size)]))[
-            ..., None
-        ]
-        return self.excited @ np.cumprod(factors, axis=-1)
+        waves = np.empty((*self.rates.shape, depths.size), complex)
+        waves[..., 0] = self.vectors[:, 0].conj() * np.exp(self.rates * depths[0])
+        waves[..., 1:] = np.exp(self.rates * (depths[1] - depths[0]))[..., None]
+        np.cumprod(waves, axis=-1, out=waves)
+        return (self.vectors @ waves.view(self.vectors.dtype)).view(complex)
 
 
 def site_maps(
-    setup: Setup, beams: Beams, q: np.ndarray, thicknesses: Sequence[float], energy_loss: float
+    setup: Setup,
+    beams: Beams,
+    q: np.ndarray,
+    thicknesses: Sequence[float],
+    energy_loss: float | Sequence[float],
 ) -> SiteMaps:
-    """Return the maps at scattering vectors q (directions, 2) in 1/nm, for thicknesses in nm."""
+    """Return the maps at scattering vectors q (directions, 2) in 1/nm, for thicknesses in nm.
+
+    The energy loss in eV is common to all thicknesses, or given for each. They share the costly
+    part, the outgoing Bloch waves.
+    """
     for thickness in thicknesses:
         require_thickness(thickness)
-    q_z = longitudinal_transfer(setup.voltage, energy_loss)
-    cone = _cone(setup, q_z)
-    incoming = BlochWaves(setup, beams.incoming, setup.incoming + cone, reverse=False)
+    losses = np.broadcast_to(energy_loss, len(thicknesses))
+    q_z = [longitudinal_transfer(setup.voltage, loss) for loss in losses]
+    cone = _cone(setup, float(np.median(q_z)))
+    potential = coupling_matrix(setup, beams.incoming)
+    incoming = BlochWaves(setup, beams.incoming, potential, setup.incoming + cone)
+    potential = coupling_matrix(setup, beams.outgoing).T
     phase_in, phase_out, shares = _columns(setup, beams)
     g, h = ((hkl @ setup.reciprocal_basis)[:, :2] for hkl in (beams.incoming, beams.outgoing))
     depths = [_depths(thickness) for thickness in thicknesses]
@@ -82,16 +97,16 @@ def site_maps(
     batch = max(1, WORKSPACE // per_direction)
     for first in range(0, len(q), batch):
         part = slice(first, first + batch)
-        outgoing = BlochWaves(setup, beams.outgoing, setup.incoming + q[part], reverse=True)
+        outgoing = BlochWaves(setup, beams.outgoing, potential, setup.incoming + q[part])
         for index, (z, psi) in enumerate(zip(depths, waves, strict=True)):
             # Single precision halves the cost, and its 1e-7 is far below any tolerance.
             phi = outgoing.amplitudes(z).astype(np.complex64)[:, :, None, ::-1] * phase_out
-            step = thicknesses[index] / z.size / len(cone)
+            weights = shares * thicknesses[index] / z.size / len(cone)
             for tilt, wave in zip(cone, psi, strict=True):
-                kernel = _dipole_kernel(q[part] - tilt, h[:, None] - g, q_z)
+                kernel = _dipole_kernel(q[part] - tilt, h[:, None] - g, q_z[index])
                 v = _vector_amplitude(kernel, wave[:, None] * phase_in, phi)
-                a[index, :, part] += step * shares @ np.sum(v.real**2 + v.imag**2, axis=(0, 3)).T
-                b[index, :, part] += step * shares @ _chirality(v, setup.magnetisation).T
+                a[index, :, part] += weights @ np.sum(v.real**2 + v.imag**2, axis=(0, 3)).T
+                b[index, :, part] += weights @ _chirality(v, setup.magnetisation).T
     return SiteMaps(a, b * np.array([site.spin for site in setup.absorbers])[:, None])
 
 

@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from ..edges.table import EDGES, Edge
 from ..edges.plasmon import plasmon
-from .cubes import Grid, add_noise, grid_maps, require_room
+from .bloch import site_maps
+from .cubes import Grid, add_noise, beams_for, require_room
 from .instrument import Instrument
 from .lines import STEP, Lines
 from .setup import Setup
@@ -108,9 +109,9 @@ def _scatter(spectrum: np.ndarray, instrument: Instrument) -> np.ndarray:
 def _maps_at_three_energies(setup: Setup, grid: Grid, thickness: float) -> np.ndarray:
     """Return log a and b/a as (2, rows, columns, 3)."""
     energies = EDGES[setup.element].first * np.exp(ENERGY_SPAN * np.array([-1, 0, 1]))
-    maps = [grid_maps(setup, grid, thickness, energy) for energy in energies]
-    a = np.stack([m.nonmagnetic.sum(axis=0) for m in maps], axis=-1)
-    b = np.stack([m.magnetic.sum(axis=0) for m in maps], axis=-1)
+    beams = beams_for(setup, grid, thickness)
+    maps = site_maps(setup, beams, grid.vectors, [thickness] * 3, energies.tolist())
+    a, b = (m.sum(axis=1).T.reshape(*grid.shape, 3) for m in (maps.nonmagnetic, maps.magnetic))
     return np.stack([np.log(a), b / a])
 
 

@@ -30,7 +30,7 @@ def longitudinal_transfer(voltage: float, energy_loss: float) -> float:
 
 
 def require_thickness(thickness: float) -> None:
-    if not 0 < thickness <= MAX_THICKNESS:
+    if np.ndim(thickness) or not 0 < thickness <= MAX_THICKNESS:
         raise ValueError(
             f"The thickness is {thickness} nm. Give a positive one of at most "
             f"{MAX_THICKNESS:.0f} nm."

@@ -4,7 +4,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from emcd_hs import SmoothNMF
-from tests.support import energy_of, plain_ratio, poisson
+from tests.support import poisson, rules
 
 
 def mixture(count, rng):
@@ -38,7 +38,11 @@ def test_stopping_early_warns(rng):
 
 def test_smoothing_lowers_the_roughness_but_keeps_the_ratio(ideal, rng):
     cube = poisson(ideal, 2e3, rng)
-    smooth, rough = (cube.mcr(smoothness=s).data for s in ("auto", 0))
-    assert np.std(np.diff(smooth, 2)) < np.std(np.diff(rough, 2))
-    ratios = [plain_ratio(energy_of(cube), s, (695, 718, 745)) for s in (smooth, rough)]
-    assert ratios[0] == pytest.approx(ratios[1], abs=0.002)
+    smooth, rough = (cube.mcr(smoothness=s) for s in ("auto", 0))
+    assert np.std(np.diff(smooth.data, 2)) < np.std(np.diff(rough.data, 2))
+    # The normalisation window's noise is smoothed too, which moves the ratio within its error.
+    assert rules(smooth).ml_ms == pytest.approx(rules(rough).ml_ms, abs=rules(rough).ml_ms_std / 2)
+    sums = [SmoothNMF(smoothness=s).fit(cube.data.reshape(-1, 201)).components_ for s in (30, 0)]
+    assert sums[0].mean(axis=0)[:92].sum() == pytest.approx(
+        sums[1].mean(axis=0)[:92].sum(), rel=0.005
+    )

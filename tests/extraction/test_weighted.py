@@ -114,7 +114,7 @@ def test_the_faintest_magnetic_cubes_are_detected(geometry, thickness, rng):
     assert all(detected(poisson(cube, 3e3, rng).extract_emcd()) for _ in range(4))
 
 
-@pytest.mark.parametrize("units", ["nm", None])
+@pytest.mark.parametrize("units", ["nm", ""])
 @pytest.mark.parametrize("change", ["shift", "first line", "branching"])
 def test_an_oxide_interface_is_not_detected(change, units, rng):
     cube = raw(non_isochromaticity=0)

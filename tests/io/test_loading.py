@@ -48,7 +48,7 @@ def write(form, cube, folder):
     }.get(form, spectra(cube.data, energy))
     signal.axes_manager[0 if "images" in form else -1].units = {
         "hspy keV": "keV",
-        "hspy unitless": None,
+        "hspy unitless": "",
     }.get(form, "eV")
     signal.save(path)
     return path, None

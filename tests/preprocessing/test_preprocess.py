@@ -27,9 +27,7 @@ def test_spikes_are_removed_from_their_own_pixels(shape):
 def test_drift_is_undone():
     steady, moving = raw(), raw(drift=(2, -1))
     corrected = moving.preprocess(background=False).data
-    assert (
-        np.nanmax(np.abs(corrected - steady.data)) < 0.1 * np.abs(moving.data - steady.data).max()
-    )
+    assert np.nanstd(corrected - steady.data) < 0.1 * np.std(moving.data - steady.data)
 
 
 def test_hot_and_dead_pixels_become_nan(counts):

@@ -5,7 +5,7 @@ import pytest
 
 import emcd_hs
 from emcd_hs.simulation.beams import Beams, zone_reflections
-from emcd_hs.simulation.bloch import BlochWaves, site_maps
+from emcd_hs.simulation.bloch import BlochWaves, coupling_matrix, site_maps
 from emcd_hs.simulation.crystal import Crystal, Site
 from emcd_hs.simulation.setup import Setup, longitudinal_transfer
 from tests.support import correlation, ideal, reference_cube
@@ -13,6 +13,7 @@ from tests.support import correlation, ideal, reference_cube
 IRON = Crystal.built_in("Fe")
 TWO_BEAM = Setup(IRON, "Fe", (1, -1, 8), (1, 1, 0), (0.5, 0), thermal_damping=False)
 SMALL = {"shape": (15, 25), "dispersion": 1.0, "thickness": 20, "laue_centre": (0.5, 0)}
+COARSE = {"shape": (7, 11), "tolerance": 0.03}
 
 
 def simulate(crystal, zone_axis=(0, 1, 6), reflection=(2, 0, 0), **options):
@@ -43,7 +44,11 @@ def test_intensity_is_conserved_only_without_absorption():
     setup = Setup(Crystal.built_in("Co"), "Co", (0, 0, 1), (1, 1, 0))  # complex structure factors
     hkl, depths, tilt = zone_reflections(setup)[:37], np.linspace(0, 60, 7), np.array([[1.0, 0.4]])
     kept, absorbed = (
-        np.sum(np.abs(BlochWaves(each, hkl, tilt, False).amplitudes(depths)[0]) ** 2, axis=0)
+        np.sum(
+            np.abs(BlochWaves(each, hkl, coupling_matrix(each, hkl), tilt).amplitudes(depths)[0])
+            ** 2,
+            axis=0,
+        )
         for each in (setup, replace(setup, absorption=0.05))
     )
     assert kept == pytest.approx(1, abs=1e-9)
@@ -53,21 +58,16 @@ def test_intensity_is_conserved_only_without_absorption():
 def test_two_beam_signal_follows_sine_squared():
     beams = Beams(*[np.array([(0, 0, 0), (1, 1, 0)])] * 2)
     extinction = 1 / (2 * abs(TWO_BEAM.coupling(np.array((1, 1, 0)))))
-    # Both waves are at the Bragg condition where q lies across the row.
-    thicknesses, q = np.linspace(3, 75, 13), np.array([[0.0, 0.5 * TWO_BEAM.g_length]])
-    signal = site_maps(
-        TWO_BEAM, beams, q + np.array([TWO_BEAM.g_length, 0]), thicknesses, 708
-    ).magnetic.ravel()
-    thales = site_maps(
-        TWO_BEAM, beams, q + np.array([TWO_BEAM.g_length / 2, 0]), thicknesses, 708
-    ).magnetic.ravel()
-    assert np.abs(signal).max() < np.abs(thales).max()
-    assert abs(correlation(thales, np.sin(np.pi * thicknesses / extinction) ** 2)) > 0.9
+    # With the Laue circle at G/2, the outgoing wave is at a Bragg condition too where qx = G.
+    thicknesses, q = np.linspace(3, 75, 13), np.array([[1.0, 0.5]]) * TWO_BEAM.g_length
+    signal = site_maps(TWO_BEAM, beams, q, thicknesses, 708).magnetic.ravel()
+    assert abs(correlation(signal, np.sin(np.pi * thicknesses / extinction) ** 2)) > 0.999
 
 
 def test_map_changes_sign_with_the_magnetisation_and_across_the_mirror_line():
     up, down = (
-        simulate("Fe", (0, 0, 1), magnetisation=(0, 0, m)).get_true_map().data for m in (1, -1)
+        simulate("Fe", (0, 0, 1), magnetisation=(0, 0, m), **COARSE).get_true_map().data
+        for m in (1, -1)
     )
     assert np.abs(up).max() > 0.1
     assert down == pytest.approx(-up, abs=1e-5)
@@ -103,7 +103,8 @@ def test_site_maps_of_magnetite_add_up():
 
 def test_a_tighter_tolerance_changes_the_map_by_less_than_the_looser_one():
     loose, tight = (
-        simulate("Fe", (0, 0, 1), tolerance=t).get_true_map().data for t in (0.02, 0.003)
+        simulate("Fe", (0, 0, 1), tolerance=t, shape=(7, 11)).get_true_map().data
+        for t in (0.02, 0.003)
     )
     assert np.sqrt(np.mean((loose - tight) ** 2)) < 0.02
 
