@@ -53,7 +53,7 @@ class Plan:
     Examples
     --------
     >>> import emcd_hs
-    >>> best = emcd_hs.plan("Fe", zone_axis=(0, 1, 6), reflection=(2, 0, 0), tilts=[0.5])
+    >>> best = emcd_hs.plan("Fe", zone_axis=(0, 1, 6), reflection=(2, 0, 0), shape=(29, 49))
     >>> rehearsal = emcd_hs.data.record(best.cube, best.instrument).extract_emcd()
     """
 
@@ -74,11 +74,12 @@ class Plan:
     def __str__(self) -> str:
         x, y = self.aperture_centre
         return (
-            f"Best: {self.thickness:g} nm, with the Laue circle centre at {self.laue_centre[0]:g} G\n"
-            f"For m_l/m_s to ± {self.error:g} (stat.), record {self.total_counts:.2g} electrons in "
-            f"the cube, {self.peak_counts:.2g} in its brightest pixel and channel.\n"
-            f"Apertures of radius {self.aperture_radius:.2f} 1/nm at ({x:.2f}, ±{y:.2f}) 1/nm reach "
-            f"{self.aperture_efficiency:.0%} of the cube's signal-to-noise ratio."
+            f"Best: {self.thickness:g} nm, with the Laue circle centre at "
+            f"{self.laue_centre[0]:g} G\nFor m_l/m_s to ± {self.error:g} (stat.), record "
+            f"{self.total_counts:.2g} electrons in the cube, {self.peak_counts:.2g} in its "
+            f"brightest pixel and channel.\nApertures of radius {self.aperture_radius:.2f} "
+            f"1/nm at ({x:.2f}, ±{y:.2f}) 1/nm reach {self.aperture_efficiency:.0%} of the "
+            "cube's signal-to-noise ratio."
         )
 
     def plot(self) -> Figure:
@@ -87,7 +88,8 @@ class Plan:
         Examples
         --------
         >>> import emcd_hs
-        >>> figure = emcd_hs.plan("Ni", zone_axis=(0, 1, 6), reflection=(2, 0, 0), shape=(29, 49)).plot()
+        >>> best = emcd_hs.plan("Ni", zone_axis=(0, 1, 6), reflection=(2, 0, 0), shape=(29, 49))
+        >>> figure = best.plot()
         """
         from .plotting.plan import plot_plan
 
@@ -135,7 +137,8 @@ def plan(
     mean_free_path : float
         Inelastic mean free path in nm, over which plasmons take intensity from the white lines.
     **simulation
-        Passed to `emcd_hs.data.simulate`: ``voltage`` in kV, ``element``, ``convergence`` and so on.
+        Passed to `emcd_hs.data.simulate`: ``voltage`` in kV, ``element``, ``convergence`` and so
+        on.
 
     Examples
     --------

@@ -75,7 +75,7 @@ def plain_ratio(energy, spectrum, limits):
 
 
 def error(result, truth):
-    """Return the ratio's error over the result's own limits. `truth` is a cube or an answer file."""
+    """Return the ratio's error over its own limits. `truth` is a cube or an answer file."""
     if hasattr(truth, "get_true_spectrum"):
         spectrum = truth.get_true_spectrum()
         truth = {"energy": energy_of(spectrum), "magnetic": spectrum.data}

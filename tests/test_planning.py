@@ -9,7 +9,8 @@ ROW = {"zone_axis": (1, -1, 8), "reflection": (1, 1, 0), "shape": (29, 49)}
 
 def test_the_planned_dose_gives_the_wanted_error(rng):
     best = emcd_hs.plan("Fe", **ROW, error=0.008, tilts=[0.5])
-    # Two-beam dichroism vanishes near the extinction distance of 40 nm, and peaks before half of it.
+    # Two-beam dichroism vanishes near the extinction distance of 40 nm, and peaks before half of
+    # it.
     assert 8 <= best.thickness <= 20
     assert best.aperture_centre[1] >= best.aperture_radius > 0
     mean = raw(best.cube)

@@ -5,25 +5,23 @@ import re
 import sys
 import warnings
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import data
-from ..edges.finding import find_edge
-from ..exceptions import EMCDWarning, recorded_warnings, silenced_warnings
-from ..io import files, reports
-from ..io.loading import find_files, is_image, load
+from ..exceptions import EMCDWarning, recorded_warnings
+from ..io import reports
+from ..io.loading import load
 from ..signals import results
 from ..simulation.instrument import Instrument
+from .sources import data_sets, energies, part_kind
 
 SUMMARY = "summary.csv"
 # Python's words in the messages, and what does the same on the command line.
 _TRANSLATIONS = (
     (
-        r"(?:[Ss]et the axis's offset, scale and units, or p|P)ass energy=[^;]*?one value for each of its (\d+ \w+|channels)",
+        r"(?:[Ss]et the axis's offset, scale and units, or p|P)ass energy="
+        r"[^;]*?one value for each of its (\d+ \w+|channels)",
         r"Pass --energy FIRST STEP for its \1",
     ),
     (r"Pass a cube, or a pair as .*", "Give a cube, or the two files of a pair."),
@@ -75,7 +73,7 @@ def analyze(arguments: Namespace) -> int:
         raise ValueError(f"{output} is a file. Give --output a folder.")
     low_loss = load(arguments.low_loss) if arguments.low_loss else None
     output.mkdir(parents=True, exist_ok=True)
-    sets = [arguments.files] if arguments.together else _data_sets(arguments)
+    sets = [arguments.files] if arguments.together else data_sets(arguments)
     rows: list[dict[str, Any]] = []
     names: set[str] = set()
     try:
@@ -104,7 +102,8 @@ def analyze(arguments: Namespace) -> int:
             path = _summary_path(output, arguments.overwrite)
             reports.write_summary(rows, path)
             print(
-                f"Analysed {done} of {len(sets)}. Results are in {output}; the table is {path.name}."
+                f"Analysed {done} of {len(sets)}. Results are in {output}; the table is "
+                f"{path.name}."
             )
     return int(done < len(sets))
 
@@ -113,7 +112,7 @@ def _analyze_one(sources: list[str], name: str, arguments: Namespace, low_loss: 
     if (
         len(sources) > 2
         and not arguments.together
-        and _part_kind(sources[0], arguments) == "spectrum"
+        and part_kind(sources[0], arguments) == "spectrum"
     ):
         raise ValueError(
             f"{len(sources)} files hold a single spectrum, so it is unclear which belong together. "
@@ -126,7 +125,7 @@ def _analyze_one(sources: list[str], name: str, arguments: Namespace, low_loss: 
         warnings.simplefilter("ignore", EMCDWarning)  # the printed result repeats them
         cube = load(
             sources,
-            energy=_energies(sources, arguments),
+            energy=energies(sources, arguments),
             lazy=arguments.lazy,
             columns=arguments.columns,
             signal=arguments.signal,
@@ -146,86 +145,17 @@ def _analyze_one(sources: list[str], name: str, arguments: Namespace, low_loss: 
     return result
 
 
-def _energies(sources: list[str], arguments: Namespace) -> np.ndarray | None:
-    if arguments.energy is None:
-        return None
-    paths = [path for source in sources for path in find_files(source)]
-    if files.is_table(paths[0]):
-        raise ValueError("--energy is for stacks and series. A table needs its own energy column.")
-    with files.naming(paths[0]):
-        first = files.open_signal(paths[0], arguments.signal)
-    files.close(first)
-    start, step = arguments.energy
-    if is_image(first) and len(paths) > 1:
-        return start + step * np.arange(len(paths))
-    sizes = list(dict.fromkeys(first.data.shape))
-    if first.data.ndim > 1 and (paths[0].suffix.lower() == ".npy" or is_image(first)):
-        # Nothing says which axis is the energy, but only one can be long enough to cover an edge.
-        sizes = [size for size in sizes if _shows_an_edge(paths[0], start + step * np.arange(size))]
-        if len(sizes) != 1:
-            raise ValueError(
-                f"{len(sizes)} axes of the array show white lines on this energy scale."
-            )
-    count = (
-        sizes[0]
-        if len(sizes) == 1 or first.axes_manager.signal_dimension != 1
-        else first.data.shape[-1]
-    )
-    return start + step * np.arange(count)
-
-
-def _shows_an_edge(path: Path, energy: np.ndarray) -> bool:
-    with suppress(ValueError), silenced_warnings():
-        spectra = load(path, energy=energy, lazy=True)
-        total = np.nansum(spectra.data, axis=tuple(range(spectra.data.ndim - 1)), dtype=float)
-        return bool(find_edge(np.sort(energy), np.asarray(total)))
-    return False
-
-
-def _data_sets(arguments: Namespace) -> list[list[str]]:
-    """Join the files that are only parts of a data set: single spectra, and single images."""
-    sets: dict[Any, list[str]] = {}
-    for index, source in enumerate(arguments.files):
-        kind = _part_kind(source, arguments) if len(arguments.files) > 1 else None
-        sets.setdefault(index if kind is None else kind, []).append(source)
-    return list(sets.values())
-
-
-def _part_kind(source: str, arguments: Namespace) -> Any:
-    path = Path(source)
-    # A file that cannot be read stays a data set of its own, and reports its error there.
-    with suppress(Exception), silenced_warnings():
-        if path.is_file() and files.is_table(path):
-            table = load(path, columns=arguments.columns, decimal=arguments.decimal)
-            return "spectrum" if table.data.ndim == 1 else None
-        if path.is_file():
-            opened = files.open_signal(path, arguments.signal)
-            files.close(opened)
-            if opened.data.ndim == 1 and not opened.metadata.has_item("EMCD.method"):
-                return "spectrum"
-            return ("image", path.parent) if is_image(opened) else None
-    return None
+def _stem(source: str) -> str:
+    path = Path(os.path.abspath(source))
+    if not path.exists() and re.search(r"[*?]", path.name):
+        return f"{path.parent.name}_{path.stem}"
+    return path.name if path.is_dir() and path.suffix != ".zspy" else path.stem
 
 
 def _output_name(sources: list[str], taken: set[str]) -> str:
-    stems = []
-    for source in sources:
-        path = Path(os.path.abspath(source))
-        wild = not path.exists() and re.search(r"[*?]", path.name)
-        stems.append(
-            f"{path.parent.name}_{path.stem}"
-            if wild
-            else path.name
-            if path.is_dir() and path.suffix != ".zspy"
-            else path.stem
-        )
-    stem = (
-        "_".join(stems)
-        if len(stems) < 3
-        else os.path.commonprefix(stems).rstrip("0123456789")
-        or Path(sources[0]).absolute().parent.name
-    )
-    stem = re.sub(r'[*?<>:"|\\]', "", stem)[:100].strip(" _.") or "data"
+    """Return a name for the files of one data set: a pair's two names, or a series' folder."""
+    named = sources if len(sources) <= 4 else [str(Path(sources[0]).absolute().parent)]
+    stem = re.sub(r'[*?<>:"|\\]', "", "_".join(map(_stem, named)))[:100].strip(" _.") or "data"
     name, number = f"{stem}_emcd", 1
     while name.casefold() in taken:
         number += 1

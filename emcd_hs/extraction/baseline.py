@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..edges.plasmon import plasmon
 from ..edges.sum_rules import integral_operator
 from ..edges.windows import Windows
-from ..edges.plasmon import plasmon
 from .terms import lorentzian_tails
 
 # Lorentzian half widths in eV, as (mean, standard deviation): the first line's, and what the second

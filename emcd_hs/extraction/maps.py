@@ -9,7 +9,7 @@ BATCH = 256  # bins, so that the residuals stay in the cache
 
 
 def weighted_maps(survey: Survey) -> tuple[dict[str, np.ndarray], float]:
-    """Return the maps over the original pixels, and the RMS that was divided out of the dichroism."""
+    """Return the maps over the original pixels, and the RMS divided out of the dichroism."""
     projection, learned, working = survey.projection, survey.learned, survey.working
     lit = projection.lit
     share = np.where(lit, projection.edge_share, np.nan)

@@ -68,7 +68,7 @@ class SmoothNMF(TransformerMixin, BaseEstimator):
         smoothness: float | str = "auto",
         max_iter: int = 500,
         tol: float = 1e-4,
-    ):
+    ) -> None:
         self.n_components = n_components
         self.smoothness = smoothness
         self.max_iter = max_iter

@@ -67,8 +67,8 @@ def paper_input(
         windows.edge.second < other < window[1] for other in windows.neighbours
     ):
         warn(
-            f"The post-edge window from {window[0]:g} to {window[1]:g} eV is not clear of the white "
-            f"lines or of another edge. Choose one with post_edge=, within "
+            f"The post-edge window from {window[0]:g} to {window[1]:g} eV is not clear of the "
+            "white lines or of another edge. Choose one with post_edge=, within "
             f"{windows.post_edge[0]:.0f} to {windows.post_edge[1]:.0f} eV."
         )
     levels = error_bar_weights(working.energy, window)

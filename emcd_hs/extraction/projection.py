@@ -53,7 +53,9 @@ class Projection:
         Products with spectra that hold no signal.
     """
 
-    def __init__(self, working: WorkingCube, terms: Terms, windows: Windows, moving: bool = False):
+    def __init__(
+        self, working: WorkingCube, terms: Terms, windows: Windows, moving: bool = False
+    ) -> None:
         energy, self.counts = working.energy, working.matrix
         self.shape = working.members.shape
         self.used = within(energy, windows.analysed)
@@ -106,7 +108,7 @@ class Projection:
         return (weights @ self.counts) / np.float64(self.unit)
 
     def to_coefficients(self) -> np.ndarray:
-        """Return the matrix that turns the leading maps into a fit by the nuisance terms and lines."""
+        """Return the matrix from the leading maps to a fit by the nuisance terms and lines."""
         size = self.nuisance + 2
         return np.linalg.inv(self.triangle[:size, :size]).T
 

@@ -20,7 +20,7 @@ class Smoother:
         Maps that hold only noise. They give its power in each mode, whatever the camera's blur.
     """
 
-    def __init__(self, shape: tuple[int, ...], noise: np.ndarray):
+    def __init__(self, shape: tuple[int, ...], noise: np.ndarray) -> None:
         self.shape = shape
         modes = self.transform(noise)
         self.measured = np.einsum("ij,ij->i", modes, modes) / noise.shape[1]

@@ -91,7 +91,7 @@ def nuisance_terms(
 def line_basis(
     energy: np.ndarray, windows: Windows, shift: float = 0, scale: float = 1
 ) -> np.ndarray:
-    """Return (6, channels): a peak of height 1 at each white line, then an odd and a narrow form."""
+    """Return (6, channels): a peak of height 1 at each white line, then odd and narrow forms."""
     edge = windows.edge
     half_widths = scale * (windows.width + np.array([[0], [SECOND_LINE_EXTRA]])) / 2
     u = (energy - shift - np.array([[edge.first], [edge.second]])) / half_widths

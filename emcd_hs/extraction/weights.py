@@ -21,6 +21,7 @@ AMPLE = 400.0  # ...this many standard deviations even so; noise then matters le
 LEAST = 0.03  # of the signal power, however ample
 EXPOSURE = (0.4, 0.2, 0.04, 0.03, 0.02)  # with none, one, two... of the groups avoided
 MARGIN = 1.2  # on the overlap that chance would give, since maps of one pattern resemble each other
+NEGLIGIBLE = 1e-3  # size of a nuisance map relative to the dichroic one; rounding reaches it
 CHANCE = 5.0  # standard deviations by which a nuisance map must exceed its noise
 
 
@@ -92,6 +93,7 @@ def leakage(
     pooled = learned.gains @ modes**2
     by_chance = 1.5 + CHANCE * np.sqrt(2 * learned.gains @ learned.gains) / learned.gains.sum()
     spread *= pooled[:count].max() > by_chance * pooled[count:].mean()
+    spread *= pooled[:count].max() > NEGLIGIBLE**2 * (weights.map @ dichroic)
     mix = projection.off_edge_mix
     return MARGIN * (directions * spread).T @ mix, np.sqrt(noise.mean()) * np.linalg.norm(
         mix, axis=0

@@ -22,8 +22,8 @@ from .msa import read_msa
 from .tables import choose_columns, parse_table
 from .text import read_lines
 
-MSA = {".msa", ".ems", ".mas", ".emsa"}
-TABLES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".xy", ".tab", ".prn"}
+MSA: set[str] = {".msa", ".ems", ".mas", ".emsa"}
+TABLES: set[str] = {".csv", ".tsv", ".txt", ".dat", ".asc", ".xy", ".tab", ".prn"}
 TIFF = {".tif", ".tiff"}
 MRC = {".mrc", ".mrcs", ".st", ".ali"}
 SMALL_TIFF = 2**26  # bytes
@@ -154,8 +154,8 @@ def reading() -> Iterator[None]:
         raise ValueError(f"reading it needs a package that is not installed ({error}).") from error
     except Exception as error:
         raise ValueError(
-            f"it is truncated, damaged or not in the format that its name says ({type(error).__name__}: "
-            f"{str(error)[:200]}). Copy or export it again."
+            "it is truncated, damaged or not in the format that its name says "
+            f"({type(error).__name__}: {str(error)[:200]}). Copy or export it again."
         ) from error
 
 
@@ -172,13 +172,11 @@ def _read_binary(path: Path) -> list[Any]:
     finally:
         logger.disabled = disabled
     signals = loaded if isinstance(loaded, list) else [loaded]
-    if path.suffix.lower() in TIFF and len(signals) > 1:
+    shapes = {signal.data.shape for signal in signals}
+    if suffix in TIFF and len(signals) > 1 and len(shapes) == 1 and signals[0].data.ndim == 2:
         # Pages that were written one by one come as separate signals.
-        if {signal.data.shape for signal in signals} == {signals[0].data.shape} and signals[
-            0
-        ].data.ndim == 2:
-            kind = hs.signals.LazySignal2D if lazy else hs.signals.Signal2D
-            return [kind(np.stack([signal.data for signal in signals]))]
+        kind = hs.signals.LazySignal2D if lazy else hs.signals.Signal2D
+        return [kind(np.stack([signal.data for signal in signals]))]
     if path.suffix.lower() in MRC:
         for axis in (a for signal in signals for a in signal.axes_manager._axes):
             axis.units = axis.units if axis.units != "nm" else ""  # MRC says nm on any axis

@@ -11,7 +11,7 @@ from ..signals.axes import uniform_axis_dict
 
 
 def read_msa(lines: list[str]) -> Any:
-    """Read the header with RosettaSciIO and the numbers ourselves: it ignores an XY file's energies."""
+    """Read the tags with RosettaSciIO, but not the numbers: it ignores an XY file's energies."""
     from rsciio.msa import parse_msa_string
 
     lines = [line.strip() for line in lines if line.strip()]
@@ -47,8 +47,8 @@ def read_msa(lines: list[str]) -> Any:
     pairs = fields.get("DATATYPE", "Y").upper() == "XY"
     if not numbers.size or (points and numbers.size != points * (1 + pairs)):
         raise ValueError(
-            f"its header announces {points:.0f} channels, but it holds {numbers.size / (1 + pairs):g}. "
-            "It is truncated or was edited; export it again."
+            f"its header announces {points:.0f} channels, but it holds "
+            f"{numbers.size / (1 + pairs):g}. It is truncated or was edited; export it again."
         )
     tags = [
         line for line in header if not re.match("#(SPECTRUM|ENDOFDATA|DATATYPE|SIGNALTYPE)", line)

@@ -79,7 +79,7 @@ def is_tagged_series(frames: Sequence[Frame]) -> bool:
 
 
 def load_series(frames: Sequence[Frame], first: Any, energy: Any, lazy: bool) -> Any:
-    """Stack images in the order of their energies. `first` is the first file, for its calibration."""
+    """Stack images in the order of their energies. `first` gives the pixels' calibration."""
     shape, one_file = frames[0].shape, frames[0].path == frames[-1].path
     for frame in frames:
         if frame.shape != shape:
@@ -184,9 +184,9 @@ def _no_energies(paths: Sequence[Path]) -> str:
             "or select the series with a pattern such as '*eV.tif'."
         )
     return (
-        f"{paths[0].parent}: the series has no energy calibration in its tags, nor distinct energies "
-        f"in names such as {paths[0].name!r}. Pass energy=, one value for each of its {len(paths)} "
-        "images, or name them like Fe_700.5eV.tif."
+        f"{paths[0].parent}: the series has no energy calibration in its tags, nor distinct "
+        f"energies in names such as {paths[0].name!r}. Pass energy=, one value for each of "
+        f"its {len(paths)} images, or name them like Fe_700.5eV.tif."
     )
 
 

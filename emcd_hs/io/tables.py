@@ -164,13 +164,14 @@ def _warn_if_cut_short(column: list[str], ends_without_newline: bool) -> None:
         and 0 < len(column[-1]) < min(map(len, column[-20:-1])) - 1
     ):
         warn(
-            f"The table ends with {column[-1]!r}, shorter than the numbers above: it may be truncated."
+            f"The table ends with {column[-1]!r}, shorter than the numbers above: it may be "
+            "truncated."
         )
 
 
 def _header(above: list[str], separator: str, width: int) -> list[str]:
-    """Return the names from the last row that has one for each column, joined with a row of units."""
-    rows = []
+    """Return the names from the last row with one for each column, joined with any units."""
+    rows: list[list[str]] = []
     for line in above[-3:]:
         text = re.sub(r"^\s*(#|%|!|//)+", "", line).strip(" ")
         cells = _split(text, separator)
@@ -206,15 +207,16 @@ def _decimal_mark(cells: list[list[str]], numbers: list[int]) -> str:
         return votes.most_common(1)[0][0]
     for column in zip(*cells, strict=True):
         marked = [index for index, cell in enumerate(column) if _GROUPED.fullmatch(cell)]
-        # Three decimals in every row are a number format. Beside whole numbers they may be thousands.
+        # Three decimals in every row are a number format. Beside whole numbers they may be
+        # thousands.
         if (
             marked
             and (len(marked) < len(column) or not _GROUPED.fullmatch(cells[0][0]))
             and any("," in column[i] or len(marked) < len(column) for i in marked)
         ):
             raise ValueError(
-                f"{column[marked[0]]!r} in line {numbers[marked[0]]} could have a decimal mark or a "
-                "thousands separator. Pass decimal=',' or decimal='.'."
+                f"{column[marked[0]]!r} in line {numbers[marked[0]]} could have a decimal "
+                "mark or a thousands separator. Pass decimal=',' or decimal='.'."
             )
     return "," if any("," in cell for row in cells for cell in row) else "."
 
@@ -270,7 +272,8 @@ def _energy_column(table: Table) -> int:
     steps = np.diff(table.values[:, first])
     if first + 1 >= len(table.names) or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.95:
         raise ValueError(
-            f"no column is clearly the energy. Name it, or give the values, with energy=. {_listing(table)}"
+            "no column is clearly the energy. Name it, or give the values, with energy=. "
+            f"{_listing(table)}"
         )
     return first
 

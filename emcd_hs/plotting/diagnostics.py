@@ -32,7 +32,7 @@ def plot_diagnostics(view: ResultView, others: list[ResultView]) -> Figure:
         (_draw_normalisation, view.detected and "nonmagnetic" in view.curves),
         (_draw_baseline, "baseline" in view.curves),
         (_draw_drift, "drift" in view.maps and len(view.maps["drift"]) == view.energy.size),
-        (_draw_pattern, np.size(view.maps.get("intensity")) > 4),
+        (_draw_pattern, np.size(view.maps.get("intensity", 0)) > 4),
         (partial(_draw_spectra, others=others), bool(others)),
         (partial(_draw_ratios, others=others), bool(others)),
     ]
@@ -133,7 +133,9 @@ def _draw_pattern(panel: Axes, view: ResultView) -> None:
     if "spots" in view.maps:
         panel.plot(*view.maps["spots"].T, "o", mfc="none", mec=VERMILION, ms=9)
     centre, g = view.row
-    panel.annotate("", centre + g, centre, arrowprops={"arrowstyle": "->", "color": ORANGE})
+    panel.annotate(
+        "", tuple(centre + g), tuple(centre), arrowprops={"arrowstyle": "->", "color": ORANGE}
+    )
     panel.axis(limits)
     panel.set_title("Spots (○), G (→), windows (solid +, dashed −)", size=10)
 

@@ -18,7 +18,7 @@ def plot_plan(
     dichroism: np.ndarray,
     aperture: tuple[float, float, float],
 ) -> Figure:
-    """Return the signal-to-noise ratio over thickness and tilt, and the best map with its apertures."""
+    """Return the scan over thickness and tilt, and the best map with its apertures."""
     figure, (scan, pattern) = plt.subplots(1, 2, figsize=(10.4, 3.4), layout="constrained")
     if min(signal_to_noise.shape) > 1:
         mesh = scan.pcolormesh(thicknesses, tilts, signal_to_noise, cmap="cividis", vmin=0)

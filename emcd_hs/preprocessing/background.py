@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..edges.windows import Window, Windows, within
 from ..edges.table import Edge
+from ..edges.windows import Window, Windows, within
 
 STEEPEST = 10.0  # bound on the exponent, for windows too short or noisy to fix it
 LEAD_IN = 0.3  # eV; the lifetime tails of line and step reach height·LEAD_IN/π/distance before it

@@ -94,7 +94,7 @@ def _as_float(cube: Any) -> Any:
 
 
 def _apply(function: Any, cube: Any, *arguments: Any) -> Any:
-    """Run a function that changes a block in place: on our own array, or on copies of lazy blocks."""
+    """Run a function that changes a block in place: on our own array, or on lazy copies."""
     if isinstance(cube, np.ndarray):
         function(cube, tuple(slice(0, size) for size in cube.shape), *arguments)
         return cube

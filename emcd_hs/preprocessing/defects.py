@@ -27,7 +27,8 @@ def find_hot_and_dead(totals: np.ndarray, usable: np.ndarray) -> np.ndarray:
         return faulty
     # Scatter in units of √counts, which holds whatever the gain.
     step = 1 + int(np.sqrt(totals.size / 1e4))
-    sample, level, lit = (part[::step, ::step] for part in (image, around, usable & (around > 0)))
+    sample, level = image[::step, ::step], around[::step, ::step]
+    lit = usable[::step, ::step] & (level > 0)
     scatter = (
         np.median(np.abs(sample - level)[lit] / np.sqrt(level[lit])) / 0.6745 if lit.any() else 0
     )

@@ -86,8 +86,9 @@ def undo_drift(working: WorkingCube, drift: Drift) -> WorkingCube:
     kept = still_valid(valid, drift.shifts) & _is_resolved(level)
     if kept.sum() < 0.3 * valid.sum():
         raise ValueError(
-            f"The pattern drifts by {drift.extent * max(working.factors):.1f} pixels, and is too small "
-            "or too coarsely sampled to be moved back. Record with more pixels, or pass drift=False."
+            f"The pattern drifts by {drift.extent * max(working.factors):.1f} pixels, and is "
+            "too small or too coarsely sampled to be moved back. Record with more pixels, or "
+            "pass drift=False."
         )
     for first in range(0, working.energy.size, 32):
         part = slice(first, first + 32)

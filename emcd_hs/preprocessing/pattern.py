@@ -41,7 +41,7 @@ class Row:
 class _Pattern:
     """Log intensity on a grid of moderate size, with the masked parts filled in smoothly."""
 
-    def __init__(self, image: np.ndarray, x: np.ndarray, y: np.ndarray):
+    def __init__(self, image: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
         factors = bin_factors(image.shape, MOST_BINS)
         members = bin_image(np.isfinite(image), factors)
         mean = bin_image(np.nan_to_num(image), factors) / np.maximum(members, 1)
@@ -108,7 +108,8 @@ def find_row(
         return Row(spots[0], _as_vector(g, np.array([1.0, 0.0])), spots)
     if len(spots) < 2:
         raise ValueError(
-            f"The pattern shows {len(spots)} diffraction spot(s), so it has no systematic row. {_REMEDY}"
+            f"The pattern shows {len(spots)} diffraction spot(s), so it has no systematic "
+            f"row. {_REMEDY}"
         )
     sites = _row_sites(pattern, spots, sharpness)
     brightness = np.nan_to_num(pattern.sample(pattern.smooth, *sites.T), nan=-np.inf)
@@ -125,8 +126,8 @@ def find_row(
     row, asymmetry = _on_mirror_line(pattern, row)
     if g is None and asymmetry > ASYMMETRY:
         raise ValueError(
-            f"The two sides of the row differ by {asymmetry:.0%}, so the pattern has no mirror line "
-            f"and is not a systematic row. {_REMEDY}"
+            f"The two sides of the row differ by {asymmetry:.0%}, so the pattern has no "
+            f"mirror line and is not a systematic row. {_REMEDY}"
         )
     return Row(
         row.centre if centre is None else centre,
@@ -190,7 +191,7 @@ def _transmitted(
 
 
 def _on_mirror_line(pattern: _Pattern, row: Row) -> tuple[Row, float]:
-    """Turn and move the row until its two sides agree. Return it, and how much they still differ."""
+    """Turn and move the row until its two sides agree. Return it, and their difference."""
     along, across = np.meshgrid(np.linspace(-1.1, 1.1, 45), np.linspace(0.1, 0.65, 12))
     image = np.where(pattern.valid, pattern.smooth, np.nan)
 

@@ -9,7 +9,8 @@ from ..edges.windows import Windows, within
 
 BIN = 1.0  # eV; plasmons are over ten times wider, so the correction needs no finer grid
 SHORTEST_LOW_LOSS = 35.0  # eV, to take in the first plasmon
-# eV after the second line: the dip between the two lines' plasmon echoes, the second echo, and beyond.
+# eV after the second line: the dip between the two lines' plasmon echoes, the second echo, and
+# beyond.
 DIP, ECHO, BEYOND = (12.0, 17.0), (20.0, 27.0), (38.0, 48.0)
 THIN = (
     0.004,
@@ -56,7 +57,8 @@ def inelastic_losses(energy: np.ndarray, low_loss: np.ndarray) -> Losses:
     loss = energy - np.average(energy[core], weights=counts[core])
     if loss[-1] < SHORTEST_LOW_LOSS:
         raise ValueError(
-            f"The low loss ends at {loss[-1]:.0f} eV, inside the plasmon. Record it to 80 eV or more."
+            f"The low loss ends at {loss[-1]:.0f} eV, inside the plasmon. Record it to 80 eV "
+            "or more."
         )
     width = np.sum(np.gradient(energy)[core])
     # The peak's foot on the loss side is hidden under the plasmon: mirror it from the gain side.

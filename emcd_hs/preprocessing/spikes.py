@@ -74,7 +74,7 @@ def locate_spikes(cube: Any, working: WorkingCube, spikes: Spikes) -> tuple[np.n
 class _Model:
     """Every pixel as a multiple of the summed spectrum."""
 
-    def __init__(self, working: WorkingCube):
+    def __init__(self, working: WorkingCube) -> None:
         self.counts, self.shape = working.matrix, working.members.shape
         spectrum = working.spectrum()
         self.spectrum = spectrum / np.abs(spectrum).sum()

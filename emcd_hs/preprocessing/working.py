@@ -62,7 +62,7 @@ class WorkingCube:
         return (first + np.minimum(first + factor, size) - 1) / 2
 
     def to_pixels(self, binned: np.ndarray) -> np.ndarray:
-        """Interpolate a map over the bins to the original pixels. NaN bins take their neighbour's."""
+        """Interpolate a map from the bins to the pixels. A NaN bin takes its neighbour's value."""
         image = fill_from_nearest(binned, np.isfinite(binned)).astype(np.float32)
         for axis in (0, 1):
             centres = self.centres(axis)
@@ -217,7 +217,7 @@ def _sum_block(
         np.zeros(shape, np.int32),
         np.zeros(block.shape[2], int),
     )
-    ones, dropped = np.ones((block.shape[2], 1), dtype), ~channels[region[2]]
+    ones, dropped = np.ones((block.shape[2], 1)), ~channels[region[2]]
     for index, (rows, strip) in enumerate(strips(block, factors[0], region[0].start)):
         left_out = None if exclude is None else exclude[region[:2]][rows]
         if dropped.any() or (left_out is not None and left_out.any()):

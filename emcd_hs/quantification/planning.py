@@ -25,7 +25,7 @@ class Aperture:
 def signal_to_noise(
     setup: Setup, grid: Grid, thicknesses: np.ndarray, tilts: np.ndarray, mean_free_path: float
 ) -> np.ndarray:
-    """Return the signal-to-noise ratio for one incident dose as (tilts, thicknesses), up to a factor."""
+    """Return the signal-to-noise ratio at equal dose as (tilts, thicknesses), up to a factor."""
     rows = []
     for tilt in tilts:
         tilted = replace(setup, laue_centre=(float(tilt), setup.laue_centre[1]))

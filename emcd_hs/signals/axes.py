@@ -147,7 +147,8 @@ def _axis_of_length(ranked: list[Any], length: int, usual: Any) -> Any:
     if not fitting:
         shape = " × ".join(str(a.size) for a in sorted(ranked, key=lambda a: a.index_in_array))
         raise ValueError(
-            f"energy has {length} values, but the data are {shape}. Give one for each channel or image."
+            f"energy has {length} values, but the data are {shape}. Give one for each channel "
+            "or image."
         )
     if len(fitting) > 1 and not any(_evidence(fitting[0], usual)):
         raise ValueError(

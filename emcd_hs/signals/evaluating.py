@@ -213,7 +213,7 @@ class EvaluatingMethods:
         return plot_diagnostics(result_view(self), [result_view(other) for other in others])
 
     def choose_limits(self) -> tuple[Any, Any]:
-        """Plot the spectrum with limits that can be dragged. Each move evaluates the sum rules anew.
+        """Plot the spectrum with limits that can be dragged. Each move updates the sum rules.
 
         It needs an interactive backend, such as ``%matplotlib widget``.
 

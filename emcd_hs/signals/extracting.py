@@ -35,6 +35,8 @@ REAL_SPACE = (
 class ExtractingMethods:
     """Part of `EMCDSignal` and `EMCDImages`."""
 
+    metadata: Any
+
     def extract_emcd(
         self,
         low_loss: Any = None,
@@ -111,10 +113,11 @@ class ExtractingMethods:
                     "bins and regions are for the spectrum images of two apertures. Pass those as "
                     "emcd_hs.as_emcd([plus, minus])."
                 )
-            if self.metadata.get_item("EMCD.Preprocessing.background"):  # type: ignore[attr-defined]
+            # type: ignore[attr-defined]
+            if self.metadata.get_item("EMCD.Preprocessing.background"):
                 warn(
-                    "preprocess() has subtracted a background, which also takes some of the magnetic "
-                    "tail. extract_emcd() is more accurate on the raw counts."
+                    "preprocess() has subtracted a background, which also takes some of the "
+                    "magnetic tail. extract_emcd() is more accurate on the raw counts."
                 )
             losses = None if low is None else inputs.total_losses(low)
             working = spectra.reduce(mask, bad_pixels=bad_pixels, saturation=saturation)
@@ -202,7 +205,8 @@ class ExtractingMethods:
         centre : (float, float), optional
             The transmitted beam as (x, y), in 1/nm or else the axes' own units.
         g : float or (float, float), optional
-            G in the same units, as a vector or a length. Both are found from the pattern by default.
+            G in the same units, as a vector or a length. Both are found from the pattern by
+            default.
         post_edge, edge, limits, mask, show_progressbar
             As in `mcr`.
 
@@ -276,8 +280,8 @@ def _in_windows(
 ) -> Extraction:
     if len(spectra.shape) != 2 or min(spectra.shape) < 2:
         raise ValueError(
-            f"This difference needs a (qx, qy, E) cube, and the data are {spectra.count} spectra in "
-            "a line. Use extract_emcd(), or single_difference() for a pair."
+            f"This difference needs a (qx, qy, E) cube, and the data are {spectra.count} "
+            "spectra in a line. Use extract_emcd(), or single_difference() for a pair."
         )
     centre, g = (None if value is None else np.asarray(value, float) for value in (centre, g))
     if (centre is not None and centre.shape != (2,)) or (
@@ -300,10 +304,11 @@ def _window_shape(window: Any, row: Row) -> tuple[differences.Inside, Any]:
             window
         )
     named = {"thales": differences.THALES, "quadrant": differences.QUADRANT}
-    bounds = named.get(window.lower()) if isinstance(window, str) else window
+    bounds: Any = named.get(window.lower()) if isinstance(window, str) else window
     if np.shape(bounds) != (4,):
         raise ValueError(
-            f"window is {window!r}. Give 'thales', 'quadrant', an ROI, or four bounds in units of G."
+            f"window is {window!r}. Give 'thales', 'quadrant', an ROI, or four bounds in "
+            "units of G."
         )
     bounds = tuple(map(float, np.asarray(bounds)))
     return differences.rectangle(bounds), bounds

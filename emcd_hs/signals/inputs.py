@@ -9,8 +9,8 @@ from typing import Any
 
 import hyperspy.api as hs
 import numpy as np
-from threadpoolctl import ThreadpoolController
 from hyperspy.roi import BaseROI
+from threadpoolctl import ThreadpoolController
 
 from ..edges.windows import Window
 from ..exceptions import recorded_warnings, warn
@@ -211,7 +211,8 @@ def _blas() -> ThreadpoolController:
 def running(show_progressbar: bool | None) -> Iterator[list[str]]:
     """Run one method: show progress as HyperSpy would, and collect the warnings.
 
-    BLAS gets one thread: on thin matrices, waking more costs more than they save, and Dask has its own.
+    BLAS gets one thread: on thin matrices, waking more costs more than they save, and Dask has its
+    own.
     """
     show = hs.preferences.General.show_progressbar if show_progressbar is None else show_progressbar
     token = streaming.show_progress.set(bool(show))

@@ -55,7 +55,8 @@ class PreparingMethods:
             level = pixel_products(spectra.cube, weights)[0][..., 0]
             if not np.any(level > 0):
                 raise ValueError(
-                    f"No spectrum has counts from {chosen[0]:g} to {chosen[1]:g} eV. Choose another window."
+                    f"No spectrum has counts from {chosen[0]:g} to {chosen[1]:g} eV. Choose "
+                    "another window."
                 )
             cube = divide_pixels(spectra.cube, np.where(level > 0, level, np.nan))
         return _with_cube(self, spectra, cube, {"normalisation": chosen}, inplace)

@@ -51,7 +51,8 @@ def _sum_rules(
     if (holes is None) != (model is None):
         raise ValueError(
             "Absolute moments need both holes=, the number of empty d or f states (3.39 for "
-            f"iron), and model=, a simulated cube. {'holes' if holes is None else 'model'} is missing."
+            f"iron), and model=, a simulated cube. {'holes' if holes is None else 'model'} is "
+            "missing."
         )
     energy, spectrum = one_spectrum(signal)
     given = None if limits is None else inputs.energies(limits, "limits", (2, 3))
@@ -67,8 +68,8 @@ def _sum_rules(
         found = _moved_edge(signal, energy[known], spectrum[known], found)
     if not energy[0] < found.first < found.second < energy[-1]:
         raise ValueError(
-            f"The spectrum runs from {energy[0]:g} to {energy[-1]:g} eV, and the sum rules need both "
-            f"lines, at {found.first:.0f} and {found.second:.0f} eV. Crop it less."
+            f"The spectrum runs from {energy[0]:g} to {energy[-1]:g} eV, and the sum rules "
+            f"need both lines, at {found.first:.0f} and {found.second:.0f} eV. Crop it less."
         )
     chosen = _limits(signal, energy, found, given)
     _warn_of_limits(signal, found, chosen)

@@ -48,7 +48,7 @@ class BlochWaves:
 
     def __init__(
         self, setup: Setup, hkl: np.ndarray, potential: np.ndarray, transverse: np.ndarray
-    ):
+    ) -> None:
         errors = excitation_errors(hkl @ setup.reciprocal_basis, transverse, setup.k)
         values, self.vectors = np.linalg.eigh(potential + errors[..., None] * np.eye(len(hkl)))
         vectors = self.vectors

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-from ..edges.table import EDGES, Edge
 from ..edges.plasmon import plasmon
+from ..edges.table import EDGES, Edge
 from .bloch import site_maps
 from .cubes import Grid, add_noise, beams_for, require_room
 from .instrument import Instrument

@@ -164,7 +164,8 @@ def detection():
     ]
     for peak in (3e3, 2e4, 1e5):
         found = [
-            f"{sum(detected(poisson(cube, peak, rng).extract_emcd()) for cube in cubes * n)} of {8 * n}"
+            f"{sum(detected(poisson(cube, peak, rng).extract_emcd()) for cube in cubes * n)} "
+            f"of {8 * n}"
             for cubes, n in zip(twins, (13, 4), strict=True)
         ]
         rows.append([f"{peak:.0e}", *found])

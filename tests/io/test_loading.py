@@ -126,7 +126,7 @@ def test_energies_are_read_from_names(tenths, form, mark):
         == energies
     )
     names = [f"Fe_{energy:g}eV" for energy in sorted(energies)]
-    assert sorted(names[::-1], key=numeric_order) == names
+    assert sorted(set(names), key=numeric_order) == names
 
 
 def test_frame_numbers_are_not_energies():
@@ -149,7 +149,8 @@ def test_a_pair_is_put_on_the_energies_that_both_cover(tmp_path):
 
 
 def test_an_msa_file_keeps_uneven_energies_and_notices_truncation(tmp_path):
-    head = "#FORMAT : EMSA/MAS\n#NPOINTS : 3\n#XUNITS : eV\n#DATATYPE : XY\n#XPERCHAN : 1\n#OFFSET : 700\n#SPECTRUM :\n"
+    head = "#FORMAT : EMSA/MAS\n#NPOINTS : 3\n#XUNITS : eV\n#DATATYPE : XY\n"
+    head += "#XPERCHAN : 1\n#OFFSET : 700\n#SPECTRUM :\n"
     (tmp_path / "xy.msa").write_text(head + "700, 1\n701, 2\n705, 3\n#ENDOFDATA :")
     assert energy_of(emcd_hs.load(tmp_path / "xy.msa")).tolist() == [700, 701, 705]
     (tmp_path / "xy.msa").write_text(head + "700, 1\n701, 2\n")

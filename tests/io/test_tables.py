@@ -105,7 +105,7 @@ def test_an_ambiguous_mark_is_asked_about(load):
 
 
 def test_an_unknown_column_lists_the_others(load):
-    with pytest.raises(ValueError, match="no column 'third'.*1 'Plus', 2 'Minus'"):
+    with pytest.raises(ValueError, match=r"no column 'third'.*1 'Plus', 2 'Minus'"):
         load(table(), columns="third")
 
 
