@@ -28,7 +28,7 @@ def ideal(element="Fe", geometry="two-beam", thickness=12, **options):
     if (element, geometry) == ("Fe", "two-beam"):
         zone, reflection = (1, -1, 8), (1, 1, 0)
     defaults = {"shape": (29, 49), "dispersion": 0.25, "laue_centre": TILTS[geometry]}
-    defaults["tolerance"] = 0.03 if geometry == "zone-axis" else 0.01
+    defaults["tolerance"] = 0.1 if geometry == "zone-axis" else 0.01
     return emcd_hs.data.simulate(
         element, zone_axis=zone, reflection=reflection, thickness=thickness, **defaults | options
     )

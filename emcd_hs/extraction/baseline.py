@@ -20,9 +20,9 @@ FIRST_WIDTH = (0.7, 0.3)
 EXTRA_WIDTH = (0.5, 0.3)
 # Measured spectra also have shake-up tails after the second line. Each is an exponential, given as
 # (decay length in eV, standard deviation of its share of that line's area).
-SHAKE_UP = ((2.5, 0.5), (6.0, 0.15), (14.0, 0.06))
+SHAKE_UP = ((2.5, 0.5), (6.0, 0.18), (14.0, 0.12))
 GAUSSIAN_FOOT = (1.5, 0.3)  # the same for the foot before the first line
-LORENTZIAN = 0.15  # of all those doubts, in a fit that trusts the expected tails
+LORENTZIAN = 0.07  # of all those doubts, in a fit that trusts the expected tails
 ECHOES = (17.0, 21.0, 25.0, 30.0, 46.0)  # eV; plasmons that may repeat the lines, once or twice
 RIPPLE = (5e-4, 3.0)  # magnetic fine structure: height relative to the first line, and width in eV
 

@@ -51,5 +51,5 @@ def _residuals(survey: Survey) -> np.ndarray:
         part = slice(first, first + BATCH)
         residual = projection.counts[part, channels] * np.float32(1 / projection.unit)
         residual -= amounts[part] @ spectra
-        squares[part] = np.einsum("ij,ij->i", residual, residual)
+        squares[part] = np.vecdot(residual, residual)
     return np.sqrt(squares)

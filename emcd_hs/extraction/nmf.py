@@ -82,7 +82,7 @@ class SmoothNMF(TransformerMixin, BaseEstimator):
             X, sums = X[np.isfinite(sums)], sums[np.isfinite(sums)]
         self._check_parameters(X)
         rows, columns = _noise_weights(sums), _noise_weights(np.ones(len(X), X.dtype) @ X)
-        total = float(rows**2 @ np.einsum("ij,ij,j->i", X, X, (columns**2).astype(X.dtype)))
+        total = float(rows**2 @ _weighted_squares(X, columns))
         if not total > 0:
             raise ValueError("The data are all zero, so they have no components.")
         scores, spectra = _leading_spectra(X, rows, columns, self.n_components)
@@ -174,6 +174,11 @@ def _noise_weights(sums: np.ndarray) -> np.ndarray:
     """Return 1/√sum, with a floor where a subtracted background left next to nothing."""
     size = np.abs(sums.astype(float))
     return 1 / np.sqrt(np.maximum(size, 0.25 * np.median(size) + 1e-3 * size.mean() + 1e-300))
+
+
+def _weighted_squares(X: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    weights, step = (columns**2).astype(X.dtype), 1 + 2**17 // X.shape[1]  # stay in the cache
+    return np.concatenate([np.square(X[i : i + step]) @ weights for i in range(0, len(X), step)])
 
 
 def _leading_spectra(

@@ -19,14 +19,14 @@ from .weights import FEWEST_BINS, choose_weights, leakage
 
 HIDDEN = 4.0  # standard deviations of its noise up to which a term of a raw cube may go unseen
 SECOND_ORDER = 0.15  # of that, for the terms in log² E: they are products of two small slopes
-LONG_TAILS = 6.0  # gain in −2 log probability that shows tails to be longer than Lorentzian
+LONG_TAILS = 9.0  # gain in −2 log probability that shows tails to be longer than Lorentzian
 ROOM_FOR_TAILS = 25.0  # eV of post-edge; in less, free tails triple the noise...
 CHEAP = 0.002  # ...which matters once the ratio's standard error is above this
 SURPRISE = 12.0  # gain in −2 log probability for which the spectrum overrules the maps
 NOT_NEEDED = 11.3  # chi-squared that three idle baseline terms exceed once in 100 times
 LOW_LOSS_DOUBT = 0.07  # of the plural scattering: the zero-loss peak is separated no better
 FEW_SPECTRA = 16
-FADING = 0.9  # the map's exponent over the RMS of the pattern's; 0.25 to 1.4 in Bloch-wave cubes
+FADING = 0.7  # the map's exponent over the RMS of the pattern's; 0.25 to 1.4 in Bloch-wave cubes
 WIDEST = 0.6  # that RMS, which is about 0.5 for any 3d metal at 300 kV
 
 

@@ -126,7 +126,9 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _is_number(cell: str) -> bool:
     # A space inside a number can only group thousands.
-    return bool(NUMBER.fullmatch(cell)) and not re.search(r"\d \d{1,2}\b|\d \d{4}|[.,]\d* \d", cell)
+    return bool(NUMBER.fullmatch(cell)) and not re.search(
+        r"  |\d \d{1,2}\b|\d \d{4}|[.,]\d* \d", cell
+    )
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -158,15 +160,11 @@ def _check_row(number: int, cells: list[str], used: list[int], width: int, is_la
 
 
 def _warn_if_cut_short(column: list[str], ends_without_newline: bool) -> None:
-    if (
-        ends_without_newline
-        and len(column) > 20
-        and 0 < len(column[-1]) < min(map(len, column[-20:-1])) - 1
-    ):
-        warn(
-            f"The table ends with {column[-1]!r}, shorter than the numbers above: it may be "
-            "truncated."
-        )
+    """Warn if the last number is much shorter than those above it, which are all alike."""
+    above = [len(cell) for cell in column[-20:-1]]
+    alike = len(above) > 10 and max(above) - min(above) < 2
+    if ends_without_newline and alike and 0 < len(column[-1]) < min(above) - 1:
+        warn(f"The table ends with {column[-1]!r}, unlike the numbers above: it may be truncated.")
 
 
 def _header(above: list[str], separator: str, width: int) -> list[str]:

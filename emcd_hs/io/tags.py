@@ -37,7 +37,11 @@ def energy_and_exposure(*trees: dict[str, Any]) -> tuple[float | None, float | N
 def tiff_tags(page: Any, label: str = "") -> dict[str, Any]:
     """Return a TIFF page's tags. `label` is its ImageJ slice label, which may be "700.5eV"."""
     tags = {tag.name: tag.value for tag in page.tags.values()}
-    return tags | {"label": label, "Label": {"energy": (named_energies(label) or [0])[0]}}
+    # A page can have two descriptions.
+    return tags | {
+        "ImageDescription": f"{page.description}\n{page.description1}",
+        "Label": {"energy": (named_energies(label) or [0])[0]},
+    }
 
 
 def _leaves(tree: dict[str, Any]) -> Iterator[tuple[str, float]]:

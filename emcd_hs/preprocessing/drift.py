@@ -72,7 +72,7 @@ def measure_drift(working: WorkingCube, windows: Windows) -> Drift | None:
     if np.ptp(shifts, axis=0).max() > WORTH_RESAMPLING:
         shifts = _register(images, valid)
     path = np.stack([_smooth_path(positions, along, energy, windows) for along in shifts.T], axis=1)
-    return Drift(path, _jitters(working, probes, used))
+    return Drift(path, _jitters(working, probes, used, reference))
 
 
 def undo_drift(working: WorkingCube, drift: Drift) -> WorkingCube:
@@ -206,13 +206,14 @@ def _smooth_path(
     return np.polyval(coefficients[::-1], (np.clip(energy, *windows.analysed) - centre) / span)
 
 
-def _jitters(working: WorkingCube, probes: np.ndarray, used: np.ndarray) -> bool:
+def _jitters(
+    working: WorkingCube, probes: np.ndarray, used: np.ndarray, reference: np.ndarray
+) -> bool:
     flat = probes.reshape(3, -1)
-    pattern = working.matrix @ np.ones(working.energy.size, np.float32)
-    expected = flat**2 @ np.abs(pattern) + 1e-300
+    expected = flat**2 @ np.abs(reference).ravel() + 1e-300
     series = (flat.astype(np.float32) @ working.matrix)[:, used].astype(float)
     scatter = np.mean(np.diff(series, 2) ** 2, axis=1)
-    dose = pattern.sum() / working.energy.size
+    dose = np.nansum(working.totals) / working.energy.size
     # More than the control's noise, and more than a hundredth of a bin.
     moving = (scatter / expected > 3 * scatter[2] / expected[2]) & (
         scatter > 6 * (0.01 * dose) ** 2

@@ -74,6 +74,15 @@ def along_energy(strip: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return strip @ matrix
 
 
+def sum_rows(strip: np.ndarray) -> np.ndarray:
+    """Return the sum over a strip's rows, by BLAS where the layout allows."""
+    if not strip.flags.c_contiguous:
+        return strip.sum(axis=0)
+    return (np.ones(len(strip), strip.dtype) @ strip.reshape(len(strip), -1)).reshape(
+        strip.shape[1:]
+    )
+
+
 def pixel_products(cube: Any, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return ``cube @ matrix`` and each pixel's sum of squares, over the matrix's non-zero rows."""
     products = np.zeros((*cube.shape[:2], matrix.shape[1]))
@@ -108,7 +117,11 @@ def _block_products(
     for rows, strip in strips(block):
         values = strip if used.all() else strip[..., used]
         product[rows] = along_energy(values, matrix[used]) if used.any() else 0
-        square[rows] = np.einsum("yxe,yxe->yx", values, values)
+        square[rows] = (
+            np.vecdot(values, values)
+            if values.flags.c_contiguous
+            else np.einsum("yxe,yxe->yx", values, values)
+        )
     return product, square
 
 

@@ -4,6 +4,7 @@ The magnetic map varies over a tenth of G or more, so a few thousand bins hold a
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.interpolate import make_interp_spline
 
 from ..exceptions import warn
 from .defects import find_hot_and_dead, find_saturated
-from .streaming import Region, along_energy, float_type, map_blocks, strips
+from .streaming import Region, along_energy, float_type, map_blocks, strips, sum_rows
 
 MAX_BINS = 4096
 MAX_LINE_BINS = 256  # along one axis
@@ -55,21 +56,12 @@ class WorkingCube:
         rows = np.ones(self.counts.shape[1], np.float32) @ self.counts
         return rows.sum(axis=0, dtype=float)
 
-    def centres(self, axis: int) -> np.ndarray:
-        """Return the bins' centres along y (0) or x (1), in original pixels."""
-        size, factor = self.totals.shape[axis], self.factors[axis]
-        first = np.arange(0, size, factor)
-        return (first + np.minimum(first + factor, size) - 1) / 2
-
     def to_pixels(self, binned: np.ndarray) -> np.ndarray:
         """Interpolate a map from the bins to the pixels. A NaN bin takes its neighbour's value."""
         image = fill_from_nearest(binned, np.isfinite(binned)).astype(np.float32)
-        for axis in (0, 1):
-            centres = self.centres(axis)
-            if self.factors[axis] > 1:
-                order = min(3, centres.size - 1)
-                spline = make_interp_spline(centres, np.eye(centres.size), k=order)
-                matrix = spline(np.arange(self.totals.shape[axis])).astype(np.float32)
+        for axis, (size, factor) in enumerate(zip(self.totals.shape, self.factors, strict=True)):
+            if factor > 1:
+                matrix = _spreading(size, factor)
                 image = image @ matrix.T if axis else matrix @ image
         image[np.isnan(self.totals)] = np.nan
         return image
@@ -171,6 +163,15 @@ def fill_from_nearest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return image[tuple(nearest)]
 
 
+@lru_cache(maxsize=8)
+def _spreading(size: int, factor: int) -> np.ndarray:
+    """Return the spline matrix (pixels, bins) from the bins' centres to the pixels."""
+    first = np.arange(0, size, factor)
+    centres = (first + np.minimum(first + factor, size) - 1) / 2
+    spline = make_interp_spline(centres, np.eye(centres.size), k=min(3, centres.size - 1))
+    return spline(np.arange(size)).astype(np.float32)
+
+
 def _sum_cube(
     cube: Any, factors: tuple[int, int], exclude: np.ndarray | None, channels: np.ndarray
 ) -> _Sums:
@@ -233,6 +234,6 @@ def _sum_block(
             strip = np.where(gaps, 0, strip)
             totals = along_energy(strip, ones)
         sums.totals[rows], sums.maxima[rows] = totals[..., 0], strip.max(axis=2)
-        line = strip.sum(axis=0).astype(np.float32, copy=False)
+        line = sum_rows(strip).astype(np.float32, copy=False)
         sums.binned[index] = line if factors[1] == 1 else join_columns @ line
     return sums

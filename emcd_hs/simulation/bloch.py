@@ -131,10 +131,11 @@ def choose_beams(setup: Setup, q: np.ndarray, thickness: float, energy_loss: flo
                 f"{MAX_BEAMS}. Tilt to a systematic row, or simulate a smaller field."
             )
         maps = site_maps(setup, more, probes, [thickness], energy_loss)
-        beams, change = more, np.inf if before is None else _change(before, maps)
+        change = np.inf if before is None else _change(before, maps)
         if change < setup.tolerance:
-            return beams
-        before = maps
+            # Where beams are costly and the new ones changed little, the last set was enough.
+            return beams if beams and _count(more) > 100 and change < setup.tolerance / 2 else more
+        beams, before = more, maps
     assert beams is not None
     warn(
         f"With {len(beams.outgoing)} beams the maps still change by {change:.1%}, more than the "

@@ -54,7 +54,7 @@ def test_any_dialect_gives_the_numbers_that_were_written(dialect, values, titles
     lines = table(*dialect, header=("E", "a", "b") if header else (), values=written)
     for gap in gaps:
         lines.insert(gap, "")
-    energy, found, _ = choose_columns(parse_table(titles + lines), None, [1, 2])
+    energy, found, _ = choose_columns(parse_table([*titles, *lines, ""]), None, [1, 2])
     assert np.array_equal(np.vstack([energy, found]).T, written)
 
 

@@ -25,9 +25,14 @@ def test_spikes_are_removed_from_their_own_pixels(shape):
 
 
 def test_drift_is_undone():
-    steady, moving = raw(), raw(drift=(2, -1))
-    corrected = moving.preprocess(background=False).data
-    assert np.nanstd(corrected - steady.data) < 0.1 * np.std(moving.data - steady.data)
+    moving = raw(drift=(2, -1))
+    corrected = moving.preprocess(background=False)
+    assert corrected.metadata.EMCD.Preprocessing.drift_pixels == pytest.approx((2, -1), abs=0.15)
+    # The spot at G stands still once corrected: its centre of mass no longer moves.
+    rows = np.arange(6, 23)
+    for cube, travel in ((moving, -1), (corrected, 0)):
+        profiles = cube.data[6:23, 40:46][..., [0, -1]].sum(axis=1) ** 4
+        assert np.diff(rows @ profiles / profiles.sum(axis=0))[0] == pytest.approx(travel, abs=0.1)
 
 
 def test_hot_and_dead_pixels_become_nan(counts):
@@ -39,7 +44,7 @@ def test_hot_and_dead_pixels_become_nan(counts):
 @pytest.mark.parametrize(("ceiling", "dtype"), [(65535, np.uint16), (60000, np.float32)])
 def test_saturated_pixels_are_masked_with_a_warning(ceiling, dtype):
     cube = raw()
-    clipped = with_data(cube, np.minimum(cube.data, ceiling).astype(dtype))
+    clipped = with_data(cube, np.minimum(cube.data, ceiling).round().astype(dtype))
     with pytest.warns(emcd_hs.EMCDWarning, match="saturated"):
         result = clipped.extract_emcd()
     assert np.array_equal(np.isnan(result.get_emcd_map().data), cube.data.max(axis=-1) >= ceiling)
