@@ -32,10 +32,12 @@ def map_blocks(
     import dask
     from tqdm.auto import tqdm  # the bar that HyperSpy shows
 
-    cube = _grouped(cube)
+    cube, run = _grouped(cube)
     borders = [np.cumsum((0, *sizes)).tolist() for sizes in cube.chunks]
+    borders[2] = [*borders[2][:-1:run], borders[2][-1]]
     regions = list(itertools.product(*(map(slice, b[:-1], b[1:]) for b in borders)))
-    blocks = cube.to_delayed().ravel()
+    columns = cube.to_delayed().reshape(-1, cube.numblocks[2])
+    blocks = [list(column[i : i + run]) for column in columns for i in range(0, len(column), run)]
     shared = dask.delayed(arguments, traverse=False)
     wave = _wave_length(cube.nbytes / len(regions))
     quiet = not show_progress.get()
@@ -125,19 +127,28 @@ def _block_products(
     return product, square
 
 
-def _call(function: Callable[..., Result], block: Any, region: Region, arguments: Any) -> Result:
-    return function(np.asarray(block), region, *arguments)
+def _call(
+    function: Callable[..., Result], parts: list[Any], region: Region, arguments: Any
+) -> Result:
+    if len(parts) == 1:
+        return function(np.asarray(parts[0]), region, *arguments)
+    # Joined image by image. Dask would interleave them, which is ten times slower.
+    images = np.concatenate([np.moveaxis(part, 2, 0) for part in parts])
+    return function(np.moveaxis(images, 0, 2), region, *arguments)
 
 
-def _grouped(cube: Any) -> Any:
-    """Join neighbouring chunks, along energy first. No chunk is split, so none is read twice."""
+def _grouped(cube: Any) -> tuple[Any, int]:
+    """Join small chunks over q, and say how many to join along energy. None is ever split."""
     chunks = list(cube.chunks)
-    for axis in (2, 1, 0):
-        count = int(TASK_BYTES // (cube.dtype.itemsize * np.prod([max(c) for c in chunks])))
-        if count > 1:
-            sizes = chunks[axis]
-            chunks[axis] = tuple(sum(sizes[i : i + count]) for i in range(0, len(sizes), count))
-    return cube.rechunk(tuple(chunks))
+
+    def room() -> int:
+        return max(1, int(TASK_BYTES // (cube.dtype.itemsize * np.prod([max(c) for c in chunks]))))
+
+    run = min(room(), len(chunks[2]))
+    for axis in (1, 0):
+        count, sizes = max(1, room() // run), chunks[axis]
+        chunks[axis] = tuple(sum(sizes[i : i + count]) for i in range(0, len(sizes), count))
+    return cube.rechunk(tuple(chunks)), run
 
 
 def _wave_length(block_bytes: float) -> int:

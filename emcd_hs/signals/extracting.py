@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from hyperspy.roi import BaseROI
 
 from ..edges.finding import EdgeChoice
 from ..exceptions import warn
@@ -299,7 +298,7 @@ def _in_windows(
 
 def _window_shape(window: Any, row: Row) -> tuple[differences.Inside, Any]:
     """Return the test for being in the window, and its description for the metadata."""
-    if isinstance(window, BaseROI):
+    if inputs.is_roi(window):
         return lambda along, across: inputs.inside_roi(window, *row.from_row(along, across)), repr(
             window
         )

@@ -9,7 +9,6 @@ from typing import Any
 
 import hyperspy.api as hs
 import numpy as np
-from hyperspy.roi import BaseROI
 from threadpoolctl import ThreadpoolController
 
 from ..edges.windows import Window
@@ -103,7 +102,7 @@ class Spectra:
 
     def region(self, region: Any) -> np.ndarray:
         """Return which pixels of a scan an ROI or a boolean mask takes in."""
-        if not isinstance(region, BaseROI):
+        if not is_roi(region):
             return np.asarray(self.mask(region))
         x = self.axes[-1]["values"][None]
         y = self.axes[-2]["values"][:, None] if len(self.shape) == 3 else np.zeros((1, 1))
@@ -139,6 +138,11 @@ class Spectra:
         return not angles
 
 
+def is_roi(value: Any) -> bool:
+    """Recognise an ROI without importing its module, which brings in pyplot."""
+    return any(kind.__module__ == "hyperspy.roi" for kind in type(value).__mro__)
+
+
 def inside_roi(roi: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     if isinstance(roi, hs.roi.RectangularROI):
         return (x >= roi.left) & (x < roi.right) & (y >= roi.top) & (y < roi.bottom)
@@ -152,7 +156,9 @@ def inside_roi(roi: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def energies(value: Any, what: str, counts: tuple[int, ...] = (2,)) -> tuple[float, ...]:
     """Return numbers or a `SpanROI` as energies in eV. Whole numbers are eV too, not channels."""
-    items = (value.left, value.right) if isinstance(value, hs.roi.SpanROI) else value
+    items = (
+        (value.left, value.right) if is_roi(value) and isinstance(value, hs.roi.SpanROI) else value
+    )
     try:
         found = tuple(float(item) for item in items)
     except (TypeError, ValueError):

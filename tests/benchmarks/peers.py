@@ -27,7 +27,7 @@ def scikit_learn(matrix):
 def pymcr(matrix):
     from pymcr.mcr import McrAR
 
-    logging.getLogger("pymcr").setLevel(logging.ERROR)
+    logging.getLogger("pymcr.mcr").setLevel(logging.ERROR)
     fit = McrAR()
     fit.fit(
         matrix,

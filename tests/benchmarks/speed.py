@@ -128,7 +128,7 @@ def large():
     rows, rng = [], np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "large.hspy"
-        blank = da.zeros((energy.size, *shape), np.float32, chunks=(1, *shape))
+        blank = da.zeros((energy.size, *shape), dtype=np.float32, chunks=(1, *shape))
         hs.signals.LazySignal2D(blank).save(
             path, chunks=(1, *shape), compression=None, shuffle=False, show_progressbar=False
         )
