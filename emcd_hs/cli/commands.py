@@ -50,7 +50,7 @@ def demo(arguments: Namespace) -> int:
     )
     if arguments.method == "extract_emcd":
         print("Simulating raw counts of 12 nm of bcc iron, with background, noise and spikes.")
-        cube = data.record(cube, Instrument(spikes=40), seed=0)
+        cube = data.record(cube, Instrument(peak_counts=5e5, spikes=40), seed=0)
     else:
         print(
             "Simulating one of the paper's cubes: 12 nm of bcc iron, with noise and no background."

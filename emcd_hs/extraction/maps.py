@@ -17,14 +17,16 @@ def weighted_maps(survey: Survey) -> tuple[dict[str, np.ndarray], float]:
     if projection.excluded.shape[1] > 1:  # put back what was kept out of the weights for drift
         lines = projection.products[:, projection.nuisance :] @ learned.direction
         noisy = lines * projection.inverse_root
-    smooth = projection.smoother.apply(learned.gains / learned.gains.max(), noisy)
+    # Bins at the rim can hold fewer pixels, which would be a step for the smoothing to blur.
+    size = np.sqrt(np.maximum(working.members.ravel(), 1))
+    smooth = size * projection.smoother.apply(learned.gains / learned.gains.max(), noisy / size)
     emcd, unsmoothed = (image * projection.root / share for image in (smooth, noisy))
     rms = float(np.sqrt(np.average(emcd[lit] ** 2, weights=share[lit])))
     level = abs(post_edge_level(working.energy, survey.terms, survey.windows)) / projection.unit
     binned = {
         "emcd": emcd / rms,
         "unsmoothed": unsmoothed / rms,
-        "residual": _residuals(survey) / (share * level),
+        "residual": size * _residuals(survey) / (share * level),
         "intensity": share / np.where(lit, projection.share, np.nan),
     }
     maps = {

@@ -22,6 +22,7 @@ def choose_limits(signal: Any) -> tuple[Any, Any]:
     )
     shown.plot()
     panel = shown._plot.signal_plot.ax
+    panel.figure.subplots_adjust(top=0.87)  # room for a title of two lines
 
     def update() -> None:
         try:
