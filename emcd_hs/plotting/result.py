@@ -50,7 +50,7 @@ def _draw_spectrum(panel: Axes, view: ResultView, shown: np.ndarray) -> None:
         panel.fill_between(
             energy, -noise, noise, color="0.78", lw=0, label="Noise per channel (±1σ)"
         )
-        panel.legend(loc="best", fontsize=8, frameon=False)
+        panel.legend(loc="best", fontsize=8, framealpha=0.9)
     panel.plot(energy, view.magnetic[shown], color=BLUE, lw=1)
     _mark_limits(panel, view)
     panel.set(xlabel=ENERGY, ylabel=f"EMCD ({_unit(view)})")
