@@ -17,7 +17,9 @@ from .smoothing import polynomials
 
 FEWEST_BINS = 100  # with fewer, the weights cannot spare any freedom
 AFFORDABLE = 0.75  # of the signal power that must remain, unless the signal is...
-AMPLE = 1500.0  # ...this many standard deviations even so; noise then matters less than the baseline
+AMPLE = (
+    1500.0  # ...this many standard deviations even so; noise then matters less than the baseline
+)
 LEAST = 0.03  # of the signal power, however ample
 EXPOSURE = (0.4, 0.2, 0.04, 0.03, 0.02)  # with none, one, two... of the groups avoided
 MARGIN = 1.2  # on the overlap that chance would give, since maps of one pattern resemble each other

@@ -127,7 +127,10 @@ def _complaints() -> Iterator[list[str]]:
             records.append(record.getMessage())
         return False
 
-    loggers = [logging.getLogger(name) for name in ("tifffile", "rsciio.utils._tools")]
+    loggers = [
+        logging.getLogger(name)
+        for name in ("tifffile", "rsciio.utils._tools", "hyperspy._signals.lazy")
+    ]
     for logger in loggers:
         logger.addFilter(keep)
     try:

@@ -93,6 +93,11 @@ def choose_columns(
         axis = _energy_column(table) if energy is None else _column(table, energy)
     if columns is None:
         chosen = [i for i in range(len(table.names)) if _is_spectrum(table, i, axis)]
+        if len(chosen) == 4 and _is_derived(table.values[:, chosen]):
+            raise ValueError(
+                "some of its four spectra are sums or differences of the others, so they are not "
+                f"four apertures. Choose two with columns=. {_listing(table)}"
+            )
     else:
         chosen = [_column(table, c) for c in ([columns] if np.ndim(columns) == 0 else columns)]
     if axis in chosen or not chosen:
@@ -249,6 +254,14 @@ def _is_spectrum(table: Table, column: int, axis: int) -> bool:
     return not (
         is_error or _is_index(values, name) or np.array_equal(values, table.values[:, axis], True)
     )
+
+
+def _is_derived(spectra: np.ndarray) -> bool:
+    """Return whether a column is the plain sum, mean or difference of the first two."""
+    one, other, *rest = np.nan_to_num(spectra).T
+    mixes = [factor * mix for mix in (one + other, one - other, other - one) for factor in (1, 0.5)]
+    close = 1e-3 * np.linalg.norm(one - other)
+    return any(np.linalg.norm(column - mix) < close for column in rest for mix in mixes)
 
 
 def _energy_column(table: Table) -> int:

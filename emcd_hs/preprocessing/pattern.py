@@ -156,15 +156,16 @@ def _row_sites(pattern: _Pattern, spots: np.ndarray, sharpness: np.ndarray) -> n
         distance = np.hypot(*(spots[:, None] - sites).T) / np.hypot(*step)
         found = trust * (distance < ON_SITE)
         hit, hidden = found.any(axis=1), pattern.hides(sites)
-        missing = np.isfinite(pattern.sample(pattern.level, *sites.T)) & ~hit & ~hidden
-        score = (
-            np.sum(found.max(axis=1) ** 0.25) + 0.5 * np.any(hidden & ~hit) - 0.6 * missing.sum()
-        )
-        score -= 0.6 * max(hidden.sum() - 1, 0)
+        # The transmitted spot splits or fades when the Bragg spot takes all of the intensity.
+        vague = ~hit & (hidden | np.any(distance < 2 * ON_SITE, axis=1))
+        missing = np.isfinite(pattern.sample(pattern.level, *sites.T)) & ~hit & ~vague
+        at_origin = np.hypot(*sites[~missing].T).min() < 0.3 * ON_SITE * np.hypot(*step)
+        score = np.sum(found.max(axis=1) ** 0.25) + 0.5 * at_origin - 0.6 * missing.sum()
+        score += 0.4 * vague.any() - 0.6 * max(vague.sum() - 1, 0)
         if hit.sum() > 1 and score > best_score:
             weights = np.sqrt(found.max(axis=1)[hit])
             line = np.polyfit(orders[hit], spots[found.argmax(axis=1)[hit]], 1, w=weights)
-            seen = orders[hit | hidden]
+            seen = orders[hit | vague]
             best, best_score = np.vander(np.arange(seen[0], seen[-1] + 1), 2) @ line, score
     return best
 

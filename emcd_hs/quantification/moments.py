@@ -69,7 +69,7 @@ def fit_map(pattern: Pattern, grid: Grid, maps: SiteMaps, g_length: float) -> Ma
     correlation = float(1 / np.hypot(1, mismatch))
     if correlation < MATCH:
         warn(
-            f"The measured EMCD map does not match the model's (correlation {correlation:.2f}), so "
+            f"The measured EMCD map does not match the model's (correlation {correlation:.3f}), so "
             "the moments are not to be trusted. Check the model's geometry, and fit its thickness "
             "and tilt with fit_thickness()."
         )

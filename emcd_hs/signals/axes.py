@@ -109,7 +109,12 @@ def other_axes(signal: Any, energy_axis: EnergyAxis) -> list[dict[str, Any]]:
             units = text_of(axis.units)
             kind, factor = length_kind(units)
             units, factor = ("1/nm", factor) if kind == "reciprocal" else (units, 1.0)
-            found.append({"name": text_of(axis.name), "units": units, "values": axis.axis * factor})
+            values = axis.axis * factor
+            if (
+                axis.size > 1 and not np.ptp(values) > 0
+            ):  # MRC without a voxel size has a scale of 0
+                units, values = "", np.arange(axis.size, dtype=float)
+            found.append({"name": text_of(axis.name), "units": units, "values": values})
     return found
 
 

@@ -81,10 +81,13 @@ class Spectra:
                 "or a pair as emcd_hs.as_emcd([plus, minus]). If it is a magnetic spectrum "
                 "already, call sum_rules()."
             )
+        listed = (
+            f"(there are: {', '.join(self.names)})." if any(self.names) else "by their numbers."
+        )
         if self.axes[0]["name"] == COLUMN and self.count not in (2, 4):
             raise ValueError(
                 f"The table has {self.count} columns of spectra. Choose the two or four to compare "
-                f"with columns= when loading it. They are named {list(filter(None, self.names))}."
+                f"with columns= {listed}"
             )
 
     def mask(self, mask: Any) -> np.ndarray | None:

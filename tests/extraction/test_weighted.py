@@ -206,3 +206,18 @@ def test_a_normalised_pair_gets_no_baseline(reference):
         [pair["plus_norm"] + xmcd, pair["plus_norm"] - xmcd], energy=energy
     ).extract_emcd()
     assert abs(error(result, {"energy": energy, "magnetic": xmcd})) <= 0.002
+
+
+def test_drift_of_a_coarsely_sampled_pattern():
+    cube = raw(ideal("Fe", "three-beam", 15, shape=(19, 33)), drift=(3, 2))
+    assert abs(error(cube.extract_emcd(), cube)) <= 0.01
+
+
+def test_a_narrow_strip_of_the_pattern():
+    cube = raw()
+    assert abs(error(cube.inav[:, 10:20].extract_emcd(), cube)) <= 0.01
+
+
+def test_a_range_that_cuts_a_white_line_is_refused(counts):
+    with pytest.raises(ValueError, match="too short: it cuts into the Fe L2,3 lines"):
+        counts.isig[707.0:].extract_emcd()

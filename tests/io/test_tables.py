@@ -113,3 +113,16 @@ def test_a_table_past_the_limit_is_refused(load, monkeypatch):
     monkeypatch.setattr(text, "MAX_BYTES", 100)
     with pytest.raises(ValueError, match="limit for text"):
         load(table())
+
+
+def test_error_and_remark_columns_are_not_spectra(load):
+    rows = (f"{e},{a},0.5,{b},0.5,checked" for e, a, b in zip(ENERGY, *SPECTRA, strict=True))
+    assert np.array_equal(
+        load(["Energy,plus,plus_err,minus,minus_err,Remarks", *rows]).data, SPECTRA
+    )
+
+
+def test_sum_and_difference_columns_are_not_apertures(load):
+    values = np.vstack([ENERGY, SPECTRA, SPECTRA.sum(axis=0), SPECTRA[0] - SPECTRA[1]]).T
+    with pytest.raises(ValueError, match="not four apertures"):
+        load(table(header=("E", "a", "b", "sum", "diff"), values=values))

@@ -56,6 +56,7 @@ def test_a_clean_cube_is_read_once(counts):
 def test_worker_processes_give_the_same_ratios(cube, tmp_path):
     distributed = pytest.importorskip("distributed")
     cube.save(tmp_path / "cube.zspy", chunks=(30, 50, 131))
+    cube.save(tmp_path / "cube.hspy")
     np.save(tmp_path / "cube.npy", cube.data)
     expected = ratios(cube)
     options = {
@@ -71,5 +72,7 @@ def test_worker_processes_give_the_same_ratios(cube, tmp_path):
         assert ratios(emcd_hs.load(tmp_path / "cube.zspy", lazy=True)) == pytest.approx(
             expected, abs=1e-4
         )
+        hdf5 = emcd_hs.load(tmp_path / "cube.hspy", lazy=True)
+        assert rules(hdf5.extract_emcd()).ml_ms == pytest.approx(expected[0], abs=1e-4)
         array = emcd_hs.load(tmp_path / "cube.npy", lazy=True, energy=support.energy_of(cube))
         assert rules(array.extract_emcd()).ml_ms == pytest.approx(expected[0], abs=1e-4)

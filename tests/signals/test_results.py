@@ -121,3 +121,10 @@ def test_moving_the_limits_updates_the_ratio(ideal):
     span, split = result.choose_limits()
     span.right, split.value = 730.0, 716.0
     assert rules(result).ml_ms == ideal.extract_emcd().sum_rules((695, 716, 730)).ml_ms
+
+
+def test_sum_rules_follow_a_recalibrated_axis(ideal):
+    result = ideal.extract_emcd()
+    ratio = rules(result).ml_ms
+    result.axes_manager[-1].offset -= 8
+    assert result.sum_rules().ml_ms == pytest.approx(ratio, abs=1e-3)
