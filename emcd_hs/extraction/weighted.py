@@ -18,6 +18,7 @@ from .survey import Options, Survey
 from .terms import post_edge_level
 from .weighted_sum import WeightedSum
 
+CHOICES = 1.06  # scatter of raw cubes over the linear estimate: the priors are chosen from the data
 POOR_FIT = 6.0  # chi-squared per channel
 ENERGY_DEPENDENCE = 0.008  # of the second line: what the correction for the map's fading misses
 NEEDED = {True: (20.0, 30.0), False: (4.0, 10.0)}  # eV before and after; with a background, without
@@ -52,7 +53,7 @@ def extract_weighted(survey: Survey, options: Options, losses: Losses | None = N
         doubts.append(echo - baseline.of(echo))
 
     errors = ErrorModel(
-        total.variance,
+        total.variance * (CHOICES**2 if terms.raw and survey.surface is not None else 1),
         np.array(survey.projection.noise_maps.shape[1]),
         *_noise_operator(baseline, total.plural),
         noise_modes=np.array([total.shift_noise - baseline.of(total.shift_noise)]),

@@ -112,7 +112,7 @@ class ExtractingMethods:
                     "bins and regions are for the spectrum images of two apertures. Pass those as "
                     "emcd_hs.as_emcd([plus, minus])."
                 )
-            # type: ignore[attr-defined]
+
             if self.metadata.get_item("EMCD.Preprocessing.background"):
                 warn(
                     "preprocess() has subtracted a background, which also takes some of the "
