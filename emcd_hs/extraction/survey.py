@@ -10,7 +10,7 @@ import numpy as np
 
 from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import Windows, choose_windows
-from ..preprocessing.drift import WORTH_RESAMPLING, Drift, measure_drift, undo_drift
+from ..preprocessing.drift import APPARENT, WORTH_RESAMPLING, Drift, measure_drift, undo_drift
 from ..preprocessing.spikes import remove_spikes
 from ..preprocessing.working import WorkingCube
 from .detection import Detection, detect
@@ -58,7 +58,7 @@ def survey_cube(working: WorkingCube, options: Options, windows: Windows | None 
     if drift is not None and resample:
         working = undo_drift(working, drift)
         spectrum = working.spectrum()
-    moving = drift is not None and (resample or drift.jitters or drift.extent > 0.05)
+    moving = drift is not None and (resample or drift.jitters or drift.extent > APPARENT)
     corrections["drift"] = moving
 
     terms = nuisance_terms(energy, spectrum, windows, options.background, options.widening)

@@ -20,6 +20,7 @@ GROUPS = 16  # of channels, each summed to one image
 FEWEST_BINS = 12  # along an axis, for a shift along it to be measurable
 CONTRAST = 1.5  # brightest over median bin; a flatter pattern has nothing to register
 WORTH_RESAMPLING = 0.2  # bins over the series; the baseline terms absorb less than this
+APPARENT = 0.12  # bins; the widening of a steady but lopsided pattern can mimic this much
 SIGNIFICANCE = 5.0
 ROUGHEST = 0.25  # fourth difference of log intensity; interpolation then errs by about 0.5 %
 SPLINE_ORDER = 5  # diffraction spots are only a few bins wide
