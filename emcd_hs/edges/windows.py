@@ -57,6 +57,10 @@ def require_within(energy: np.ndarray, values: tuple[float, ...], what: str) -> 
         )
 
 
+def range_advice(edge: Edge) -> str:
+    return f"Record from {edge.first - 45:.0f} to {edge.second + 65:.0f} eV."
+
+
 def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
     """Return windows as long as the data allow that stay clear of other edges."""
     edge = found.edge
@@ -80,7 +84,7 @@ def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
     if energy[0] > edge.first - WHOLE_LINES[0] or energy[-1] < edge.second + WHOLE_LINES[1]:
         raise ValueError(
             f"The range of {energy[0]:g} to {energy[-1]:g} eV is too short: it cuts into the "
-            f"{edge.name} lines. Record from {edge.first - 45:.0f} to {edge.second + 65:.0f} eV."
+            f"{edge.name} lines. {range_advice(edge)}"
         )
     if inside.size < 12 or inside[2] >= edge.first or inside[-3] <= edge.second:
         raise ValueError(

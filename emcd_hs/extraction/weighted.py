@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..edges.windows import Windows
+from ..edges.windows import Windows, range_advice
 from ..exceptions import warn
 from ..preprocessing.plural import (
     Deconvolution,
@@ -117,9 +117,7 @@ def _warn_if_short(windows: Windows, raw: bool, energy: np.ndarray) -> None:
     short_before = np.ptp(windows.pre_edge) < before and windows.pre_edge[0] <= energy[0]
     short_after = np.ptp(windows.post_edge) < after and windows.post_edge[1] >= energy[-1]
     if short_before or short_after:
-        edge = windows.edge
         warn(
             f"The energy range of {energy[0]:g} to {energy[-1]:g} eV is too short to pin down the "
-            f"baseline, which enlarges the errors. Record from {edge.first - 45:.0f} to "
-            f"{edge.second + 65:.0f} eV."
+            f"baseline, which enlarges the errors. {range_advice(windows.edge)}"
         )

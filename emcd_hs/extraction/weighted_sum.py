@@ -39,6 +39,8 @@ class WeightedSum:
         How much of the dichroic map the weights gathered.
     shares
         Each bin's signed contribution to a spectrum that is the same everywhere.
+    areas
+        Rough integrals of the two magnetic lines, for the size of their tails.
     """
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -58,6 +60,9 @@ class WeightedSum:
             self.spectrum -= self_noise * shape * np.sqrt(projection.noise.variance)
             self.gathered -= self_noise
         self.variance = projection.noise.level(self.spectrum) * projection.noise.variance
+        along = projection.to_coefficients()[:, -2:]
+        heights = self.weights.map @ projection.maps[:, : len(along)] @ along
+        self.areas = 1.3 * heights * (survey.windows.width + np.array([0, SECOND_LINE_EXTRA]))
         self.shift_noise = np.zeros(self.spectrum.size)
         self.doubts: list[np.ndarray] = []  # systematic errors of the corrections, as spectra
 
@@ -137,16 +142,13 @@ class WeightedSum:
 
     def _fit(self, prior: np.ndarray, spectrum: np.ndarray, long_tails: bool = True) -> Baseline:
         survey, projection = self.survey, self.survey.projection
-        along = projection.to_coefficients()[:, -2:]
-        heights = self.weights.map @ projection.maps[:, : len(along)] @ along
-        areas = 1.3 * heights * (survey.windows.width + np.array([0, SECOND_LINE_EXTRA]))
         terms = prior @ self.single(survey.terms.smooth) / projection.unit
         return fit_baseline(
             survey.working.energy,
             spectrum,
             self.variance,
             terms,
-            areas,
+            self.areas,
             survey.windows,
             self.thickness,
             long_tails,

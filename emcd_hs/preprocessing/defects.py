@@ -10,7 +10,7 @@ HOT = 1.25  # times the second brightest neighbour; diffraction spots are wider 
 DEAD = 0.5  # times the second darkest neighbour
 SIGNIFICANCE = 8.0  # standard deviations of the pixel-to-pixel scatter
 PLATEAU = 5  # values equal to the maximum; symmetry alone explains up to four
-_AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
+AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
 def find_hot_and_dead(totals: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def find_hot_and_dead(totals: np.ndarray, usable: np.ndarray) -> np.ndarray:
     margin = SIGNIFICANCE * scatter * (np.sqrt(np.abs(around[y, x])) + 2 * scatter)
     clear = np.abs(image - around)[y, x] > margin
     y, x = y[clear], x[clear]
-    ranked = np.sort(padded[y[:, None] + 1 + _AROUND[:, 0], x[:, None] + 1 + _AROUND[:, 1]], axis=1)
+    ranked = np.sort(padded[y[:, None] + 1 + AROUND[:, 0], x[:, None] + 1 + AROUND[:, 1]], axis=1)
     # The top of a narrow diffraction spot is also above its neighbours, but the four nearest
     # are then well above the four diagonal ones. Beside a mask, the top may be what is hidden.
     spot = around[y, x] > 1.1 * (2 * ranked.mean(axis=1) - around[y, x])

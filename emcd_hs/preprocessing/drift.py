@@ -49,7 +49,7 @@ class Drift:
 def measure_drift(working: WorkingCube, windows: Windows) -> Drift | None:
     """Return the drift, or None for data that have no pattern to follow."""
     energy, shape = working.energy, working.members.shape
-    valid = working.members >= 0.999 * working.members.max()
+    valid = working.full
     used = np.flatnonzero(windows.off_edge(energy))
     if max(shape) < FEWEST_BINS or used.size < 12 or valid.mean() < 0.3:
         return None
@@ -82,7 +82,7 @@ def undo_drift(working: WorkingCube, drift: Drift) -> WorkingCube:
     A spline rings around a bright, narrow spot. So only each image's ratio to the mean pattern is
     resampled, and the pattern itself is moved as a logarithm, in which a spot is a gentle hill.
     """
-    valid = working.members >= 0.999 * working.members.max()
+    valid = working.full
     level = _still_pattern(working, drift, valid)
     kept = still_valid(valid, drift.shifts) & _is_resolved(level)
     if kept.sum() < 0.3 * valid.sum():

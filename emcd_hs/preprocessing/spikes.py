@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .defects import AROUND
 from .streaming import gather
 from .working import WorkingCube
 
@@ -130,10 +131,7 @@ class _Model:
         if len(self.counts) <= 4 or not pixel.size:
             return own, np.zeros(pixel.size)
         rows, columns = self.shape
-        if min(self.shape) > 1:
-            steps = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
-        else:
-            steps = np.outer([rows > 1, columns > 1], _BESIDE)
+        steps = AROUND.T if min(self.shape) > 1 else np.outer([rows > 1, columns > 1], _BESIDE)
         y, x = np.array(np.unravel_index(pixel, self.shape))[..., None] + steps[:, None]
         others = _reflect(y, rows) * columns + _reflect(x, columns)
         expected, other_scale = self._from_energy(others, channel[:, None])

@@ -51,6 +51,11 @@ class WorkingCube:
     def matrix(self) -> np.ndarray:
         return self.counts.reshape(-1, self.energy.size)
 
+    @property
+    def full(self) -> np.ndarray:
+        """Which bins hold all their pixels, and so can be compared as an image."""
+        return self.members >= 0.999 * self.members.max()
+
     def spectrum(self) -> np.ndarray:
         """Return the sum over all bins."""
         rows = np.ones(self.counts.shape[1], np.float32) @ self.counts
