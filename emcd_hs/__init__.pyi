@@ -1,7 +1,7 @@
 from . import data, signals
 from .exceptions import EMCDWarning
-from .extraction.paper.nmf import SmoothNMF
 from .io.loading import load
+from .paper.nmf import SmoothNMF
 from .planning import Plan, plan
 from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
 from .signals.conversion import as_emcd

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..exceptions import silenced_warnings
 from ..io import formats
 from ..io.loading import find_files, is_folder, load
-from ..preprocessing.working import MAX_APERTURES
+from ..recording.working import MAX_APERTURES
 from .contents import Content, content_of, is_bystander, shows_an_edge
 from .messages import complain
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..exceptions import warn
 from ..io import choice, files, formats
 from ..io.loading import find_files, load
-from ..preprocessing.working import MAX_APERTURES
+from ..recording.working import MAX_APERTURES
 
 if TYPE_CHECKING:
     from ..signals import EMCDSignal

@@ -9,7 +9,7 @@ import numpy as np
 from ..io import files, formats
 from ..io.errors import naming
 from ..io.loading import find_files, is_image
-from ..preprocessing.working import MAX_APERTURES
+from ..recording.working import MAX_APERTURES
 from .contents import Content, content_of, is_bystander, shows_an_edge
 from .folders import split
 from .messages import complain

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..exceptions import silenced_warnings, warn
-from ..preprocessing.working import MAX_APERTURES
+from ..recording.working import MAX_APERTURES
 from ..signals.axes import energy_factor, find_energy_axis
 from ..signals.conversion import as_emcd, stack_apertures
 from ..signals.creation import stamp

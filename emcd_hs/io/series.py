@@ -97,7 +97,7 @@ def is_tagged_series(frames: Sequence[Frame]) -> bool:
 
 
 def load_series(frames: Sequence[Frame], first: Any, energy: Any, lazy: bool) -> Any:
-    """Stack images in the order of their energies. `first` gives the pixels' calibration."""
+    """Recording images in the order of their energies. `first` gives the pixels' calibration."""
     shape, one_file = frames[0].shape, frames[0].path == frames[-1].path
     for frame in frames:
         if frame.shape != shape:

@@ -12,7 +12,7 @@ from .. import data
 from ..edges.table import EDGES
 from ..edges.windows import within
 from ..exceptions import silenced_warnings
-from ..preprocessing.background import power_law
+from ..model.background import power_law
 from ..quantification.dose import continuum_probability
 from ..quantification.signal_to_noise import Aperture
 from ..signals.conversion import as_emcd

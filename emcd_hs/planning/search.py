@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import data
-from ..preprocessing.streaming import progress
 from ..quantification.dose import ELECTRONS_PER_PICOAMPERE
 from ..quantification.signal_to_noise import best_aperture, signal_to_noise
+from ..recording.progress import progress
 from ..signals.running import running
 from ..signals.simulated import simulation_inputs, true_maps
 from ..simulation.instrument import Instrument

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ..edges.limits import Limits
 from ..edges.sum_rules import integral_operator, orbital_to_spin
 from ..edges.windows import within
-from ..preprocessing.normalisation import level_weights
+from ..paper.normalisation import level_weights
 from .layout import Panel
 from .maps import LEFT_OUT, measured_panel
 from .style import ALARM, ENERGY, RATIO, colour, curve, ink, legend, stroke

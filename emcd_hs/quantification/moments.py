@@ -5,17 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..edges.limits import Limits
-from ..edges.sum_rules import (
-    FIRST_LINE_SHARE,
-    MOMENT_SCALE,
-    SPIN_COEFFICIENTS,
-    integration_weights,
-)
+from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS, integration_weights
 from ..edges.table import LIFETIMES, Edge
 from ..exceptions import warn
+from ..model.errors import Ratio
 from ..simulation.bloch import SiteMaps
 from ..simulation.cubes import Grid
-from .errors import Ratio
 from .registration import Pattern, place, sample_grid
 
 MATCH = 0.9  # least correlation of the two maps, once noise is allowed for

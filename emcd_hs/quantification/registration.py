@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, optimize
 
+from ..align.row import find_row
 from ..exceptions import silenced_warnings
-from ..preprocessing.pattern import find_row
-from ..preprocessing.working import bin_factors, bin_image
+from ..recording.working import bin_factors, bin_image
 from ..simulation.cubes import Grid
 
 CALIBRATED = 0.12  # RMS misfit of log intensity below which the data's own axes are trusted

@@ -74,7 +74,7 @@ def as_emcd(signal: Any, *, energy: Any = None, roles: Roles | None = None) -> E
 
 
 def stack_apertures(parts: Sequence[EMCDSignal], names: Sequence[str]) -> EMCDSignal:
-    """Stack `EMCDSignal`s of one shape on the energies that they share."""
+    """Recording `EMCDSignal`s of one shape on the energies that they share."""
     first = parts[0]
     axes = [part.axes_manager[-1].axis for part in parts]
     for part, name in zip(parts, names, strict=True):

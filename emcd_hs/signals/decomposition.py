@@ -8,7 +8,7 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..exceptions import warn
-from ..preprocessing.working import WorkingCube
+from ..recording.working import WorkingCube
 from .private import array_axes, is_lazy
 from .spectra import Spectra
 
@@ -57,7 +57,7 @@ def managed_estimator(signal: Any, algorithm: Any, output_dimension: int | None)
     if isinstance(algorithm, str):
         yield
         return
-    from ..extraction.paper.nmf import SmoothNMF
+    from ..paper.nmf import SmoothNMF
 
     last = algorithm[-1] if hasattr(algorithm, "steps") else algorithm
     resized = isinstance(last, SmoothNMF) and output_dimension is not None

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..edges.table import Edge
-from ..preprocessing.working import MAX_APERTURES
 from ..quantification.dichroism import Sides, side_amounts, two_sides
+from ..recording.working import MAX_APERTURES
 from . import results
 from .axes import find_energy_axis
 from .creation import new_spectra, title_of

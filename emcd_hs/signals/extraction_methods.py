@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..edges.finding import EdgeChoice
+from ..estimator.judge.cautions import warn_of_subtracted_background
+from ..estimator.pipeline import extract_stack
+from ..estimator.request import Request
 from ..exceptions import silenced_warnings, warn
-from ..extraction.cautions import warn_of_subtracted_background
-from ..extraction.estimator import Options
-from ..extraction.stacks.pipeline import extract_stack
-from ..extraction.stacks.request import Request
-from ..preprocessing.working import WorkingCube
+from ..model.options import Options
+from ..recording.working import WorkingCube
 from . import inputs, stack_results
 from .creation import title_of
 from .finishing import evaluated, finish

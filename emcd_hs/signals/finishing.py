@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..extraction.result import Extraction
-from ..preprocessing.working import WorkingCube
+from ..estimator.result import Result
+from ..recording.working import WorkingCube
 from . import results
 from .spectra import Spectra
 from .sum_rules import evaluate_sum_rules
@@ -26,7 +26,7 @@ REAL_SPACE = (
 def finish(
     signal: BaseSignal,
     spectra: Spectra,
-    found: Extraction,
+    found: Result,
     working: WorkingCube,
     method: str,
     limits: Any,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..edges.table import edge_named
-from ..preprocessing.low_loss import FLAT_TOP, require_unclipped
-from ..preprocessing.stacks import Stack
-from ..preprocessing.working import MAX_BINS
+from ..low_loss.losses import FLAT_TOP, require_unclipped
+from ..recording.recording import Recording
+from ..recording.working import MAX_BINS
 from .axes import length_kind
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures
 from .spectra import Spectra
@@ -20,8 +20,8 @@ CLIPPED_TOLERANCE = 0.01  # of all counts, in the spectra that reach the camera'
 
 
 def low_loss_stacks(
-    low_loss: Any, core: Spectra, roles: tuple[str, ...] | None, stack: Stack
-) -> list[Stack]:
+    low_loss: Any, core: Spectra, roles: tuple[str, ...] | None, stack: Recording
+) -> list[Recording]:
     """Return no low loss, one for all apertures, or one for each."""
     if low_loss is None:
         return []
@@ -69,8 +69,8 @@ def _names_an_edge(text: str | PathLike) -> bool:
 
 
 def _matched(
-    low: Spectra, core: Spectra, roles: tuple[str, ...] | None, stack: Stack, alone: bool
-) -> list[Stack]:
+    low: Spectra, core: Spectra, roles: tuple[str, ...] | None, stack: Recording, alone: bool
+) -> list[Recording]:
     """A low loss may have the core loss's axes, or lack those of q or those of s."""
     own = roles or tuple(ANGLE if size > 1 else "" for size in core.shape)
     shape = tuple(size for size in low.shape if size > 1)
@@ -88,7 +88,7 @@ def _matched(
                 "each of those, or a single spectrum such as low_loss.sum()."
             )
         return [
-            Stack(_summed(low.data, range(len(low.shape))), low.energy, (1, 1, 1, 1), (1, 1), 1)
+            Recording(_summed(low.data, range(len(low.shape))), low.energy, (1, 1, 1, 1), (1, 1), 1)
         ]
     kept = [own[place] for place in places]
     angles = [index for index, role in enumerate(kept) if role == ANGLE]
@@ -103,7 +103,8 @@ def _matched(
         data = np.asarray(data)
     grid = stack.grid if order else (1, 1, 1, 1)
     return [
-        Stack(data[at], low.energy, grid, (1, 1), 1) for at in np.ndindex(data.shape[: len(apart)])
+        Recording(data[at], low.energy, grid, (1, 1), 1)
+        for at in np.ndindex(data.shape[: len(apart)])
     ]
 
 

@@ -6,7 +6,7 @@ import math
 import re
 from typing import TYPE_CHECKING, Any
 
-from ..preprocessing.working import MAX_APERTURES
+from ..recording.working import MAX_APERTURES
 from . import dichroism, results, summary
 from .axes import length_kind
 from .methods_steps import counted, joined, span, steps_taken

@@ -10,8 +10,8 @@ import numpy as np
 from ..edges.limits import Limits
 from ..edges.table import EDGES, Edge
 from ..exceptions import recorded_warnings, silenced_warnings, warn
+from ..model.errors import Ratio
 from ..quantification import moments, thickness
-from ..quantification.errors import Ratio
 from ..quantification.registration import Pattern
 from ..simulation import cubes
 from . import results, simulated

@@ -7,17 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..align.row import Row, find_row
 from ..edges.finding import EdgeChoice
-from ..extraction.paper import differences
-from ..extraction.paper.common import PaperInput, paper_input
-from ..extraction.paper.conventional import (
-    BackgroundKind,
-    RawPair,
-    check_pre_edge,
-    conventional_difference,
-)
-from ..extraction.result import Extraction
-from ..preprocessing.pattern import Row, find_row
+from ..estimator.result import Result
+from ..paper import differences
+from ..paper.common import PaperInput, paper_input
+from ..paper.conventional import BackgroundKind, RawPair, check_pre_edge, conventional_difference
 from . import decomposition, inputs
 from .finishing import finish
 from .rois import inside_roi, is_roi
@@ -72,8 +67,8 @@ class PaperMethods:
         0.03
         """
         # scikit-learn takes half a second to import, and only this method needs it.
-        from ..extraction.paper.curve_resolution import resolve_curves
-        from ..extraction.paper.nmf import SmoothNMF
+        from ..paper.curve_resolution import resolve_curves
+        from ..paper.nmf import SmoothNMF
 
         with running(show_progressbar) as issued:
             spectra, source = _paper_input(self, post_edge, edge, mask)
@@ -228,7 +223,7 @@ def _in_windows(
     centre: Any,
     g: Any,
     mirrors: tuple[tuple[int, int], ...],
-) -> Extraction:
+) -> Result:
     if len(spectra.shape) != 2 or min(spectra.shape) < 2:
         raise ValueError(
             f"This difference needs a (qx, qy, E) cube, and the data are {spectra.count} "

@@ -8,11 +8,12 @@ import numpy as np
 from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import choose_windows, has_background
 from ..exceptions import silenced_warnings, warn
-from ..extraction.paper.flattening import flattening
-from ..preprocessing.cleaning import clean_cube, divide_pixels, subtract_parts
-from ..preprocessing.normalisation import level_weights, post_edge_window
-from ..preprocessing.streaming import pixel_products
-from ..preprocessing.working import WorkingCube, reduce_cube
+from ..faults.pixels import reduce_cube
+from ..paper.cleaning import clean_cube, divide_pixels, subtract_parts
+from ..paper.flattening import flattening
+from ..paper.normalisation import level_weights, post_edge_window
+from ..recording.blocks import pixel_products
+from ..recording.working import WorkingCube
 from . import inputs
 from .creation import plain, stamp
 from .decomposition import forget_decomposition

@@ -11,9 +11,9 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..edges.table import Edge
-from ..extraction.result import Extraction
-from ..preprocessing.working import WorkingCube
-from ..quantification.errors import ErrorModel
+from ..estimator.result import Result
+from ..model.errors import ErrorModel
+from ..recording.working import WorkingCube
 from .creation import navigation_dicts, new_spectra, plain, stamp, title_of, versions
 from .private import array_axes
 
@@ -39,7 +39,7 @@ MAP_TITLES = {
 def result_signal(
     source: BaseSignal,
     axes: list[dict[str, Any]],
-    extraction: Extraction,
+    extraction: Result,
     method: str,
     working: WorkingCube,
 ) -> EMCDSignal:

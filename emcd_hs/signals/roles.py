@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..preprocessing.working import MAX_APERTURES
+from ..recording.working import MAX_APERTURES
 from .axes import APERTURE, COLUMN, length_kind
 
 ANGLE, PLACE, REPEAT, CONDITION = ROLES = ("angle", "place", "repeat", "condition")

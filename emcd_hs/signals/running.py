@@ -8,7 +8,7 @@ import hyperspy.api as hs
 from threadpoolctl import ThreadpoolController
 
 from ..exceptions import recorded_warnings
-from ..preprocessing import streaming
+from ..recording.progress import show_progress
 
 
 @cache
@@ -24,9 +24,9 @@ def running(show_progressbar: bool | None) -> Iterator[list[str]]:
     own.
     """
     show = hs.preferences.General.show_progressbar if show_progressbar is None else show_progressbar
-    token = streaming.show_progress.set(bool(show))
+    token = show_progress.set(bool(show))
     try:
         with recorded_warnings() as issued, _blas().limit(limits=1, user_api="blas"):
             yield issued
     finally:
-        streaming.show_progress.reset(token)
+        show_progress.reset(token)

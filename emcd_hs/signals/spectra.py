@@ -12,8 +12,9 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..exceptions import warn
-from ..preprocessing.stacks import Stack
-from ..preprocessing.working import MAX_APERTURES, WorkingCube, reduce_cube
+from ..faults.pixels import reduce_cube
+from ..recording.recording import Recording
+from ..recording.working import MAX_APERTURES, WorkingCube
 from .axes import APERTURE, COLUMN, EnergyAxis, find_energy_axis, length_kind, other_axes
 from .rois import inside_roi, is_roi
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, Axis, is_apertures, lacks_angles
@@ -64,7 +65,7 @@ class Spectra:
         """Return the axes that have these roles, role by role."""
         return [self.axes[place] for place in _places(roles, *wanted)]
 
-    def stack(self, roles: tuple[str, ...] | None) -> Stack:
+    def stack(self, roles: tuple[str, ...] | None) -> Recording:
         """Return the data over s and q. Without roles they are one recording."""
         if roles is None:
             long = [axis for axis in self.axes if len(axis["values"]) > 1]
@@ -72,7 +73,7 @@ class Spectra:
             # Places that were given as angles are grains, each with a b of its own.
             grains = len(long) == 1 and long[0].get("role") == ANGLE and not _calibrated(long[0])
             passes = self.count if grains or self.count <= MAX_APERTURES else _passes(long)
-            return Stack(cube, self.energy, (1, 1, 1, 1), cube.shape[:2], passes)
+            return Recording(cube, self.energy, (1, 1, 1, 1), cube.shape[:2], passes)
         angles = sorted(_places(roles, ANGLE), key=lambda place: not is_apertures(self.axes[place]))
         order = [*_places(roles, "", CONDITION, REPEAT, PLACE), *angles]
 
@@ -84,7 +85,7 @@ class Spectra:
             math.prod(self.shape[place] for place in _places(roles, role))
             for role in (CONDITION, REPEAT)
         )
-        return Stack(
+        return Recording(
             self.data.transpose(*order, len(order)),
             self.energy,
             (steps, repeats, *sizes(_places(roles, PLACE))),

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..edges.table import Edge
 from ..edges.windows import Windows
+from ..estimator.pipeline import StackResult
+from ..estimator.readout.regions import RegionResults, RegionSums, evaluate_regions
 from ..exceptions import recorded_warnings, warn
-from ..extraction.estimator import Options
-from ..extraction.stacks.pipeline import StackResult
-from ..extraction.stacks.regions import RegionResults, RegionSums, evaluate_regions
+from ..model.options import Options
 from . import results
 from .creation import navigation_dicts, new_spectra, plain, title_of
 from .regions import Regions

@@ -8,7 +8,7 @@ import numpy as np
 import emcd_hs
 from tests.benchmarks.scores import count, gathered, joint_error, rms, score
 from tests.benchmarks.tables import table
-from tests.faults import FAULTS, ORDINARY, SERIES_FAULTS
+from tests.instrument_faults import FAULTS, ORDINARY, SERIES_FAULTS
 from tests.support import REFERENCE_DATA, detected, error, ideal, poisson, raw
 
 NEAR_A_ROW = [("three-beam", 18), ("three-beam", 30), ("two-beam", 12), ("two-beam", 27)]

@@ -16,7 +16,7 @@ import emcd_hs
 from tests import measured, support
 from tests.benchmarks.scores import HAVE_REFERENCE
 from tests.benchmarks.tables import table
-from tests.faults import ORDINARY
+from tests.instrument_faults import ORDINARY
 from tests.support import REFERENCE_DATA, ideal, raw
 
 KINDS = ("two scans", "single pass", "frames", "field series", "grains")

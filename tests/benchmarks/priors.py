@@ -9,12 +9,12 @@ from unittest.mock import patch
 import numpy as np
 
 import emcd_hs
-from emcd_hs.extraction.model import effects
+from emcd_hs.model import effects
 from tests import measured
 from tests.benchmarks.pairs import unequal_backgrounds
 from tests.benchmarks.scores import HAVE_REFERENCE, joint_error
 from tests.benchmarks.tables import table
-from tests.faults import ORDINARY
+from tests.instrument_faults import ORDINARY
 from tests.support import detected, energy_of, ideal, poisson, raw, rules
 
 ESTIMATOR = ("emcd_hs.extraction.model.", "emcd_hs.extraction.stages.")

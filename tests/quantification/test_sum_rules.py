@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import emcd_hs
 from emcd_hs.edges.sum_rules import integration_weights
-from emcd_hs.quantification.errors import fieller_interval
+from emcd_hs.model.errors import fieller_interval
 from tests import support
 
 ENERGY = np.linspace(690, 750, 601)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import emcd_hs
-from tests.faults import FAULTS, ORDINARY, SERIES_FAULTS
+from tests.instrument_faults import FAULTS, ORDINARY, SERIES_FAULTS
 from tests.support import correlation, energy_of, ideal, plain_ratio, raw
 
 BARE = {"background": 0, "non_isochromaticity": 0, "widening": False}

@@ -1,0 +1,1 @@
+"""Bringing spectra to one energy scale, and patterns and scans to one position."""

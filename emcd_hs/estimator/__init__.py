@@ -1,0 +1,1 @@
+"""The estimator: from any recording to its magnetic spectrum, maps and errors."""

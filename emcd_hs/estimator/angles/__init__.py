@@ -1,0 +1,1 @@
+"""Weigh angles: learn b(q), and make the weights blind to the nuisance effects."""

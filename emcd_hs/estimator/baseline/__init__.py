@@ -1,0 +1,1 @@
+"""Baseline: fit what the nuisance effects left in the weighted sum."""

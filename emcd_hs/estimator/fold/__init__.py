@@ -1,0 +1,1 @@
+"""Fold: sum the recording over s, so that opposite domains add."""

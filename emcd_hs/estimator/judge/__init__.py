@@ -1,0 +1,1 @@
+"""Judge: the errors, the checks and the detection."""

@@ -1,0 +1,1 @@
+"""Weigh places: learn c(s) from the fit of every single spectrum."""

@@ -1,0 +1,1 @@
+"""Read out: apply what was learned to places, regions, frames and new limits."""

@@ -1,0 +1,40 @@
+"""What the user chose for a stack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..model.options import Options
+from ..recording.recording import Recording
+
+
+@dataclass(frozen=True)
+class Request:
+    """The estimator's options, and those that concern s.
+
+    Attributes
+    ----------
+    low_loss
+        None, one for all passes, or one for each. Each has one angle, and one s or the stack's.
+    place_mask, angle_mask
+        True for the places, and for the angles, to leave out.
+    conditions
+        The value of each condition.
+    regions
+        The matrix (regions, conditions × places) of their members.
+    separate, aspect
+        Whether the angles are separate recordings, and else a pixel's height over its width.
+    """
+
+    options: Options
+    low_loss: Sequence[Recording] = ()
+    bad_pixels: bool | None = None
+    saturation: float | None = None
+    place_mask: np.ndarray | None = None
+    angle_mask: np.ndarray | None = None
+    conditions: np.ndarray | None = None
+    regions: sparse.csr_array | None = None
+    separate: bool | None = None
+    aspect: float = 1.0

@@ -1,1 +1,0 @@
-"""Methods that separate the magnetic spectrum from the rest, on plain arrays."""

@@ -1,1 +1,0 @@
-"""What the estimator assumes: nuisance effects, magnetic lines, noise and smooth maps."""

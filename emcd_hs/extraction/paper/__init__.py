@@ -1,1 +1,0 @@
-"""The methods of Muto, Tatsumi and Rusz: curve resolution and the two differences."""

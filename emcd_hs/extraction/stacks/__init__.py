@@ -1,1 +1,0 @@
-"""The estimator's stages over s: places, repeats and conditions. `pipeline` runs them in order."""

@@ -1,1 +1,0 @@
-"""The stages of the estimator: reduce, align, weigh, sum, baseline and judge."""

@@ -1,0 +1,142 @@
+"""The low losses as recorded: where their peaks lie, and their spikes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..estimator.fold.sums import Summing, scaled_rows
+from ..exceptions import warn
+from ..low_loss.losses import LARGEST_OFFSET, Losses, inelastic_losses
+from ..recording.recording import Part, Reading, Recording, channel_width, sweep
+from .spikes.fitted import count_spikes
+from .spikes.zero_loss import peak_shapes, peaks_past_spikes, spiked_peaks, spikes_beside_peaks
+
+
+@dataclass(frozen=True)
+class LowLoss:
+    """A stack of low losses with one angle, and each zero-loss peak's position and counts.
+
+    `spoilt` lists the spectra that a spike has made useless. Their neighbours stand in for them.
+    """
+
+    stack: Recording
+    reading: Reading
+    peaks: np.ndarray
+    elastic: np.ndarray
+    spoilt: np.ndarray
+
+    @property
+    def energy(self) -> np.ndarray:
+        return self.stack.energy[self.reading.channels]
+
+    def sums(self, weights: sparse.csr_array, intensity: np.ndarray) -> np.ndarray:
+        """Return (sums, channels), with each zero-loss peak as high as its place's white line.
+
+        Those are the electrons that lost nothing else, in the low loss and in the core loss.
+        """
+        if self.stack.size == 1:
+            weights, intensity = sparse.csr_array(np.ones((1, weights.shape[1]))), np.ones(1)
+        known = np.isfinite(self.peaks)
+        scale = np.divide(1, self.elastic, where=known, out=np.zeros(known.size))
+        scale *= np.mean(self.elastic[known]) / np.abs(intensity[known]).mean()
+        if self.spoilt.size:
+            weights = sparse.csr_array(self._stand_ins(known) @ scaled_rows(weights, intensity))
+        else:
+            scale *= intensity
+        if self.stack.size == 1:
+            scale[:] = 1  # as recorded, so that a camera's ceiling can still be recognised
+        return Summing([scaled_rows(weights, scale)]).read(self.stack, self.reading)[:, 0]
+
+    def _stand_ins(self, known: np.ndarray) -> sparse.csr_array:
+        """Return the matrix (s, s) that shares a spoilt spectrum's weight among those beside it."""
+        sound = np.flatnonzero(known)
+        beside = sound.take(np.searchsorted(sound, self.spoilt) - np.array([[1], [0]]), mode="clip")
+        at = np.r_[sound, beside.ravel()], np.r_[sound, self.spoilt, self.spoilt]
+        shares = np.r_[np.ones(sound.size), np.full(beside.size, 0.5)]
+        return sparse.csr_array((shares, at), shape=(known.size, known.size))
+
+
+def read_low_loss(stack: Recording) -> LowLoss:
+    stack = stack.arranged()
+    energy = stack.energy
+    channels = np.arange(energy.size)
+    if stack.size == 1:
+        return LowLoss(stack, Reading(channels, gaps=True), np.zeros(1), np.ones(1), channels[:0])
+    reach = max(2, round(2 / channel_width(energy)))  # 2 eV take in the peak of any gun
+    shapes = [(stack.size, 10), None]
+    found, spikes = sweep(_find_peaks, stack, Reading(channels), shapes, energy, reach)
+    found = np.ascontiguousarray(found.T)
+    peaks, tops, flat, elastic, gaps, stays, plasmon = found[:7]
+    known = (tops > 0) & (elastic > 0)
+    if not known.any():
+        raise ValueError("The low loss is all zero or NaN. Check that the right file was loaded.")
+    spoilt = known & (stays > 0)
+    lit = np.flatnonzero(known)
+    spoilt[lit[spiked_peaks(elastic[lit], plasmon[lit], found[7:].take(lit, axis=1))]] = True
+    if spoilt.any():
+        warn(
+            "Low losses with a spike that cannot be told from the zero-loss peak were replaced by "
+            f"those recorded before and after them: {spoilt.sum()}. Ratios there rest on their "
+            "neighbours' thickness."
+        )
+    known &= ~spoilt
+    known &= np.abs(peaks - np.median(peaks[known])) < 2 * LARGEST_OFFSET
+    usual = np.median(peaks[known])
+    if np.count_nonzero(flat[tops == tops.max()]) > 0.05 * stack.size:
+        warn(
+            "The zero-loss peak is saturated in the low losses. The sample then seems too thick, "
+            "which shifts the ratio. Record the low loss with less dose."
+        )
+    moves = np.rint((peaks - usual) * known / channel_width(energy)).astype(np.int32)
+    # A spectrum that lies so low that its peak would be cropped is left out instead.
+    top = np.searchsorted(energy, usual)
+    known &= moves > -top / 2
+    moves *= known
+    channels = np.arange(-moves.min(), energy.size - moves.max())
+    spikes = spikes[np.argsort(spikes[:, 0], kind="stable")]
+    spikes[:, 2] -= channels[0] + moves[spikes[:, 0].astype(int)]
+    spikes = spikes[(spikes[:, 2] >= 0) & (spikes[:, 2] < channels.size)]
+    reading = Reading(channels, moves[:, None], gaps=gaps.any(), spikes=spikes)
+    return LowLoss(stack, reading, np.where(known, peaks, np.nan), elastic, np.flatnonzero(spoilt))
+
+
+def losses_of(low: Sequence[LowLoss], spectra: Sequence[np.ndarray]) -> list[Losses]:
+    """Return the losses in the sum of each low loss's spectra."""
+    found = [
+        inelastic_losses(each.energy, own.sum(axis=0))
+        for each, own in zip(low, spectra, strict=True)
+    ]
+    # Each carries the count of all, since one record stands for them.
+    spikes = sum(each.spikes for each in found)
+    spikes += sum(count_spikes(each.reading.spikes) + each.spoilt.size for each in low)
+    return [replace(each, spikes=spikes) for each in found]
+
+
+def _find_peaks(
+    strip: np.ndarray, places: np.ndarray, energy: np.ndarray, reach: int
+) -> list[Part]:
+    """Return each peak's centroid and height, whether it is flat, its counts, any gaps,
+    whether a spike stays beside it, the plasmon's height, and three moments of its shape.
+
+    Also list the spikes that can be removed, as a `Reading` does.
+    """
+    spectra = np.ascontiguousarray(strip[:, 0])
+    rows, top = np.arange(len(spectra)), spectra.argmax(axis=1)  # a NaN counts as the highest
+    if (gaps := ~np.isfinite(spectra[rows, top])).any():
+        spectra = np.nan_to_num(spectra, posinf=0, neginf=0)
+        top = spectra.argmax(axis=1)
+    top = peaks_past_spikes(spectra, top, reach)
+    around = np.clip(top + np.arange(-reach, reach + 1)[:, None], 0, energy.size - 1)
+    values = spectra.take(around + rows * energy.size)
+    height = values[reach]
+    spikes, stays, plasmon = spikes_beside_peaks(spectra, top, height, reach, channel_width(energy))
+    spikes[:, 0] = places[spikes[:, 0].astype(int)]
+    core = np.maximum(values - height / 5, 0)
+    centroid = np.einsum("kn,kn->n", core, energy.take(around)) / np.maximum(
+        core.sum(axis=0), 1e-30
+    )
+    found = [centroid, height, values[reach + 1] == height, values.sum(axis=0), gaps]
+    found += [stays, plasmon, *peak_shapes(values)]
+    return [(places, np.transpose(found)), (None, spikes)]

@@ -1,0 +1,67 @@
+"""Reduce: mend the working cube, and find its edge."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..edges.finding import find_edge, overlaid
+from ..edges.windows import Windows, choose_windows
+from ..model.options import Options
+from ..recording.working import MAX_APERTURES, WorkingCube
+from .channel_widths import per_unit_energy
+from .series import mend_series
+from .spikes.cube import remove_spikes
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Counts without faulty values, and the windows around their edge.
+
+    Attributes
+    ----------
+    spectrum
+        Their sum over all bins.
+    exposure
+        The dose that each channel really had, relative to what its counts now suggest.
+    doubtful
+        (n, channels): factors, less 1, by which the channels may still be wrong.
+    corrections
+        Plain values that say what was done.
+    """
+
+    working: WorkingCube
+    spectrum: np.ndarray
+    windows: Windows
+    exposure: np.ndarray
+    doubtful: np.ndarray
+    corrections: dict[str, Any]
+
+
+def reduce(working: WorkingCube, options: Options, windows: Windows | None = None) -> Reduced:
+    """Mend a working cube, whose counts are changed in place."""
+    corrections: dict[str, Any] = {}
+    widths = per_unit_energy(working)
+    if options.spikes is not False:
+        corrections["spikes_removed"] = remove_spikes(working).count
+    series = mend_series(working)
+    working = series.working
+    energy = working.energy
+    if windows is None:
+        few = working.separate and len(working.matrix) <= MAX_APERTURES
+        spectrum = (
+            overlaid(energy, working.matrix[working.members.ravel() > 0])
+            if few
+            else series.spectrum
+        )
+        windows = choose_windows(energy, find_edge(energy, spectrum, options.edge))
+    doubtful = np.concatenate([widths.doubts(windows)[:, series.kept], series.doubts(windows)])
+    exposure = widths.exposure[series.kept] * series.exposure
+    return Reduced(
+        working,
+        series.spectrum,
+        windows,
+        exposure,
+        doubtful,
+        corrections | widths.record | series.record,
+    )

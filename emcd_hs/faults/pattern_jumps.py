@@ -1,0 +1,81 @@
+"""Sudden movements of the pattern in a series. One displaced image is two of them.
+
+Dichroism looks like a small shift too, but one that changes smoothly from image to image.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from ..align.shifting import register, shift_images, shift_probes, shrink, still_valid
+from ..exceptions import warn
+from ..recording.working import WorkingCube, fill_from_nearest
+from .faint_jumps import COARSEST_EV
+from .jumps import SIGNIFICANCE
+from .spikes.lone import CLEARLY
+
+REACH = 4  # images on each side, from which the smooth change across a jump is predicted
+MOST_JUMPS = 6
+
+
+def pattern_jumps(working: WorkingCube, products: np.ndarray, least: float) -> np.ndarray:
+    """Return each image's (y, x) in bins, as far as jumps of over `least` have moved it.
+
+    `products` are the images' products with the two probes of a shift.
+    """
+    total, energy = working.spectrum(), working.energy
+    steps = np.zeros((energy.size - 1, 2))
+    found = _breaks(energy, products.T, total, least)
+    for group in np.split(found, np.flatnonzero(np.diff(found) > REACH) + 1) if found.size else ():
+        first, last = max(group[0] - REACH, 0), min(group[-1] + REACH + 2, energy.size)
+        images = working.counts[..., first:last] / total[first:last].clip(0.01 * total.max())
+        steps[group] = _sizes(
+            fill_from_nearest(images, working.full), working.full, energy[first:last], group - first
+        )
+    return np.concatenate([[[0, 0]], np.cumsum(steps, axis=0)])
+
+
+def warn_of_pattern_jumps(record: dict[str, Any]) -> None:
+    if jumps := record.get("pattern_jumps"):
+        listed = ", ".join(f"{size:.1f} pixels at {at:g} eV" for at, size in jumps)
+        warn(
+            f"The pattern jumped by {listed}. The images were moved back, which can leave an "
+            "error of about 0.01 in the ratio beyond the stated ones."
+        )
+
+
+def _breaks(
+    energy: np.ndarray, products: np.ndarray, total: np.ndarray, least: float
+) -> np.ndarray:
+    """Return the last channel before each jump."""
+    counts = np.minimum(total[1:], total[:-1])
+    lit = np.flatnonzero(counts > 0.1 * total.max())  # the others tell nothing, even of the noise
+    moves = products[lit + 1] / total[lit + 1, None] - products[lit] / total[lit, None]
+    widths, counts = np.diff(energy)[lit, None], counts[lit]
+    # In coarser steps, the dichroism of a white line can be in one image.
+    if np.abs(moves).max(initial=0) < least / 2 or np.median(widths) > COARSEST_EV:
+        return np.zeros(0, int)
+    excess = np.hypot(*(moves - widths * median_filter(moves / widths, (5, 1), mode="mirror")).T)
+    # Jitter moves all images alike, and noise moves the dim ones most.
+    jitter, noise = median_filter(np.array([excess, excess * counts]), (1, 31), mode="mirror")
+    found = excess > np.maximum(least, SIGNIFICANCE * np.maximum(jitter, noise / counts))
+    found &= CLEARLY * maximum_filter1d(excess * ~found, 2 * REACH + 1) < excess
+    return lit[found & (found.sum() <= MOST_JUMPS)]
+
+
+def _sizes(
+    images: np.ndarray, valid: np.ndarray, energy: np.ndarray, before: np.ndarray
+) -> np.ndarray:
+    """Return the (y, x) of the jumps that follow the images `before`."""
+    later = np.arange(energy.size)[:, None] > before
+    pairs = (register(images[..., at : at + 2], valid) for at in before)
+    sizes = np.array([pair[1] - pair[0] for pair in pairs])
+    smooth = np.vander((energy - energy.mean()) / np.ptp(energy), energy.size // 2)
+    fit = np.linalg.pinv(np.hstack([later, smooth]))[: before.size]
+    for _ in range(3):
+        shifts = later @ sizes
+        moved = shift_images(images, shifts)
+        probes = shift_probes(moved.mean(axis=-1), shrink(still_valid(valid, shifts), 1))
+        sizes += fit @ np.tensordot(moved, probes[:2], ([0, 1], [1, 2]))
+    return sizes

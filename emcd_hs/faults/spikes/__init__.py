@@ -1,0 +1,1 @@
+"""X-ray spikes, in every kind of data."""

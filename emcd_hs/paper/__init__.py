@@ -1,0 +1,1 @@
+"""The methods of Muto, Tatsumi and Rusz, and the cleaning that they need."""

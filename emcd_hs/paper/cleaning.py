@@ -1,0 +1,197 @@
+"""A corrected copy of a whole cube, in memory or lazy, for the paper's methods."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..align.drift import measure_drift
+from ..align.shifting import still_valid
+from ..capacity import require_memory
+from ..edges.finding import EdgeChoice, find_edge
+from ..edges.windows import Window, Windows, choose_windows, has_background, require_within, within
+from ..exceptions import warn
+from ..faults.pattern_jumps import warn_of_pattern_jumps
+from ..faults.series import Series, jumps_among_lines, mend_series
+from ..faults.spikes.cube import locate_spikes, remove_spikes
+from ..model.background import background_operator
+from ..recording.blocks import Region, float_type, pixel_products
+from ..recording.working import WorkingCube, fill_from_nearest
+
+WORTH_CORRECTING = 0.2  # pixels of drift over the series
+STEADY = 0.005  # relative flicker of the beam; twice this moved the ratio of mcr by 0.05
+SPLINE_REACH = 12  # pixels beyond which a cubic spline has forgotten a block's border
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """The corrected cube, and plain values that say what was done to it."""
+
+    cube: Any
+    record: dict[str, Any]
+
+
+def clean_cube(
+    cube: Any,
+    working: WorkingCube,
+    *,
+    edge: EdgeChoice,
+    pre_edge: Window | None,
+    background: bool | None,
+    drift: bool | None,
+    spikes: bool | None,
+) -> Cleaned:
+    """Remove spikes, jumps in current, drift and background. What cannot be used becomes NaN."""
+    voxels, excess = np.zeros((3, 0), int), np.zeros(0)
+    if spikes is not False and (found := remove_spikes(working)).bins.size:
+        voxels, excess = locate_spikes(cube, working, found)
+    series, doses = mend_series(working), np.ones(working.channels.size)
+    doses[working.channels] = np.nan
+    doses[series.working.channels] = series.exposure
+    # The cube keeps its even energy axis, so a jump in energy stays.
+    working = replace(series.working, energy=working.energy[series.kept])
+    energy, spectrum = working.energy, series.spectrum
+    windows = choose_windows(energy, find_edge(series.working.energy, spectrum, edge))
+    _warn_of_unsteady_beam(series, windows)
+    record: dict[str, Any] = {
+        **{fault: where for fault, where in series.record.items() if fault != "energy_jumps"},
+        "spikes_removed": int(excess.size),
+        "drift": False,
+        "background": False,
+    }
+    valid = np.isfinite(working.totals)
+    cube = _apply(_despike, _as_float(cube), voxels, excess, valid)
+    if np.any(doses != 1):
+        cube = _apply(_to_equal_dose, cube, doses)
+    position = np.cumsum(working.channels).clip(1) - 1  # of each channel among those kept
+
+    moved = None if drift is False else measure_drift(working, windows)
+    if moved is not None and (drift or moved.extent * max(working.factors) > WORTH_CORRECTING):
+        shifts = moved.shifts[position] * working.factors
+        cube = _undo_drift(cube, shifts)
+        valid = still_valid(valid, shifts)
+        record |= {"drift": True, **moved.record(working)}
+        warn_of_pattern_jumps(record)
+
+    heights, shapes = np.zeros((*valid.shape, 0)), np.zeros((0, energy.size))
+    if pre_edge is not None:
+        require_within(energy, pre_edge, "pre-edge window")
+        if within(energy, pre_edge).sum() < 3 or pre_edge[1] >= windows.edge.first:
+            raise ValueError(
+                f"The pre-edge window must hold three channels and end before the white line at "
+                f"{windows.edge.first:.0f} eV. Choose a wider or earlier one."
+            )
+    wanted = pre_edge is not None or has_background(energy, spectrum, windows)
+    if background or (background is None and wanted):
+        pre_edge = pre_edge or windows.pre_edge
+        fit, shapes = background_operator(energy, spectrum, pre_edge, windows)
+        heights = pixel_products(cube, fit[position] * working.channels[:, None])[0]
+        record |= {"background": True, "pre_edge": pre_edge}
+    shapes = np.where(working.channels, shapes[:, position], np.nan)
+    return Cleaned(_apply(_subtract, cube, heights, shapes, valid), record)
+
+
+def _warn_of_unsteady_beam(series: Series, windows: Windows) -> None:
+    """A smooth background does not follow such a change, and leaves it in every pixel."""
+    working = series.working
+    faults = [f"The energy jumps at {at:g} eV" for at, _ in series.record.get("energy_jumps", ())]
+    for kind, at, size in jumps_among_lines(series.record, windows):
+        if kind == "current":
+            warn(
+                f"The beam current jumped by {size:+.0%} at {at:g} eV, among the white lines. That "
+                "was corrected, but only extract_emcd() on the raw counts allows for its error."
+            )
+    before = within(working.energy, windows.pre_edge)
+    if not working.separate and before.sum() > 12 and series.spectrum[before].min() > 0:
+        halves = np.array([working.matrix[first::2, before].sum(axis=0) for first in (0, 1)], float)
+        kinks = np.diff(halves / halves.mean(axis=1, keepdims=True), 2) / np.sqrt(6)
+        shared = np.mean(kinks[0] * kinks[1])  # counting noise is not
+        if shared > max(STEADY**2, np.mean(kinks**2) / 2):
+            faults.append(f"The beam current flickers by {np.sqrt(shared):.1%} from image to image")
+    if faults and has_background(working.energy, series.spectrum, windows):
+        warn(
+            f"{'. '.join(faults)}. preprocess() does not correct that, and the paper's methods can "
+            "then be far off. Use extract_emcd() on the raw counts."
+        )
+
+
+def subtract_parts(cube: Any, amounts: np.ndarray, spectra: np.ndarray) -> Any:
+    """Take ``amounts @ spectra`` out of a cube that `clean_cube` returned, in place if it can."""
+    return _apply(_subtract, cube, amounts, spectra, np.ones(cube.shape[:2], bool))
+
+
+def divide_pixels(cube: Any, divisor: np.ndarray) -> Any:
+    """Return a float cube with each spectrum divided by its own number."""
+    return _apply(_divide, _as_float(cube), divisor)
+
+
+def _as_float(cube: Any) -> Any:
+    dtype = float_type(cube.dtype)
+    if isinstance(cube, np.ndarray):
+        require_memory(
+            cube.size * np.dtype(dtype).itemsize, "A corrected copy", "Load with lazy=True."
+        )
+        return np.array(cube, dtype, order="C")
+    return cube.astype(dtype)
+
+
+def _apply(function: Any, cube: Any, *arguments: Any) -> Any:
+    """Run a function that changes a block in place: on our own array, or on lazy copies."""
+    if isinstance(cube, np.ndarray):
+        function(cube, tuple(slice(0, size) for size in cube.shape), *arguments)
+        return cube
+    import dask
+
+    shared = dask.delayed(arguments, traverse=False)
+    return cube.map_blocks(_on_copy, function, shared, meta=np.zeros((0, 0, 0), cube.dtype))
+
+
+def _on_copy(
+    block: np.ndarray, function: Any, arguments: Any, block_info: Any = None
+) -> np.ndarray:
+    block = np.array(block)
+    function(block, tuple(slice(*ends) for ends in block_info[0]["array-location"]), *arguments)
+    return block
+
+
+def _despike(
+    block: np.ndarray, region: Region, voxels: np.ndarray, excess: np.ndarray, valid: np.ndarray
+) -> None:
+    local = voxels - np.array([[part.start] for part in region])
+    inside = np.all((local >= 0) & (local < np.array(block.shape)[:, None]), axis=0)
+    block[tuple(local[:, inside])] -= excess[inside]
+    block[~valid[region[:2]]] = np.nan
+
+
+def _subtract(
+    block: np.ndarray, region: Region, heights: np.ndarray, shapes: np.ndarray, valid: np.ndarray
+) -> None:
+    for row, own in zip(block, heights[region[:2]], strict=True):
+        row -= own @ shapes[:, region[2]]
+    block[~valid[region[:2]]] = np.nan
+
+
+def _divide(block: np.ndarray, region: Region, divisor: np.ndarray) -> None:
+    block /= divisor[region[:2]][..., None]
+
+
+def _to_equal_dose(block: np.ndarray, region: Region, doses: np.ndarray) -> None:
+    block /= doses[region[2]].astype(block.dtype)
+
+
+def _undo_drift(cube: Any, shifts: np.ndarray) -> Any:
+    if isinstance(cube, np.ndarray):
+        return _apply(_shift, cube, shifts)
+    from dask.array.overlap import overlap, trim_internal
+
+    reach = int(np.abs(shifts).max()) + SPLINE_REACH
+    depth = {axis: min(reach, cube.shape[axis]) * (cube.numblocks[axis] > 1) for axis in (0, 1)}
+    return trim_internal(_apply(_shift, overlap(cube, depth, "none"), shifts), depth, "none")
+
+
+def _shift(block: np.ndarray, region: Region, shifts: np.ndarray) -> None:
+    for channel, shift in enumerate(shifts[region[2]]):
+        image = block[..., channel]
+        if (valid := np.isfinite(image)).any():
+            image[:] = ndimage.shift(fill_from_nearest(image, valid), -shift, mode="nearest")

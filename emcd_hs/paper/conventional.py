@@ -1,0 +1,138 @@
+"""The conventional route for a pair: subtract each background, normalise, and take the difference.
+
+Nothing else is corrected, so that an analysis made by hand can be repeated.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..edges.finding import EdgeChoice, find_edge
+from ..edges.windows import Window, require_within, within
+from ..estimator.judge.detection import detect
+from ..estimator.result import Result
+from ..exceptions import warn
+from .common import PaperInput
+from .differences import pair_difference
+from .normalisation import level_weights
+
+BackgroundKind = Literal["power law", "linear", "constant"]
+
+
+@dataclass(frozen=True)
+class RawPair:
+    """Two spectra as recorded, (2, channels), and how to find the background of each."""
+
+    energy: np.ndarray
+    counts: np.ndarray
+    pre_edge: Window
+    kind: BackgroundKind
+
+    def __post_init__(self) -> None:
+        if self.kind not in (kinds := get_args(BackgroundKind)):
+            raise ValueError(
+                f"background is {self.kind!r}. Choose from {', '.join(map(repr, kinds))}."
+            )
+        require_within(self.energy, self.pre_edge, "pre-edge window")
+        if (count := np.count_nonzero(self.fitted(self.pre_edge))) < 4:
+            raise ValueError(
+                f"The pre-edge window holds {count} channels, and a fit needs 4. Widen pre_edge."
+            )
+
+    def fitted(self, window: Window) -> np.ndarray:
+        return within(self.energy, window) & np.isfinite(self.counts).all(axis=0)
+
+    def backgrounds(self, window: Window) -> np.ndarray:
+        """Return each spectrum's least-squares background on the whole axis."""
+        inside = self.fitted(window)
+        if self.kind == "power law":
+            return np.array([_power_law(self.energy, each, inside) for each in self.counts])
+        shapes = self.shapes(np.ones(self.energy.size))
+        return self.counts[:, inside] @ np.linalg.pinv(shapes[:, inside]) @ shapes
+
+    def shapes(self, background: np.ndarray) -> np.ndarray:
+        """Return the ways in which the fit can change this background."""
+        relative = self.energy / np.mean(self.pre_edge)
+        if self.kind == "power law":
+            return background / np.abs(background).max() * np.vander(np.log(relative), 2).T
+        return np.vander(relative - 1, 2 if self.kind == "linear" else 1).T
+
+    def edges(self, window: Window | None = None) -> np.ndarray:
+        return self.counts - self.backgrounds(window or self.pre_edge)
+
+
+def check_pre_edge(raw: RawPair, choice: EdgeChoice) -> None:
+    """Refuse a background window that reaches the first white line, and warn of one on its foot."""
+    known = np.isfinite(raw.counts).all(axis=0)
+    found = find_edge(raw.energy[known], raw.counts.sum(axis=0)[known], choice)
+    (start, end), line = raw.pre_edge, found.edge.first
+    message = (
+        f"The pre-edge window from {start:g} to {end:g} eV does not end clear of the first white "
+        f"line at {line:.1f} eV. End it at {np.floor(line - 2 * found.width):g} eV or before."
+    )
+    if end > line - found.width / 2:
+        raise ValueError(message)
+    if end > line - 1.25 * found.width:
+        warn(message)
+
+
+def conventional_difference(raw: RawPair, source: PaperInput) -> Result:
+    """Return the first spectrum minus the second. `source` holds them less their backgrounds.
+
+    The statistical error follows the noise through both windows. The systematic one is half the
+    range of the ratio when either window loses a quarter at either end.
+    """
+    found, kept = pair_difference(source), source.working.channels
+    energy, inside = found.energy, raw.fitted(raw.pre_edge)[kept]
+    shapes = raw.shapes(raw.backgrounds(raw.pre_edge).sum(axis=0))[:, kept]
+    fit = np.zeros(shapes.shape)
+    fit[:, inside] = np.linalg.pinv(shapes[:, inside]).T
+    level = source.levels[:, 0]
+
+    def difference(pre_edge: Window, post_edge: Window) -> np.ndarray:
+        edges = raw.edges(pre_edge)[:, kept]
+        return np.array([1, -1]) / (edges @ level_weights(energy, post_edge)) @ edges
+
+    variants = [found.magnetic]
+    variants += [difference(window, source.window) for window in _shortened(raw.pre_edge)]
+    variants += [difference(raw.pre_edge, window) for window in _shortened(source.window)]
+    errors = replace(
+        found.errors,
+        terms=np.array([*shapes, found.nonmagnetic]),
+        gains=np.array([*fit, level - level @ shapes.T @ fit]),
+        variants=np.array(variants),
+    )
+    detection = found.detection
+    if detection.detected:  # so far without the noise of the backgrounds
+        detection = detect(energy, found.magnetic, found.nonmagnetic, errors, found.windows)
+    return replace(
+        found,
+        errors=errors,
+        detection=detection,
+        corrections=found.corrections | {"background": True},
+        settings=found.settings | {"background": raw.kind, "background_window": raw.pre_edge},
+    )
+
+
+def _shortened(window: Window) -> list[Window]:
+    start, end = window
+    return [(start + (end - start) / 4, end), (start, end - (end - start) / 4)]
+
+
+def _power_law(energy: np.ndarray, spectrum: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Return A·E^−r, fitted to the counts themselves and not to their logarithm."""
+    level = spectrum[inside].mean()
+    if not (energy[0] > 0 and level > 2 * spectrum[inside].std()):
+        raise ValueError(
+            "The pre-edge is not clearly above zero, so it has no power law. If the background "
+            "was subtracted before, leave out pre_edge or pass background='constant'."
+        )
+    x = np.log(energy / energy[inside].mean())
+    height, exponent = least_squares(
+        lambda values: values[0] * np.exp(-values[1] * x[inside]) - spectrum[inside] / level,
+        [1.0, 3.0],
+        method="lm",
+    ).x
+    return level * height * np.exp(-exponent * x)

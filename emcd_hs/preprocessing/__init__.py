@@ -1,1 +1,0 @@
-"""Corrections of recorded counts, on plain arrays."""

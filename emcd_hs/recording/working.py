@@ -1,0 +1,207 @@
+"""The working cube: a cube of any size, binned in one pass to a grid that every method can afford.
+
+The magnetic map varies over a tenth of G or more, so a few thousand bins hold all of its signal.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import make_interp_spline
+
+from .blocks import Region, along_energy, map_blocks, strips, sum_rows
+
+MAX_BINS = 4096
+MAX_LINE_BINS = 256  # along one axis
+MAX_APERTURES = 4  # more spectra than this are taken for an image, unless their axis says otherwise
+
+
+@dataclass(frozen=True)
+class WorkingCube:
+    """Binned counts, without the pixels and channels that cannot be used.
+
+    Attributes
+    ----------
+    counts
+        Sums over the bins, as float32 (rows, columns, channels). It never aliases the user's data.
+    members
+        How many pixels each bin holds.
+    factors
+        Pixels in a bin along y and x.
+    totals
+        The original pixels' sums over energy, NaN for those left out.
+    channels
+        Which of the original channels are kept.
+    masked
+        How many pixels were left out, by cause.
+    separate
+        Whether the bins are separate recordings, such as apertures, and not parts of one image.
+    aspect
+        A bin's height over its width.
+    blank
+        The energies of the channels that were left out, for holding only zeros or NaN.
+    """
+
+    counts: np.ndarray
+    energy: np.ndarray
+    members: np.ndarray
+    factors: tuple[int, int]
+    totals: np.ndarray
+    channels: np.ndarray
+    masked: dict[str, int] = field(default_factory=dict)
+    separate: bool = False
+    aspect: float = 1.0
+    blank: tuple[float, ...] = ()
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self.counts.reshape(-1, self.energy.size)
+
+    @property
+    def full(self) -> np.ndarray:
+        """Which bins hold all their pixels, and so can be compared as an image."""
+        return self.members >= 0.999 * self.members.max()
+
+    def spectrum(self) -> np.ndarray:
+        """Return the sum over all bins."""
+        rows = np.ones(self.counts.shape[1], np.float32) @ self.counts
+        return rows.sum(axis=0, dtype=float)
+
+    def to_pixels(self, binned: np.ndarray) -> np.ndarray:
+        """Interpolate a map from the bins to the pixels. A NaN bin takes its neighbour's value."""
+        image = fill_from_nearest(binned, np.isfinite(binned)).astype(np.float32)
+        for axis, (size, factor) in enumerate(zip(self.totals.shape, self.factors, strict=True)):
+            if factor > 1:
+                matrix = _spreading(size, factor)
+                image = image @ matrix.T if axis else matrix @ image
+        image[np.isnan(self.totals)] = np.nan
+        return image
+
+
+@dataclass
+class _Sums:
+    """What one pass learns of a cube, or of one block of it."""
+
+    binned: np.ndarray
+    totals: np.ndarray
+    maxima: np.ndarray
+    gaps: np.ndarray  # non-finite values in each pixel
+    channel_gaps: np.ndarray
+
+
+def bin_factors(shape: tuple[int, ...], most: int = MAX_BINS) -> tuple[int, int]:
+    """Return the least binning that leaves at most `most` bins. It depends on the shape alone."""
+    factor = 1
+    while True:
+        bins = [-(-size // factor) for size in shape]
+        if bins[0] * bins[1] <= most and max(bins) <= MAX_LINE_BINS:
+            # A narrow axis, such as a few rows of a spectrometer, keeps its resolution.
+            y, x = (min(factor, -(-size // 8)) for size in shape)
+            return y, x
+        factor += 1
+
+
+def bin_image(image: np.ndarray, factors: tuple[int, int]) -> np.ndarray:
+    """Sum the first two axes over bins; the last bin of each may be short."""
+    for axis, factor in enumerate(factors):
+        starts = np.arange(0, image.shape[axis], factor)
+        image = np.add.reduceat(image, starts, axis=axis, dtype=float)
+    return image
+
+
+def fill_from_nearest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    if valid.all():
+        return image
+    nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
+    return image[tuple(nearest)]
+
+
+@lru_cache(maxsize=8)
+def _spreading(size: int, factor: int) -> np.ndarray:
+    """Return the spline matrix (pixels, bins) from the bins' centres to the pixels."""
+    first = np.arange(0, size, factor)
+    centres = (first + np.minimum(first + factor, size) - 1) / 2
+    spline = make_interp_spline(centres, np.eye(centres.size), k=min(3, centres.size - 1))
+    return spline(np.arange(size)).astype(np.float32)
+
+
+def _sum_cube(
+    cube: Any, factors: tuple[int, int], exclude: np.ndarray | None, channels: np.ndarray
+) -> _Sums:
+    blocks = map_blocks(_sum_block, cube, factors, exclude, channels)
+    if isinstance(cube, np.ndarray):
+        return next(blocks)[1]
+    shape = cube.shape[:2]
+    bins = (-(-shape[0] // factors[0]), -(-shape[1] // factors[1]))
+    whole = _Sums(
+        np.zeros((*bins, channels.size), np.float32),
+        np.zeros(shape),
+        np.full(shape, -np.inf, np.float32),
+        np.zeros(shape, np.int32),
+        np.zeros(channels.size, int),
+    )
+    for region, part in blocks:
+        y, x = region[0].start // factors[0], region[1].start // factors[1]
+        rows, columns, _ = part.binned.shape
+        whole.binned[y : y + rows, x : x + columns, region[2]] += part.binned
+        whole.totals[region[:2]] += part.totals
+        np.maximum(whole.maxima[region[:2]], part.maxima, out=whole.maxima[region[:2]])
+        if part.channel_gaps.any():
+            whole.gaps[region[:2]] += part.gaps
+            whole.channel_gaps[region[2]] += part.channel_gaps
+    return whole
+
+
+def _sum_block(
+    block: np.ndarray,
+    region: Region,
+    factors: tuple[int, int],
+    exclude: np.ndarray | None,
+    channels: np.ndarray,
+) -> _Sums:
+    dtype, shape = np.float32, block.shape[:2]
+    y_bins, x_bins = (
+        np.arange(r.start, r.stop) // f for r, f in zip(region, factors, strict=False)
+    )
+    sums = _Sums(
+        np.empty(
+            (y_bins[-1] - y_bins[0] + 1, x_bins[-1] - x_bins[0] + 1, block.shape[2]), np.float32
+        ),
+        np.empty(shape, dtype),
+        np.empty(shape, dtype),
+        np.zeros(shape, np.int32),
+        np.zeros(block.shape[2], int),
+    )
+    ones, dropped = np.ones((block.shape[2], 1)), ~channels[region[2]]
+    for index, (rows, strip) in enumerate(strips(block, factors[0], region[0].start)):
+        strip = strip.astype(dtype, copy=False)
+        left_out = None if exclude is None else exclude[region[:2]][rows]
+        if dropped.any() or (left_out is not None and left_out.any()):
+            strip = np.where(
+                dropped if left_out is None else left_out[..., None] | dropped, 0, strip
+            )
+        with np.errstate(invalid="ignore"):
+            totals = along_energy(strip, ones)
+        if not np.isfinite(totals).all():
+            gaps = ~np.isfinite(strip)
+            sums.gaps[rows] = gaps.sum(axis=2)
+            sums.channel_gaps += gaps.sum(axis=(0, 1))
+            strip = np.where(gaps, 0, strip)
+            totals = along_energy(strip, ones)
+        sums.totals[rows], sums.maxima[rows] = totals[..., 0], strip.max(axis=2)
+        _join_columns(sum_rows(strip), factors[1], region[1].start, sums.binned[index])
+    return sums
+
+
+def _join_columns(line: np.ndarray, factor: int, start: int, out: np.ndarray) -> None:
+    """Sum spectra into bins of `factor`, where the first is column `start` of the whole cube."""
+    head = min(-start % factor, len(line))
+    whole = (len(line) - head) // factor
+    first, tail = int(head > 0), head + whole * factor
+    groups = line[head:tail].reshape(whole, factor, line.shape[1])
+    np.add.reduce(groups, axis=1, out=out[first : first + whole])
+    for place, rest in ((0, line[:head]), (-1, line[tail:])):
+        if len(rest):
+            out[place] = rest.sum(axis=0)
