@@ -9,15 +9,15 @@ from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
 from ..edges.windows import within
-from ..estimator.places.survey import Survey
-from ..exceptions import warn
-from ..faults.pixels import find_saturated
+from ..findings import Findings
 from ..low_loss.losses import LARGEST_OFFSET
 from ..model.levels import significance_among
 from ..model.significance import SIGNIFICANCE
 from ..model.stack_shapes import line_finder, noise_probes
-from ..recording.recording import Part, Reading, Recording, channel_width, sweep
-from ..recording.working import MAX_BINS
+from ..recording.accumulator import Accumulator, Rows, Strip
+from ..recording.reading import Reading, channel_width
+from ..recording.recording import Recording
+from ..recording.survey import Survey
 
 
 @dataclass(frozen=True)
@@ -28,57 +28,40 @@ class EnergyShifts:
     ----------
     wander, bend
         In eV, as (s, passes) and over q. The first pass keeps its mean position.
-    usable
-        Which recordings can be used, as (s, passes).
-    brightness
-        Their highest counts.
-    live
-        Which angles can.
     sources
         For each pass, "low loss" or "edge".
-    masked
-        How many spectra were left out, by cause.
     """
 
     reading: Reading
-    energy: np.ndarray
     wander: np.ndarray
     bend: np.ndarray
-    usable: np.ndarray
-    brightness: np.ndarray
-    live: np.ndarray
     sources: tuple[str, ...]
-    masked: dict[str, int]
+    findings: Findings = ()
+
+    @property
+    def energy(self) -> np.ndarray:
+        return self.reading.energy
 
 
 def align_energy(
     stack: Recording,
     survey: Survey,
     zero_loss: Sequence[np.ndarray | None],
-    saturation: float | None,
     bent: bool,
 ) -> EnergyShifts:
     """`zero_loss` holds each pass's zero-loss positions over s, if they were recorded."""
     step, windows = channel_width(stack.energy), survey.windows
-    reach = min(LARGEST_OFFSET, windows.edge.first - survey.energy[0] - windows.width)
+    reach = min(LARGEST_OFFSET, windows.edge.first - survey.reading.energy[0] - windows.width)
     half = max(1, int(reach / (spacing := max(step, windows.width / 6))))
     lags = spacing * np.arange(-half, half + 1)
     if stack.passes > 1:
         _require_within_reach(survey, stack.passes, lags)
-    finder = line_finder(survey.energy, windows, lags)
-    probes = noise_probes(survey.energy, windows)[0]
+    finder = line_finder(survey.reading.energy, windows, lags)
+    probes = noise_probes(survey.reading.energy, windows)[0]
 
-    def look(every: int) -> list[np.ndarray]:
-        shapes = [(stack.size, stack.width, 2), None]
-        return sweep(
-            _find_lines, stack, survey.reading, shapes, finder, probes, stack.passes, every
-        )
-
-    # A few thousand spectra are enough to check the low losses.
-    every = 1 if any(peaks is None for peaks in zero_loss) else 1 + stack.size // MAX_BINS
-    extremes, lines = look(every)
-    usable, live, masked = _usable(stack, extremes[..., 0], extremes[..., 1], saturation)
-    tops = np.nan_to_num(extremes[..., 1], posinf=0).reshape(*usable.shape, -1).max(axis=2)
+    usable, live, sample = survey.usable, survey.live, survey.sample
+    # The sample is enough to check the low losses.
+    lines = _find_lines(sample.read(survey.reading), sample.places, finder, probes, stack.passes)
     places, curves, variance = _in_order(lines, usable)
     followed = [
         None if peaks is None else _from_low_loss(curves[:, index], lags, peaks, places)
@@ -88,8 +71,9 @@ def align_energy(
         # Aligning by the edge also takes out chemical shifts, which must be alike in every pass.
         followed = [None] * len(followed)
     sources = tuple("edge" if own is None else "low loss" for own in followed)
-    if "edge" in sources and every > 1:
-        places, curves, variance = _in_order(look(1)[1], usable)
+    if "edge" in sources and sample.places.size < stack.size:
+        (lines,) = stack.sweep(survey.reading, _LineFinding(finder, probes, stack.passes))
+        places, curves, variance = _in_order(lines, usable)
     shifts = np.column_stack(
         [
             _from_edge(curves[:, index], variance[:, index], lags) if own is None else own
@@ -106,13 +90,13 @@ def align_energy(
     moves, bend_moves = (np.rint(values / step).astype(np.int32) for values in (shifts, bend))
     low, high = (step * (f(moves) + f(bend_moves)) for f in (np.min, np.max))
     kept = within(
-        survey.energy, (survey.energy[0] - low - step / 4, survey.energy[-1] - high + step / 4)
+        survey.reading.energy,
+        (survey.reading.energy[0] - low - step / 4, survey.reading.energy[-1] - high + step / 4),
     )
-    gaps = not np.isfinite(extremes).all() or survey.energy.size < stack.energy.size
-    reading = Reading(survey.reading.channels[kept], moves, bend_moves, gaps, survey.reading.dead)
-    return EnergyShifts(
-        reading, survey.energy[kept], shifts, bend, usable, tops, live, sources, masked
-    )
+    channels = survey.reading.channels[kept]
+    gaps = survey.reading.gaps
+    reading = Reading(stack.energy, channels, moves, bend_moves, gaps, survey.reading.dead)
+    return EnergyShifts(reading, shifts, bend, sources)
 
 
 def peak_positions(curves: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -126,7 +110,7 @@ def peak_positions(curves: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def _require_within_reach(survey: Survey, passes: int, lags: np.ndarray) -> None:
     """Refuse a pass whose lines lie beyond the lags, where L3 might be laid onto L2."""
-    energy, edge, spacing = survey.energy, survey.windows.edge, lags[1] - lags[0]
+    energy, edge, spacing = survey.reading.energy, survey.windows.edge, lags[1] - lags[0]
     margin = 2 * survey.windows.width
     everywhere = np.arange(energy[0] + margin - edge.first, energy[-1] - edge.second, spacing)
     near = np.abs(everywhere) <= lags[-1] + spacing
@@ -145,31 +129,30 @@ def _require_within_reach(survey: Survey, passes: int, lags: np.ndarray) -> None
             )
 
 
+class _LineFinding(Accumulator):
+    def __init__(self, finder: np.ndarray, probes: np.ndarray, passes: int) -> None:
+        self.finder, self.probes, self.passes = finder, probes, passes
+        self.lines = Rows()
+
+    def update(self, strip: Strip) -> None:
+        found = _find_lines(strip.values, strip.places, self.finder, self.probes, self.passes)
+        self.lines.add(found)
+
+    def result(self) -> np.ndarray:
+        return self.lines.array()
+
+
 def _find_lines(
-    strip: np.ndarray,
-    places: np.ndarray,
-    finder: np.ndarray,
-    probes: np.ndarray,
-    passes: int,
-    every: int,
-) -> list[Part]:
-    """Return each spectrum's sum and top. For one s in `every`, also list each pass's response to
-    the finder, the variance of that, and the s."""
+    strip: np.ndarray, places: np.ndarray, finder: np.ndarray, probes: np.ndarray, passes: int
+) -> np.ndarray:
+    """List each pass's response to the finder, the variance of that, and the s."""
     spectra = strip.swapaxes(0, 1)
-    with np.errstate(invalid="ignore"):
-        totals = spectra @ np.ones(strip.shape[2], np.float32)
-    # Steps by the golden ratio, which unlike a stride cannot pick the same columns in every row.
-    chosen = np.s_[:] if every == 1 else places * (np.sqrt(5) - 1) / 2 % 1 * every < 1
-    spectra, finite = spectra[:, chosen], np.isfinite(totals[:, chosen, None])
-    spectra = spectra if finite.all() else np.where(finite, spectra, 0)
     if passes < len(spectra):
         spectra = spectra.reshape(passes, len(spectra) // passes, *spectra.shape[1:]).sum(axis=1)
     curves, ripples = (spectra @ each.T.astype(np.float32) for each in (finder, probes))
     variance = np.vecdot(ripples, ripples) / len(probes)
     curves = _without_spike(spectra, curves, variance, finder)
-    rest = np.broadcast_arrays(variance, places[chosen])
-    lines = np.dstack([curves, *rest]).swapaxes(0, 1)
-    return [(places, np.stack([totals.T, strip.max(axis=2)], -1)), (None, lines)]
+    return np.dstack([curves, *np.broadcast_arrays(variance, places)]).swapaxes(0, 1)
 
 
 def _without_spike(
@@ -200,31 +183,6 @@ def _in_order(lines: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.nda
     places = lines[:, 0, -1].astype(int)
     lines[~usable[places]] = 0
     return places, lines[..., :-2], lines[..., -2]
-
-
-def _usable(
-    stack: Recording, totals: np.ndarray, maxima: np.ndarray, saturation: float | None
-) -> tuple[np.ndarray, np.ndarray, dict[str, int]]:
-    """An angle that is faulty at most s is left out. Any other fault costs its recording."""
-    missing = ~np.isfinite(totals)
-    tops = np.where(missing, 0, maxima).reshape(stack.data.shape[:3])
-    saturated = find_saturated(stack.data, tops, saturation).reshape(totals.shape)
-    faulty = missing | saturated
-    live = np.ones(stack.width, bool) if stack.separate else faulty.mean(axis=0) <= 0.5
-    by_pass = (stack.size, stack.passes, -1)
-    empty = ~(np.where(missing, 1, totals) * live).reshape(by_pass).any(axis=2)
-    usable = ~(faulty & live).reshape(by_pass).any(axis=2) & ~empty
-    counted = {"empty": empty, "nan": missing, "saturated": saturated}
-    masked = {cause: int(np.count_nonzero(at)) for cause, at in counted.items()}
-    if not usable.any(axis=0).all():
-        raise ValueError(
-            f"No recording of an aperture can be used: {masked['nan']} spectra hold NaN, "
-            f"{masked['saturated']} are saturated and {masked['empty']} are empty. Crop the energy "
-            "range to the valid channels, or record with less dose."
-        )
-    if masked["saturated"]:
-        warn(f"{masked['saturated']} saturated spectra were left out.")
-    return usable, live, masked
 
 
 def _from_low_loss(

@@ -66,7 +66,7 @@ def extract_stack(stack: Recording, request: Request) -> StackResult:
         }
         detected = mapped.regions.detected
         settings |= {"regions": detected.size, "regions_detected": int(detected.sum())}
-    earlier = aligned.shifts.masked
+    earlier = aligned.survey.masked
     masked = earlier | {k: n + earlier.get(k, 0) for k, n in whole.working.masked.items()}
     return StackResult(
         replace(found, maps=maps, corrections=corrections, settings=settings),

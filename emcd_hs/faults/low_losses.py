@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..estimator.fold.sums import Summing, scaled_rows
 from ..exceptions import warn
+from ..findings import Findings
 from ..low_loss.losses import LARGEST_OFFSET, Losses, inelastic_losses
-from ..recording.recording import Part, Reading, Recording, channel_width, sweep
+from ..recording.accumulator import Accumulator, Buffer, Rows, Strip
+from ..recording.reading import Reading, channel_width
+from ..recording.recording import Recording
+from ..recording.sums import scaled_rows, weighted_sums
 from .spikes.fitted import count_spikes
 from .spikes.zero_loss import peak_shapes, peaks_past_spikes, spiked_peaks, spikes_beside_peaks
 
@@ -26,28 +29,32 @@ class LowLoss:
     peaks: np.ndarray
     elastic: np.ndarray
     spoilt: np.ndarray
+    findings: Findings = ()
 
     @property
     def energy(self) -> np.ndarray:
         return self.stack.energy[self.reading.channels]
 
-    def sums(self, weights: sparse.csr_array, intensity: np.ndarray) -> np.ndarray:
-        """Return (sums, channels), with each zero-loss peak as high as its place's white line.
+    def summing(self, weights: sparse.csr_array, intensity: np.ndarray) -> sparse.csr_array:
+        """Return the weights (its s, sums) that go with the core loss's `weights` (s, sums).
 
-        Those are the electrons that lost nothing else, in the low loss and in the core loss.
+        They make each zero-loss peak as high as its place's white line, the `intensity`. Both are
+        the electrons that lost nothing else.
         """
         if self.stack.size == 1:
-            weights, intensity = sparse.csr_array(np.ones((1, weights.shape[1]))), np.ones(1)
+            # As recorded, so that a camera's ceiling can still be recognised.
+            return sparse.csr_array(np.ones((1, weights.shape[1])))
         known = np.isfinite(self.peaks)
         scale = np.divide(1, self.elastic, where=known, out=np.zeros(known.size))
         scale *= np.mean(self.elastic[known]) / np.abs(intensity[known]).mean()
-        if self.spoilt.size:
-            weights = sparse.csr_array(self._stand_ins(known) @ scaled_rows(weights, intensity))
-        else:
-            scale *= intensity
-        if self.stack.size == 1:
-            scale[:] = 1  # as recorded, so that a camera's ceiling can still be recognised
-        return Summing([scaled_rows(weights, scale)]).read(self.stack, self.reading)[:, 0]
+        if not self.spoilt.size:
+            return scaled_rows(weights, scale * intensity)
+        shared = sparse.csr_array(self._stand_ins(known) @ scaled_rows(weights, intensity))
+        return scaled_rows(shared, scale)
+
+    def sums(self, weights: sparse.csr_array, intensity: np.ndarray) -> np.ndarray:
+        """Return the low loss of each of the core loss's sums, as (sums, channels)."""
+        return weighted_sums(self.stack, self.reading, [self.summing(weights, intensity)])[:, 0]
 
     def _stand_ins(self, known: np.ndarray) -> sparse.csr_array:
         """Return the matrix (s, s) that shares a spoilt spectrum's weight among those beside it."""
@@ -63,10 +70,11 @@ def read_low_loss(stack: Recording) -> LowLoss:
     energy = stack.energy
     channels = np.arange(energy.size)
     if stack.size == 1:
-        return LowLoss(stack, Reading(channels, gaps=True), np.zeros(1), np.ones(1), channels[:0])
+        return LowLoss(
+            stack, Reading(energy, channels, gaps=True), np.zeros(1), np.ones(1), channels[:0]
+        )
     reach = max(2, round(2 / channel_width(energy)))  # 2 eV take in the peak of any gun
-    shapes = [(stack.size, 10), None]
-    found, spikes = sweep(_find_peaks, stack, Reading(channels), shapes, energy, reach)
+    ((found, spikes),) = stack.sweep(Reading.as_recorded(energy), _PeakFinding(stack, reach))
     found = np.ascontiguousarray(found.T)
     peaks, tops, flat, elastic, gaps, stays, plasmon = found[:7]
     known = (tops > 0) & (elastic > 0)
@@ -98,7 +106,7 @@ def read_low_loss(stack: Recording) -> LowLoss:
     spikes = spikes[np.argsort(spikes[:, 0], kind="stable")]
     spikes[:, 2] -= channels[0] + moves[spikes[:, 0].astype(int)]
     spikes = spikes[(spikes[:, 2] >= 0) & (spikes[:, 2] < channels.size)]
-    reading = Reading(channels, moves[:, None], gaps=gaps.any(), spikes=spikes)
+    reading = Reading(energy, channels, moves[:, None], gaps=gaps.any(), spikes=spikes)
     return LowLoss(stack, reading, np.where(known, peaks, np.nan), elastic, np.flatnonzero(spoilt))
 
 
@@ -114,9 +122,23 @@ def losses_of(low: Sequence[LowLoss], spectra: Sequence[np.ndarray]) -> list[Los
     return [replace(each, spikes=spikes) for each in found]
 
 
+class _PeakFinding(Accumulator):
+    def __init__(self, stack: Recording, reach: int) -> None:
+        self.energy, self.reach = stack.energy, reach
+        self.found, self.spikes = Buffer((stack.size, 10)), Rows()
+
+    def update(self, strip: Strip) -> None:
+        found, spikes = _find_peaks(strip.values, strip.places, self.energy, self.reach)
+        self.found.add(strip.rows, found)
+        self.spikes.add(spikes)
+
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.found.array(), self.spikes.array()
+
+
 def _find_peaks(
     strip: np.ndarray, places: np.ndarray, energy: np.ndarray, reach: int
-) -> list[Part]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each peak's centroid and height, whether it is flat, its counts, any gaps,
     whether a spike stays beside it, the plasmon's height, and three moments of its shape.
 
@@ -139,4 +161,4 @@ def _find_peaks(
     )
     found = [centroid, height, values[reach + 1] == height, values.sum(axis=0), gaps]
     found += [stays, plasmon, *peak_shapes(values)]
-    return [(places, np.transpose(found)), (None, spikes)]
+    return np.transpose(found), spikes

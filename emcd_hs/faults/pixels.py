@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import warn
-from ..recording.blocks import gather
-from ..recording.working import MAX_APERTURES, WorkingCube, _sum_cube, bin_factors, bin_image
+from ..recording.arrays import gather
+from ..recording.binning import sum_cube
+from ..recording.recording import Recording
+from ..recording.working import MAX_APERTURES, WorkingCube, bin_factors, bin_image
 from ..scatter import robust_std
 
 HOT = 1.25  # times the second brightest neighbour; diffraction spots are wider than a pixel
@@ -88,7 +90,7 @@ def reduce_cube(
         separate = cube.shape[0] * cube.shape[1] <= MAX_APERTURES
     factors = factors or bin_factors(cube.shape[:2])
     channels = np.ones(energy.size, bool)
-    sums = _sum_cube(cube, factors, mask, channels)
+    sums = sum_cube(cube, factors, mask, channels)
     lit = np.count_nonzero((sums.gaps < energy.size) & (sums.totals != 0))
     if not lit:
         raise ValueError(
@@ -104,7 +106,7 @@ def reduce_cube(
     blank[blank] = ~sums.binned[..., blank].any(axis=(0, 1))
     channels = sums.channel_gaps - np.count_nonzero(sums.gaps == energy.size) < lit / 2
     if not channels.all():
-        sums = _sum_cube(cube, factors, mask, channels)
+        sums = sum_cube(cube, factors, mask, channels)
     # A few blank images are lost frames. Many are a pre-edge that is zero by construction.
     channels &= ~blank | (blank.mean() > 0.05)
 
@@ -128,7 +130,7 @@ def reduce_cube(
             "into their neighbours, leave those out too with mask=."
         )
     if not (usable | empty).all():
-        sums = _sum_cube(cube, factors, ~usable, channels)
+        sums = sum_cube(cube, factors, ~usable, channels)
     return WorkingCube(
         sums.binned if channels.all() else np.ascontiguousarray(sums.binned[..., channels]),
         energy[channels],
@@ -141,3 +143,28 @@ def reduce_cube(
         aspect * factors[0] / factors[1],
         tuple(energy[~channels].tolist()),
     )
+
+
+def usable_spectra(
+    stack: Recording, totals: np.ndarray, maxima: np.ndarray, saturation: float | None
+) -> tuple[np.ndarray, np.ndarray, dict[str, int]]:
+    """An angle that is faulty at most s is left out. Any other fault costs its recording."""
+    missing = ~np.isfinite(totals)
+    tops = np.where(missing, 0, maxima).reshape(stack.data.shape[:3])
+    saturated = find_saturated(stack.data, tops, saturation).reshape(totals.shape)
+    faulty = missing | saturated
+    live = np.ones(stack.width, bool) if stack.separate else faulty.mean(axis=0) <= 0.5
+    by_pass = (stack.size, stack.passes, -1)
+    empty = ~(np.where(missing, 1, totals) * live).reshape(by_pass).any(axis=2)
+    usable = ~(faulty & live).reshape(by_pass).any(axis=2) & ~empty
+    counted = {"empty": empty, "nan": missing, "saturated": saturated}
+    masked = {cause: int(np.count_nonzero(at)) for cause, at in counted.items()}
+    if not usable.any(axis=0).all():
+        raise ValueError(
+            f"No recording of an aperture can be used: {masked['nan']} spectra hold NaN, "
+            f"{masked['saturated']} are saturated and {masked['empty']} are empty. Crop the energy "
+            "range to the valid channels, or record with less dose."
+        )
+    if masked["saturated"]:
+        warn(f"{masked['saturated']} saturated spectra were left out.")
+    return usable, live, masked

@@ -10,7 +10,7 @@ from ..edges.windows import Windows
 from ..model.levels import MODEL_TOLERANCE
 from ..model.stack_shapes import nonmagnetic_terms
 from ..recording.progress import progress
-from ..recording.recording import channel_width
+from ..recording.reading import channel_width
 from ..scatter import robust_std
 from .losses import Losses
 

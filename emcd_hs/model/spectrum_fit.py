@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..edges.windows import Windows, within
-from ..recording.recording import Reading
+from ..recording.reading import Reading
 from .stack_noise import NoiseModel
 from .stack_shapes import nonmagnetic_terms
 

@@ -16,7 +16,9 @@ from ..faults.pattern_jumps import warn_of_pattern_jumps
 from ..faults.series import Series, jumps_among_lines, mend_series
 from ..faults.spikes.cube import locate_spikes, remove_spikes
 from ..model.background import background_operator
-from ..recording.blocks import Region, float_type, pixel_products
+from ..recording.accumulator import Region
+from ..recording.arrays import float_type
+from ..recording.products import pixel_products
 from ..recording.working import WorkingCube, fill_from_nearest
 
 WORTH_CORRECTING = 0.2  # pixels of drift over the series

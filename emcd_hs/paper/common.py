@@ -27,7 +27,7 @@ from ..model.noise import NoiseProbes, noise_probes
 from ..model.options import Options
 from ..model.shapes import Shapes, summed_shapes
 from ..model.significance import chance_power
-from ..recording.blocks import pixel_products
+from ..recording.products import pixel_products
 from ..recording.working import WorkingCube
 from .normalisation import error_bar_weights, post_edge_window
 

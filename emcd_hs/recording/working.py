@@ -5,13 +5,12 @@ The magnetic map varies over a tenth of G or more, so a few thousand bins hold a
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
-from .blocks import Region, along_energy, map_blocks, strips, sum_rows
+from ..findings import Findings
 
 MAX_BINS = 4096
 MAX_LINE_BINS = 256  # along one axis
@@ -54,6 +53,7 @@ class WorkingCube:
     separate: bool = False
     aspect: float = 1.0
     blank: tuple[float, ...] = ()
+    findings: Findings = ()
 
     @property
     def matrix(self) -> np.ndarray:
@@ -78,17 +78,6 @@ class WorkingCube:
                 image = image @ matrix.T if axis else matrix @ image
         image[np.isnan(self.totals)] = np.nan
         return image
-
-
-@dataclass
-class _Sums:
-    """What one pass learns of a cube, or of one block of it."""
-
-    binned: np.ndarray
-    totals: np.ndarray
-    maxima: np.ndarray
-    gaps: np.ndarray  # non-finite values in each pixel
-    channel_gaps: np.ndarray
 
 
 def bin_factors(shape: tuple[int, ...], most: int = MAX_BINS) -> tuple[int, int]:
@@ -125,83 +114,3 @@ def _spreading(size: int, factor: int) -> np.ndarray:
     centres = (first + np.minimum(first + factor, size) - 1) / 2
     spline = make_interp_spline(centres, np.eye(centres.size), k=min(3, centres.size - 1))
     return spline(np.arange(size)).astype(np.float32)
-
-
-def _sum_cube(
-    cube: Any, factors: tuple[int, int], exclude: np.ndarray | None, channels: np.ndarray
-) -> _Sums:
-    blocks = map_blocks(_sum_block, cube, factors, exclude, channels)
-    if isinstance(cube, np.ndarray):
-        return next(blocks)[1]
-    shape = cube.shape[:2]
-    bins = (-(-shape[0] // factors[0]), -(-shape[1] // factors[1]))
-    whole = _Sums(
-        np.zeros((*bins, channels.size), np.float32),
-        np.zeros(shape),
-        np.full(shape, -np.inf, np.float32),
-        np.zeros(shape, np.int32),
-        np.zeros(channels.size, int),
-    )
-    for region, part in blocks:
-        y, x = region[0].start // factors[0], region[1].start // factors[1]
-        rows, columns, _ = part.binned.shape
-        whole.binned[y : y + rows, x : x + columns, region[2]] += part.binned
-        whole.totals[region[:2]] += part.totals
-        np.maximum(whole.maxima[region[:2]], part.maxima, out=whole.maxima[region[:2]])
-        if part.channel_gaps.any():
-            whole.gaps[region[:2]] += part.gaps
-            whole.channel_gaps[region[2]] += part.channel_gaps
-    return whole
-
-
-def _sum_block(
-    block: np.ndarray,
-    region: Region,
-    factors: tuple[int, int],
-    exclude: np.ndarray | None,
-    channels: np.ndarray,
-) -> _Sums:
-    dtype, shape = np.float32, block.shape[:2]
-    y_bins, x_bins = (
-        np.arange(r.start, r.stop) // f for r, f in zip(region, factors, strict=False)
-    )
-    sums = _Sums(
-        np.empty(
-            (y_bins[-1] - y_bins[0] + 1, x_bins[-1] - x_bins[0] + 1, block.shape[2]), np.float32
-        ),
-        np.empty(shape, dtype),
-        np.empty(shape, dtype),
-        np.zeros(shape, np.int32),
-        np.zeros(block.shape[2], int),
-    )
-    ones, dropped = np.ones((block.shape[2], 1)), ~channels[region[2]]
-    for index, (rows, strip) in enumerate(strips(block, factors[0], region[0].start)):
-        strip = strip.astype(dtype, copy=False)
-        left_out = None if exclude is None else exclude[region[:2]][rows]
-        if dropped.any() or (left_out is not None and left_out.any()):
-            strip = np.where(
-                dropped if left_out is None else left_out[..., None] | dropped, 0, strip
-            )
-        with np.errstate(invalid="ignore"):
-            totals = along_energy(strip, ones)
-        if not np.isfinite(totals).all():
-            gaps = ~np.isfinite(strip)
-            sums.gaps[rows] = gaps.sum(axis=2)
-            sums.channel_gaps += gaps.sum(axis=(0, 1))
-            strip = np.where(gaps, 0, strip)
-            totals = along_energy(strip, ones)
-        sums.totals[rows], sums.maxima[rows] = totals[..., 0], strip.max(axis=2)
-        _join_columns(sum_rows(strip), factors[1], region[1].start, sums.binned[index])
-    return sums
-
-
-def _join_columns(line: np.ndarray, factor: int, start: int, out: np.ndarray) -> None:
-    """Sum spectra into bins of `factor`, where the first is column `start` of the whole cube."""
-    head = min(-start % factor, len(line))
-    whole = (len(line) - head) // factor
-    first, tail = int(head > 0), head + whole * factor
-    groups = line[head:tail].reshape(whole, factor, line.shape[1])
-    np.add.reduce(groups, axis=1, out=out[first : first + whole])
-    for place, rest in ((0, line[:head]), (-1, line[tail:])):
-        if len(rest):
-            out[place] = rest.sum(axis=0)

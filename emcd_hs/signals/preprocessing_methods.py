@@ -12,7 +12,7 @@ from ..faults.pixels import reduce_cube
 from ..paper.cleaning import clean_cube, divide_pixels, subtract_parts
 from ..paper.flattening import flattening
 from ..paper.normalisation import level_weights, post_edge_window
-from ..recording.blocks import pixel_products
+from ..recording.products import pixel_products
 from ..recording.working import WorkingCube
 from . import inputs
 from .creation import plain, stamp

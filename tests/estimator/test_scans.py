@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d, shift
 from scipy.special import expit
 
 import emcd_hs
-from emcd_hs.recording import recording as passes
+from emcd_hs.recording import sweep as passes
 from emcd_hs.simulation.experiments import OXIDE, Matter
 from tests.stacks import (
     deviation,
@@ -180,7 +180,7 @@ def test_scans_that_do_not_belong_together_are_refused():
 
 
 def test_a_low_loss_of_another_time_does_not_set_the_energy(monkeypatch):
-    monkeypatch.setattr("emcd_hs.align.energy.MAX_BINS", 100)  # checked on a sample
+    monkeypatch.setattr("emcd_hs.recording.survey.SAMPLE_SPECTRA", 200)  # checked on a sample
     core, low = experiment(*SMALL)
     assert corrections(core.extract_emcd(low)).energy_aligned_by == ("low loss", "low loss")
     result = core.extract_emcd(with_data(low, low.data[:, ::-1, ::-1]))
@@ -238,7 +238,6 @@ def test_a_line_scan():
 @pytest.mark.parametrize("chunks", [(1, 7, 9, 100), (2, 24, 24, 321)])
 def test_lazy_scans_give_the_same_result(chunks, monkeypatch):
     monkeypatch.setattr(passes, "TASK_BYTES", 2**18)  # so that they are not read whole
-    monkeypatch.setattr("emcd_hs.recording.blocks.TASK_BYTES", 2**18)
     core, low = experiment(*SMALL)
     eager, lazy = core.extract_emcd(low), core.as_lazy()
     lazy.data = lazy.data.rechunk(chunks)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emcd_hs
-from emcd_hs.recording import recording as passes
+from emcd_hs.recording import sweep as passes
 from emcd_hs.simulation.experiments import Matter
 from tests.stacks import deviation, experiment, places, two_passes
 from tests.support import energy_of, quiet, rules

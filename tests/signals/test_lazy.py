@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import emcd_hs
-from emcd_hs.recording import blocks as streaming
+from emcd_hs.recording import sweep as streaming
 from tests import support
 from tests.support import quiet, rules
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...recording.blocks import batches
+from ...recording.arrays import batches
 from .alignment import Aligned
 from .weights import Weights
 

@@ -14,7 +14,7 @@ from ...model.errors import evaluate_ratio
 from ...model.levels import MODEL_TOLERANCE, SHIFT_TOLERANCE_EV
 from ...model.magnetic import line_basis
 from ...model.significance import SIGNIFICANCE
-from ...recording.recording import channel_width
+from ...recording.reading import channel_width
 from ..places.alignment import Aligned
 from ..places.contrast import Contrast
 from ..result import Check, Result

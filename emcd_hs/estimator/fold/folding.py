@@ -13,8 +13,9 @@ from ...faults.low_losses import LowLoss, losses_of
 from ...low_loss.losses import Losses
 from ...low_loss.thickness import Comparison, compare_losses, to_equal_thickness
 from ...model.levels import LOW_LOSS_PRIOR
-from ...recording.blocks import WAVE_BYTES
-from ...recording.recording import Recording, channel_width
+from ...recording.reading import channel_width
+from ...recording.recording import Recording
+from ...recording.sweep import WAVE_BYTES
 from ...recording.working import MAX_APERTURES
 from ..places.alignment import Aligned
 from ..places.contrast import Contrast
@@ -77,7 +78,7 @@ def fold_stack(
     groups = frame_groups(registration.valid, stack.grid, room)
     matrix = by_sign(over_repeats(weights.values, stack.grid), groups, groups.max() + 1)
     summing = Summing.of(matrix, registration, contrast, stack)
-    sums = summing.read(stack, aligned.fitted.reading) * shifts.live[:, None]
+    sums = summing.read(stack, aligned.fitted.reading) * aligned.survey.live[:, None]
     bend = shifts.bend / channel_width(stack.energy)
     if bend.any():  # its whole channels were taken out in reading
         sums = shift_spectra(sums, bend - np.rint(bend))

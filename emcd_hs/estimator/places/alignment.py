@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ...align.energy import EnergyShifts, align_energy
 from ...align.registration import Registration, register_scans
 from ...edges.windows import Windows
-from ...exceptions import silenced_warnings, warn
+from ...exceptions import warn
 from ...faults.frames import misfits, outlying_frames
 from ...faults.low_losses import LowLoss
 from ...faults.spikes.fitted import count_spikes
 from ...model.levels import MODEL_TOLERANCE
 from ...model.spectrum_fit import Fitted, LinearFit
 from ...model.stack_shapes import usual_dichroism
-from ...recording.recording import Reading, Recording, channel_width
-from ..fold.sums import Summing
+from ...recording.reading import Reading, channel_width
+from ...recording.recording import Recording
+from ...recording.survey import Survey, capped
 from ..request import Request
 from .amplitudes import angle_bins, fit_stack
-from .survey import capped, edge_windows, survey_stack
+from .survey import edge_windows, survey_stack
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Aligned:
     fitted: Fitted
     registration: Registration
     dropped: np.ndarray
+    survey: Survey
 
     @property
     def edge(self) -> np.ndarray:
@@ -46,33 +47,32 @@ class Aligned:
 
 def align_stack(stack: Recording, request: Request, low: list[LowLoss]) -> Aligned:
     options = request.options
-    survey = survey_stack(stack, options.edge)
+    survey = survey_stack(stack, options.edge, request.saturation)
+    if request.angle_mask is not None:
+        survey = replace(survey, live=survey.live & ~request.angle_mask.ravel())
     peaks = [each.peaks if each.stack.size > 1 else None for each in low]
     peaks += [None] * (stack.passes - len(peaks))  # a shared low loss belongs to the first pass
     bent = options.non_isochromaticity is not False
-    shifts = align_energy(stack, survey, peaks, request.saturation, bent)
-    found = _fit_aligned(stack, shifts, request)
+    shifts = align_energy(stack, survey, peaks, bent)
+    found = _fit_aligned(stack, survey, shifts, request)
     if found.fitted.reading.spikes.size and "edge" in shifts.sources:
         # A spike beside a white line has pulled its spectrum out of place.
         spikes = _unmoved_spikes(found.fitted.reading, stack, survey.reading.channels)
         survey = replace(survey, reading=replace(survey.reading, spikes=spikes))
-        with silenced_warnings():
-            again = align_energy(stack, survey, peaks, request.saturation, bent)
-        again = replace(again, usable=shifts.usable, live=shifts.live, masked=shifts.masked)
-        found = _fit_aligned(stack, again, request)
+        found = _fit_aligned(stack, survey, align_energy(stack, survey, peaks, bent), request)
     shifts, fitted, usable, dropped = found.shifts, found.fitted, found.usable, found.dropped
     if fitted.reading.spikes.size:
         # A blank spectrum is no less blank for having held a spike.
         counts = np.abs(fitted.amplitudes.counts).reshape(*usable.shape, -1).sum(axis=2)
         blank = usable & (counts < MODEL_TOLERANCE**2 * counts.mean(axis=0))
-        empty = {"empty": shifts.masked["empty"] + int(blank.sum())}
-        shifts, usable = replace(shifts, masked=shifts.masked | empty), usable & ~blank
+        empty = {"empty": survey.masked["empty"] + int(blank.sum())}
+        survey, usable = replace(survey, masked=survey.masked | empty), usable & ~blank
     if options.spikes is not False and (poor := misfits(fitted, usable, stack.grid)).any():
         warn(
             f"Spectra that fit far worse than those around them were left out: {poor.sum()}. Look "
             "for wide spikes or faults of the readout."
         )
-        shifts = replace(shifts, masked=shifts.masked | {"misfit": int(poor.sum())})
+        survey = replace(survey, masked=survey.masked | {"misfit": int(poor.sum())})
         usable = usable & ~poor
     registration = register_scans(stack, fitted.amplitudes, usable, options.drift is not False)
     valid = registration.valid.reshape(stack.grid)
@@ -92,7 +92,7 @@ def align_stack(stack: Recording, request: Request, low: list[LowLoss]) -> Align
             )
     registration = replace(registration, valid=valid.ravel())
     return Aligned(
-        stack, shifts, found.windows, found.bins, found.fit, fitted, registration, dropped
+        stack, shifts, found.windows, found.bins, found.fit, fitted, registration, dropped, survey
     )
 
 
@@ -109,21 +109,23 @@ class _Fit:
     dropped: np.ndarray
 
 
-def _fit_aligned(stack: Recording, shifts: EnergyShifts, request: Request) -> _Fit:
+def _fit_aligned(stack: Recording, survey: Survey, shifts: EnergyShifts, request: Request) -> _Fit:
     options = request.options
-    live = shifts.live if request.angle_mask is None else shifts.live & ~request.angle_mask.ravel()
-    shifts = replace(shifts, live=live)
-    bins, energy, usable = angle_bins(stack, live), shifts.energy, shifts.usable
+    live, sample = survey.live, survey.sample
+    bins, energy, usable = angle_bins(stack, live), shifts.energy, survey.usable
     dropped = np.zeros(stack.grid[:2], bool)
     reading, despike = shifts.reading, options.spikes is not False
-    share = capped(shifts.brightness.reshape(*stack.grid[:2], -1), 1).reshape(usable.shape)
+    share = capped(survey.brightness.reshape(*stack.grid[:2], -1), 1).reshape(usable.shape)
     for turn in range(5):  # again if spikes or frames that were left out had spoilt the mean
-        everything = Summing([sparse.csr_array(own[:, None]) for own in (share * usable).T])
-        mean = live @ everything.read(stack, reading)[0]
+        weights = (share * usable)[sample.places].repeat(stack.width // stack.passes, axis=1) * live
+        by_angle = weights.T.astype(np.float32)[:, None] @ sample.read(reading).swapaxes(0, 1)
+        mean = by_angle.sum(axis=(0, 1), dtype=float)
         windows = edge_windows(energy, mean, options.edge)
         fit = LinearFit.of(energy, mean, usual_dichroism(energy, windows), windows)
         fitted = fit_stack(stack, reading, fit, energy, windows, bins, usable, despike)
-        change = np.abs(_spike_spectrum(fitted.reading) - _spike_spectrum(reading)).max()
+        change = np.abs(
+            _spike_spectrum(fitted.reading, sample.places) - _spike_spectrum(reading, sample.places)
+        ).max()
         outliers, reading = outlying_frames(fitted, usable, stack.grid), fitted.reading
         dropped |= outliers
         usable = usable & ~np.repeat(outliers, stack.size // outliers.size)[:, None]
@@ -132,8 +134,8 @@ def _fit_aligned(stack: Recording, shifts: EnergyShifts, request: Request) -> _F
     return _Fit(shifts, windows, bins, fit, fitted, usable, dropped)
 
 
-def _spike_spectrum(reading: Reading) -> np.ndarray:
-    channels, counts = reading.spikes[:, 2:].T
+def _spike_spectrum(reading: Reading, places: np.ndarray) -> np.ndarray:
+    channels, counts = reading.spikes[np.isin(reading.spikes[:, 0], places), 2:].T
     return np.bincount(channels.astype(int), counts, reading.channels.size)
 
 
@@ -155,7 +157,7 @@ def corrections_over_s(aligned: Aligned) -> dict[str, Any]:
     offsets = aligned.registration.offsets.reshape(-1, 2)
     corrections = {
         "energy_aligned_by": shifts.sources,
-        "energy_wander": float(np.ptp(shifts.wander[shifts.usable])),
+        "energy_wander": float(np.ptp(shifts.wander[aligned.survey.usable])),
         "spikes_removed": count_spikes(spikes),
     }
     if not aligned.stack.separate:

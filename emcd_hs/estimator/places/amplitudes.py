@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...edges.windows import Windows
-from ...faults.spikes.cube import SMALLEST_ALONE
-from ...faults.spikes.fitted import find_spikes, shared_misfit, spike_counts
+from ...faults.spikes.fitted import spikes_in_fitted
 from ...model.levels import ANGLE_BINS
 from ...model.spectrum_fit import Amplitudes, Fitted, LinearFit
 from ...model.stack_noise import fit_noise
 from ...model.stack_shapes import noise_probes
-from ...recording.blocks import batches
-from ...recording.recording import Part, Reading, Recording, sweep
+from ...recording.accumulator import Accumulator, Buffer, Rows, Strip
+from ...recording.arrays import batches
+from ...recording.reading import Reading
+from ...recording.recording import Recording
 from ...recording.working import MAX_BINS
 
 
@@ -56,15 +57,37 @@ def fit_stack(
     every = 1 + stack.size * len(bins) // MAX_BINS
     sampled = usable.all(axis=1) & (np.arange(stack.size) % every == 0)
     sampled = sampled if sampled.sum() > 1 else usable.all(axis=1)
-    shapes = [(stack.size, len(bins), 6), None, None]
     lines = windows.on_edge(energy) if despike else None
-    found, samples, spikes = sweep(
-        _fit_strip, stack, reading, shapes, fit, filters, bins, sampled, lines
+    ((found, samples, spikes),) = stack.sweep(
+        reading, _Fitting(stack, fit, filters, bins, sampled, lines)
     )
     noise = fit_noise(samples.astype(float), sides, powers.sum(axis=1))
     spikes = spikes[np.argsort(spikes[:, 0], kind="stable")]
     amplitudes = Amplitudes.of(found[..., :4], found[..., 4], found[..., 5], fit, noise)
     return Fitted(amplitudes, noise, replace(reading, spikes=spikes))
+
+
+class _Fitting(Accumulator):
+    def __init__(
+        self,
+        stack: Recording,
+        fit: LinearFit,
+        filters: np.ndarray,
+        bins: np.ndarray,
+        sampled: np.ndarray,
+        lines: np.ndarray | None,
+    ) -> None:
+        self.arguments = (fit, filters, bins, sampled, lines)
+        self.values, self.samples, self.spikes = Buffer((stack.size, len(bins), 6)), Rows(), Rows()
+
+    def update(self, strip: Strip) -> None:
+        values, samples, spikes = _fit_strip(strip.values, strip.places, *self.arguments)
+        self.values.add(strip.rows, values)
+        self.samples.add(samples)
+        self.spikes.add(spikes)
+
+    def result(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.values.array(), self.samples.array(), self.spikes.array()
 
 
 def _fit_strip(
@@ -75,7 +98,7 @@ def _fit_strip(
     bins: np.ndarray,
     sampled: np.ndarray,
     lines: np.ndarray | None,
-) -> list[Part]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the readers' products, the mean counts and the misfit; the probes; and the spikes.
 
     Those are sought if `lines`, the channels of the white lines, is given.
@@ -96,20 +119,13 @@ def _fit_strip(
         return values, residual
 
     values, residual = fitted(spectra)
-    gain = np.median(values[:, 5] / (np.abs(values[:, 4]) + 1e-30)) / used.size
     spikes = np.zeros((0, 4))
-
-    def suspected(own: np.ndarray, values: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        poor = np.flatnonzero(values[:, 5] > 2 * gain * used.size * np.abs(values[:, 4]))
-        # However far the fit follows a spike, it leaves a step at its side.
-        steps = np.abs(np.diff(residual[poor, channels])).max(axis=1)
-        poor = poor[steps > SMALLEST_ALONE / 4 * np.abs(values[poor, 4])]
-        return np.union1d(poor, find_spikes(own, residual, gain)[0])
-
-    if lines is not None and (rows := suspected(spectra, values, residual)).size:
-        own = spectra[rows] - shared_misfit(residual, values[:, 4], rows, lines)
-        still = suspected(own, *fitted(own))
-        rows, excess = rows[still], spike_counts(own[still], terms, fit.filters, fit.whiten, gain)
+    rows = np.zeros(0, int)
+    if lines is not None:
+        rows, excess = spikes_in_fitted(
+            spectra, residual, values[:, 4], values[:, 5] / used.size, fit, lines
+        )
+    if rows.size:
         hit, at = np.nonzero(excess)
         group, s = np.divmod(rows[hit], len(strip))
         # Of the angles in a bin, the one that was hit rises most above its own neighbours.
@@ -123,4 +139,4 @@ def _fit_strip(
     values[..., 5] /= used.size
     probed = (spectra.reshape(shape)[:, chosen] @ filters[:, count + 5 :]).swapaxes(0, 1)
     samples = np.concatenate([values[chosen, :, 5:], probed], axis=2)
-    return [(places, values), (None, samples), (None, spikes)]
+    return values, samples, spikes

@@ -13,8 +13,11 @@ from ...model.magnetic import line_basis
 from ...model.significance import SIGNIFICANCE
 from ...model.spectrum_fit import LinearFit
 from ...model.stack_shapes import usual_dichroism
-from ...recording.recording import Part, channel_width, sweep
-from ..fold.sums import Summing, add_domains, over_repeats, shares_of, weighted_sums
+from ...recording.accumulator import Accumulator, Buffer, Strip
+from ...recording.arrays import along_energy
+from ...recording.reading import channel_width
+from ...recording.sums import WeightedSums
+from ..fold.sums import Summing, add_domains, over_repeats, shares_of
 from ..places.alignment import Aligned
 from ..places.amplitudes import bin_angles
 from ..places.contrast import Contrast
@@ -89,9 +92,11 @@ def map_stack(
     moved = CubicSpline(energy, magnetic)(energy, 1)
     fit = LinearFit.with_terms(np.insert(fit.terms, -1, moved, axis=0), fit.whiten)
     readers = np.array([fit.filters[-1], fit.filters[-1] - fit.lean], np.float32).T
-    shapes = [(stack.size, len(aligned.bins), 2), (by_domain.shape[1], 2, energy.size)]
-    arguments = (readers, aligned.bins, pattern.apertures.astype(np.float32), summing)
-    read, sums = sweep(_read_strip, stack, fitted.reading, shapes, *arguments)
+    read, sums = stack.sweep(
+        fitted.reading,
+        _Amplitudes(stack.size, aligned.bins, readers),
+        _RegionSums(summing, pattern.apertures, energy.size),
+    )
     earlier, noisier = (
         fitted.amplitudes,
         fit.noise_of(fit.filters[-1]) / fit.noise_of(aligned.fit.filters[-1]),
@@ -253,18 +258,27 @@ def _scale(
     return float(max(abs(gathered), noise) / np.sum(np.abs(values * contrast.intensity)))
 
 
-def _read_strip(
-    strip: np.ndarray,
-    places: np.ndarray,
-    readers: np.ndarray,
-    bins: np.ndarray,
-    apertures: np.ndarray,
-    summing: Summing,
-) -> list[Part]:
-    """Return every spectrum's amplitudes, and the regions' sums in two apertures."""
-    read = (bin_angles(strip, bins).swapaxes(0, 1) @ readers).swapaxes(0, 1)
-    strip, matrices = summing.evened(strip, places), summing.matrices
-    if len(matrices) == 1:
-        return [(places, read), weighted_sums(apertures @ strip, places, matrices)]
-    rows, sums = weighted_sums(strip, places, matrices)
-    return [(places, read), (rows, apertures @ sums)]
+class _Amplitudes(Accumulator):
+    def __init__(self, size: int, bins: np.ndarray, readers: np.ndarray) -> None:
+        self.bins, self.readers = bins, readers
+        self.read = Buffer((size, len(bins), 2))
+
+    def update(self, strip: Strip) -> None:
+        self.read.add(strip.rows, along_energy(bin_angles(strip.values, self.bins), self.readers))
+
+    def result(self) -> np.ndarray:
+        return self.read.array()
+
+
+class _RegionSums(WeightedSums):
+    def __init__(self, summing: Summing, apertures: np.ndarray, channels: int) -> None:
+        self.summing, self.apertures = summing, apertures.astype(np.float32)
+        self.early = len(summing.matrices) == 1
+        super().__init__(summing.matrices, 2 if self.early else apertures.shape[1], channels)
+
+    def update(self, strip: Strip) -> None:
+        spectra = self.summing.evened(strip)
+        self.add(self.apertures @ spectra if self.early else spectra, strip)
+
+    def result(self) -> np.ndarray:
+        return self.sums.array() if self.early else self.apertures @ self.sums.array()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...recording.blocks import batches, gather
+from ...recording.arrays import batches, gather
 from ...recording.working import MAX_APERTURES, WorkingCube
 from ...scatter import robust_std
 from ..pixels import AROUND

@@ -5,8 +5,47 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...model.levels import significance_among
 from ...model.significance import SIGNIFICANCE
+from ...model.spectrum_fit import LinearFit
 from ...scatter import robust_std
 from .cube import FEW_ELECTRONS, SMALLEST_ALONE
+
+
+def spikes_in_fitted(
+    spectra: np.ndarray,
+    residual: np.ndarray,
+    counts: np.ndarray,
+    misfit: np.ndarray,
+    fit: LinearFit,
+    lines: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return which of the spectra (n, channels) hold spikes, and their counts in those rows.
+
+    The spectra are in the order of recording, and `fit` has left the `residual`. Over the fitted
+    channels, `counts` is each spectrum's mean and `misfit` its mean squared residual. `lines` marks
+    the channels of the white lines.
+    """
+    used = np.flatnonzero(fit.whiten)
+    channels, terms = slice(used[0], used[-1] + 1), fit.terms.astype(np.float32)
+    gain = np.median(misfit / (np.abs(counts) + 1e-30))
+
+    def suspected(
+        own: np.ndarray, left: np.ndarray, level: np.ndarray, squares: np.ndarray
+    ) -> np.ndarray:
+        poor = np.flatnonzero(squares > 2 * gain * np.abs(level))
+        # However far the fit follows a spike, it leaves a step at its side.
+        steps = np.abs(np.diff(left[poor, channels])).max(axis=1)
+        poor = poor[steps > SMALLEST_ALONE / 4 * np.abs(level[poor])]
+        return np.union1d(poor, find_spikes(own, left, gain)[0])
+
+    rows = suspected(spectra, residual, counts, misfit)
+    if not rows.size:
+        return rows, np.zeros((0, spectra.shape[1]))
+    own = spectra[rows] - shared_misfit(residual, counts, rows, lines)
+    left = own - own @ fit.filters.T.astype(np.float32) @ terms
+    still = suspected(
+        own, left, own[:, channels].mean(axis=1), np.mean(left[:, channels] ** 2, axis=1)
+    )
+    return rows[still], spike_counts(own[still], terms, fit.filters, fit.whiten, gain)
 
 
 def shared_misfit(
