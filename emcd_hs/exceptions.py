@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _issued: ContextVar[list[str] | None] = ContextVar("issued", default=None)
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
 
 
 class EMCDWarning(UserWarning):
@@ -33,6 +34,8 @@ def warn(message: str) -> None:
         if message in issued:
             return
         issued.append(message)
+    if _silent.get():
+        return
     frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame = frame.f_back
@@ -49,14 +52,17 @@ def warn(message: str) -> None:
 
 @contextmanager
 def silenced_warnings() -> Iterator[None]:
-    """Hide and forget the warnings of trial runs, whose results the user never sees alone."""
-    token = _issued.set([])
+    """Hide and forget the warnings of trial runs, whose results the user never sees alone.
+
+    This holds for the calling thread only. Python's own filters are shared by all, and stay as they
+    are.
+    """
+    issued, silent = _issued.set([]), _silent.set(True)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EMCDWarning)
-            yield
+        yield
     finally:
-        _issued.reset(token)
+        _issued.reset(issued)
+        _silent.reset(silent)
 
 
 @contextmanager

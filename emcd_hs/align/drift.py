@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..edges.windows import Windows
-from ..faults.pattern_jumps import pattern_jumps
+from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
 from .shifting import FEWEST_BINS, register, shift_images, shift_probes, shrink, still_valid
 
@@ -36,11 +36,14 @@ class Drift:
         Whether the pattern also moves from one image to the next.
     jumps
         The channels at which it moved all at once. That is part of `shifts`.
+    trace
+        (2, channels): each image's shift along y and x to first order, times its counts.
     """
 
     shifts: np.ndarray
     jitters: bool = False
     jumps: tuple[int, ...] = ()
+    trace: np.ndarray | None = None
 
     @property
     def extent(self) -> float:
@@ -58,8 +61,8 @@ class Drift:
         return record
 
 
-def measure_drift(working: WorkingCube, windows: Windows, jumps: bool = True) -> Drift | None:
-    """Return the drift with any `jumps`, or None for data that have no pattern to follow."""
+def measure_drift(working: WorkingCube, windows: Windows, priors: Priors) -> Drift | None:
+    """Return the steady drift, or None for data that have no pattern to follow."""
     energy, shape = working.energy, working.members.shape
     valid = working.full
     used = np.flatnonzero(windows.off_edge(energy))
@@ -82,22 +85,16 @@ def measure_drift(working: WorkingCube, windows: Windows, jumps: bool = True) ->
     if not reference.max() > CONTRAST * np.median(reference[valid]) > 0:
         return None
 
-    probes = shift_probes(reference, shrink(valid, 1))
+    probes = shift_probes(reference, shrink(valid, 1), priors)
     series = (probes.reshape(3, -1).astype(np.float32) @ working.matrix).astype(float)
-    if jumps and (sudden := pattern_jumps(working, series[:2], WORTH_RESAMPLING)).any():
-        at = np.flatnonzero(np.diff(sudden, axis=0).any(axis=1)) + 1
-        sudden -= np.median(sudden[windows.on_edge(energy)], axis=0)
-        joined = undo_drift(replace(working, counts=working.counts.copy()), Drift(sudden))
-        rest = measure_drift(joined, windows, jumps=False) or Drift(0 * sudden)
-        return Drift(rest.shifts + sudden, rest.jitters, tuple(at.tolist()))
     shifts = np.tensordot(images, probes[:2], ([0, 1], [1, 2]))
     if np.ptp(shifts, axis=0).max() > WORTH_RESAMPLING:
-        shifts = register(images, valid)
+        shifts = register(images, valid, priors)
     path = np.stack([_smooth_path(positions, along, energy, windows) for along in shifts.T], axis=1)
-    return Drift(path, _jitters(working, probes, series[:, used], reference))
+    return Drift(path, _jitters(working, probes, series[:, used], reference), trace=series[:2])
 
 
-def undo_drift(working: WorkingCube, drift: Drift) -> WorkingCube:
+def undo_drift(working: WorkingCube, drift: Drift, priors: Priors) -> WorkingCube:
     """Resample each image, in place. Bins that left the field, met a mask or are too sharp go.
 
     A spline rings around a bright, narrow spot. So only each image's ratio to the mean pattern is

@@ -11,8 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from ..edges.windows import within
 from ..findings import Findings
 from ..low_loss.losses import LARGEST_OFFSET
-from ..model.levels import significance_among
-from ..model.significance import SIGNIFICANCE
+from ..model.priors import Priors
+from ..model.significance import SIGNIFICANCE, significance_among
 from ..model.stack_shapes import line_finder, noise_probes
 from ..recording.accumulator import Accumulator, Rows, Strip
 from ..recording.reading import Reading, channel_width
@@ -48,6 +48,7 @@ def align_energy(
     survey: Survey,
     zero_loss: Sequence[np.ndarray | None],
     bent: bool,
+    priors: Priors,
 ) -> EnergyShifts:
     """`zero_loss` holds each pass's zero-loss positions over s, if they were recorded."""
     step, windows = channel_width(stack.energy), survey.windows
@@ -212,7 +213,7 @@ def _from_edge(curves: np.ndarray, variance: np.ndarray, lags: np.ndarray) -> np
     """Return the lines' position in each spectrum, pooled with as many of the spectra recorded
     before and after it as it takes to see them clearly."""
     shifts = np.full(len(curves), peak_positions(curves.sum(axis=0)[None], lags)[0])
-    pending, size, least = variance > 0, 1, significance_among(lags.size)
+    pending, size, least = variance > 0, 1, significance_among(lags.size, SIGNIFICANCE)
     while pending.any() and size < len(curves):
         pooled = curves if size == 1 else uniform_filter1d(curves, size, axis=0, mode="constant")
         noise = uniform_filter1d(variance, size, mode="constant") / size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.levels import REGISTRATION_TOLERANCE_PIXELS
-from ..model.significance import chance_power
+from ..model.significance import SIGNIFICANCE, chance_power
 from .images import details, gradients_of, local_mean, moved, smoothed, tied_pixels
 
 
@@ -123,7 +123,7 @@ def _steadied(pair: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndar
     one, other = (pair - means).reshape(2, -1)
     scale = np.sqrt((one @ one + 1e-30) / (other @ other + 1e-30)) * np.sign(one @ other)
     expected = np.mean((one - scale * other) ** 2) * tied_pixels(columns) / columns
-    allowed = expected * chance_power(pair.shape[1] / tied_pixels(np.inf))
+    allowed = expected * chance_power(pair.shape[1] / tied_pixels(np.inf), SIGNIFICANCE)
     found = min(np.var(means[0] - factor * means[1]) for factor in (scale, 1))
     if found <= allowed:
         return pair, slopes
@@ -142,4 +142,6 @@ def _distortion(fits: list[_Misfit], shape: tuple[int, ...]) -> float:
         pull += design @ fit.residual / fit.variance
     found = np.linalg.solve(normal, pull)
     # A ramp from −1/2 to 1/2 has a variance of 1/12.
-    return float(np.linalg.norm(found[2:]) / np.sqrt(12) * (found @ pull > 4 * chance_power(4)))
+    return float(
+        np.linalg.norm(found[2:]) / np.sqrt(12) * (found @ pull > 4 * chance_power(4, SIGNIFICANCE))
+    )

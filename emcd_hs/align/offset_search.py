@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.levels import INTENSITY_TOLERANCE, significance_among
-from ..model.significance import SIGNIFICANCE
+from ..model.levels import INTENSITY_TOLERANCE
+from ..model.significance import SIGNIFICANCE, significance_among
 from .images import Correlations, tied_pixels
 
 
@@ -73,7 +73,7 @@ def search_shifts(found: Correlations, contrasts: np.ndarray, shape: tuple[int, 
     likeness = np.average(np.abs(peaks) * held[:, y, x], axis=0, weights=contrasts**2).max()
     # The farther a shift, the more there are as near in which noise could have matched.
     nearer = np.minimum(2 * distances.astype(int)[:, None] + 1, evidence.shape).prod(axis=1)
-    if best < significance_among(nearer[heights.argmax()]) ** 2:
+    if best < significance_among(nearer[heights.argmax()], SIGNIFICANCE) ** 2:
         return Search(np.zeros(2), float(likeness), evidence, best, False, None)
     margin = INTENSITY_TOLERANCE * best + SIGNIFICANCE / 2 * np.sqrt(min(best, count))
     good = np.flatnonzero(heights >= best - margin)

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, sparse
 
+from ..findings import Findings
 from ..model.levels import ABSENT
+from ..model.priors import Priors
 from ..model.spectrum_fit import Amplitudes
 from ..recording.recording import Recording
 from .images import sampling
@@ -30,6 +32,7 @@ class Registration:
     offsets: np.ndarray
     resampling: list[sparse.csr_array]
     valid: np.ndarray
+    findings: Findings = ()
 
     @cached_property
     def _squared(self) -> list[sparse.csr_array]:
@@ -50,7 +53,7 @@ class Registration:
 
 
 def register_scans(
-    stack: Recording, amplitudes: Amplitudes, usable: np.ndarray, wanted: bool
+    stack: Recording, amplitudes: Amplitudes, usable: np.ndarray, wanted: bool, priors: Priors
 ) -> Registration:
     shape = stack.grid[2:]
     offsets = np.zeros((stack.grid[0] * stack.grid[1], stack.passes, 2))

@@ -8,6 +8,8 @@ from scipy import ndimage, optimize, sparse
 from scipy.sparse.linalg import spsolve
 
 from ..exceptions import warn
+from ..findings import Findings
+from ..model.priors import Priors
 from ..recording.working import bin_factors, bin_image
 
 MOST_BINS = 100 * 100
@@ -27,6 +29,7 @@ class Row:
     centre: np.ndarray
     g: np.ndarray
     spots: np.ndarray
+    findings: Findings = ()
 
     def to_row(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return coordinates along and across the row, in units of G."""
@@ -96,6 +99,7 @@ def find_row(
     image: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
+    priors: Priors,
     centre: np.ndarray | None = None,
     g: np.ndarray | None = None,
 ) -> Row:

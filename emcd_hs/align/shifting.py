@@ -7,6 +7,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
+from ..model.priors import Priors
+
 FEWEST_BINS = 12  # along an axis, for a shift along it to be measurable
 SPLINE_ORDER = 5  # diffraction spots are only a few bins wide
 
@@ -41,7 +43,7 @@ def _derivative(size: int) -> np.ndarray:
     return make_interp_spline(np.arange(size), np.eye(size), k=3)(np.arange(size), 1)
 
 
-def shift_probes(reference: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def shift_probes(reference: np.ndarray, valid: np.ndarray, priors: Priors) -> np.ndarray:
     """Return images whose products with a pattern give its y and x shift, and a control.
 
     The control responds to noise as the others do, but not to a shift.
@@ -63,12 +65,12 @@ def shift_probes(reference: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return (inverse[:3] @ weights).reshape(3, *reference.shape)
 
 
-def register(images: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def register(images: np.ndarray, valid: np.ndarray, priors: Priors) -> np.ndarray:
     """Follow the pattern from image to image, then refine against the aligned mean."""
     shifts = np.zeros((images.shape[-1], 2))
     blurred = ndimage.gaussian_filter(images, 1.5, mode="nearest", axes=(0, 1))
     for index in range(1, len(shifts)):
-        probes = shift_probes(blurred[..., index - 1], shrink(valid, 2))[:2]
+        probes = shift_probes(blurred[..., index - 1], shrink(valid, 2), priors)[:2]
         step = np.zeros((1, 2))
         for _ in range(5):
             moved = shift_images(blurred[..., index, None], step)[..., 0]
@@ -77,7 +79,7 @@ def register(images: np.ndarray, valid: np.ndarray) -> np.ndarray:
     for _ in range(3):
         shifts -= shifts.mean(axis=0)
         aligned = shift_images(images, shifts)
-        probes = shift_probes(aligned.mean(axis=-1), still_valid(valid, shifts))
+        probes = shift_probes(aligned.mean(axis=-1), still_valid(valid, shifts), priors)
         shifts += np.tensordot(aligned, probes[:2], ([0, 1], [1, 2]))
     return shifts
 

@@ -17,6 +17,7 @@ from ..io.choice import axis_kinds, is_low_loss
 from ..io.loading import is_image, load
 from ..io.own_files import is_own_file
 from ..io.reports import MAP_OF
+from ..model.priors import PRIORS
 
 
 class Content(Enum):
@@ -62,7 +63,7 @@ def shows_an_edge(path: Path, **options: Any) -> bool:
     with suppress(ValueError, OSError), silenced_warnings():
         spectra = load(path, lazy=True, **options)
         total = np.nansum(spectra.data, axis=tuple(range(spectra.data.ndim - 1)), dtype=float)
-        return bool(find_edge(spectra.axes_manager[-1].axis, np.asarray(total)))
+        return bool(find_edge(spectra.axes_manager[-1].axis, np.asarray(total), PRIORS.edges))
     return False
 
 

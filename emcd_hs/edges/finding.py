@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..exceptions import silenced_warnings, warn
+from ..findings import Finding, Findings
 from ..scatter import robust_std
+from .priors import EdgePriors
 from .table import EDGES, Edge, edge_named
 
 EdgeChoice = str | Sequence[float] | None
@@ -42,6 +43,7 @@ class FoundEdge:
     width: float
     neighbours: tuple[float, ...] = ()
     seen: bool = True
+    findings: Findings = ()
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class _Candidate:
     misfit: float
 
 
-def find_edge(energy: np.ndarray, spectrum: np.ndarray, choice: EdgeChoice = None) -> FoundEdge:
+def find_edge(
+    energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors, choice: EdgeChoice = None
+) -> FoundEdge:
     """Return the strongest white-line pair, or the one chosen by element or by its two energies."""
     span = f"between {energy[0]:g} and {energy[-1]:g} eV"
     grid, even = _resample(energy, spectrum)
@@ -60,10 +64,11 @@ def find_edge(energy: np.ndarray, spectrum: np.ndarray, choice: EdgeChoice = Non
     smooth, response = _line_response(even)
     peaks, heights = _peaks(grid, smooth, response, _response_noise(energy, spectrum, grid))
     candidates = _candidates(list(EDGES.values()), peaks, heights, SCALE_ERROR)
+    findings: Findings = ()
     if choice is None:
-        edge = _strongest(candidates, span)
+        edge, findings = _strongest(candidates, span)
     elif isinstance(choice, str):
-        edge = _named(edge_named(choice), candidates, peaks, heights, energy)
+        edge, findings = _named(edge_named(choice), candidates, peaks, heights, energy)
     else:
         edge = edge_at(choice)
     if not energy[0] < edge.first < edge.second < energy[-1]:
@@ -80,43 +85,14 @@ def find_edge(energy: np.ndarray, spectrum: np.ndarray, choice: EdgeChoice = Non
         and response[np.abs(grid - edge.second) < WIDE - NARROW].max(initial=0)
         > FAINTEST * np.interp(edge.second, grid, smooth)
     )
-    return FoundEdge(edge, _width(grid, smooth, edge), tuple(neighbours.tolist()), seen)
+    return FoundEdge(edge, _width(grid, smooth, edge), tuple(neighbours.tolist()), seen, findings)
 
 
-def overlaid(energy: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """Return the sum of separate recordings, on their mean energy scale if their lines lie apart.
-
-    In the plain sum, each line would be split or smeared, and would not be recognised.
-    """
-    grid = _resample(energy, spectra[0])[0]
-    if grid.size < 8 / GRID:
-        return spectra.sum(axis=0)
-    lines = np.array([_line_response(_resample(energy, own)[1])[1] for own in spectra])
-    lags = np.arange(1 - grid.size, grid.size) * GRID
-    reference = lines[lines.max(axis=1).argmax()]
-    matches = np.array([np.correlate(own, reference, "full") for own in lines])
-    shifts = lags[np.where(np.abs(lags) < SCALE_ERROR, matches, -np.inf).argmax(axis=1)]
-    # Beyond that reach, the first line of one would be laid onto the second of another.
-    alike = matches.max(axis=1) > ALIKE * np.linalg.norm(lines, axis=1) * np.linalg.norm(reference)
-    if np.abs(best := lags[matches.argmax(axis=1)] * alike).max() >= SCALE_ERROR:
-        raise ValueError(
-            f"The white lines of the spectra lie {np.ptp(best):.0f} eV apart, which is too far to "
-            "align. Correct the offset of their energy axes, and check that they show one edge."
-        )
-    shifts -= shifts.mean()
-
-    def moved(axis: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.sum([np.interp(axis + s, axis, r) for s, r in zip(shifts, rows, strict=True)], 0)
-
-    # Noise alone also lines up somewhere, but adds little to the strongest line.
-    apart = moved(grid, lines).max() > 1.25 * lines.sum(axis=0).max()
-    return moved(energy, spectra) if apart else spectra.sum(axis=0)
-
-
-def refind_edge(energy: np.ndarray, spectrum: np.ndarray, edge: Edge) -> FoundEdge | None:
+def refind_edge(
+    energy: np.ndarray, spectrum: np.ndarray, edge: Edge, priors: EdgePriors
+) -> FoundEdge | None:
     """Return the same edge in a spectrum that has become sharper, or None if it is lost."""
-    with silenced_warnings():
-        found = find_edge(energy, spectrum, edge.element)
+    found = replace(find_edge(energy, spectrum, priors, edge.element), findings=())
     return found if found.seen and abs(found.edge.first - edge.first) < WIDE else None
 
 
@@ -207,26 +183,20 @@ def _candidates(
     return sorted(found, key=lambda candidate: (-candidate.strength, candidate.misfit))
 
 
-def _strongest(candidates: list[_Candidate], span: str) -> Edge:
+def _strongest(candidates: list[_Candidate], span: str) -> tuple[Edge, Findings]:
     if not candidates:
         raise _not_found(span)
-    best = candidates[0]
+    best, findings = candidates[0], []
     for other in candidates[1:]:
         taken, left = best.edge, other.edge
         same_lines = left.first == taken.first
         if same_lines and other.misfit < best.misfit + 3:
-            warn(
-                f"The lines at {taken.first:.0f} and {taken.second:.0f} eV were taken as "
-                f"{taken.name}, but fit {left.name} too. If they are, pass edge='{left.element}'."
-            )
+            findings.append(Finding("ambiguous_edge", details={"taken": taken, "other": left}))
         elif (
             not same_lines and left.element != taken.element
         ) and other.strength > NEIGHBOUR * best.strength:
-            warn(
-                f"More than one white-line pair is in range: {taken.name} was taken, as the "
-                f"strongest. For {left.name} at {left.first:.0f} eV, pass edge='{left.element}'."
-            )
-    return best.edge
+            findings.append(Finding("further_edge", details={"taken": taken, "other": left}))
+    return best.edge, tuple(findings)
 
 
 def _named(
@@ -235,18 +205,13 @@ def _named(
     peaks: np.ndarray,
     heights: np.ndarray,
     energy: np.ndarray,
-) -> Edge:
+) -> tuple[Edge, Findings]:
     for candidate in candidates + _candidates([usual], peaks, heights, NAMED_SCALE_ERROR):
         if candidate.edge.element == usual.element:
-            return candidate.edge
+            return candidate.edge, ()
     if not energy[0] < usual.first < usual.second < energy[-1]:
-        return usual  # the caller refuses it
-    warn(
-        f"The {usual.name} lines were not found in the spectrum, so their usual energies of "
-        f"{usual.first:g} and {usual.second:g} eV were used. Check the result, or give the "
-        "measured energies as edge=(first, second)."
-    )
-    return usual
+        return usual, ()  # the caller refuses it
+    return usual, (Finding("edge_not_seen", details={"edge": usual}),)
 
 
 def _width(grid: np.ndarray, smooth: np.ndarray, edge: Edge) -> float:

@@ -1,12 +1,13 @@
 """The energy windows around an edge."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..exceptions import warn
+from ..findings import Finding, Findings
 from .finding import FoundEdge
 from .limits import Limits, default_limits
+from .priors import EdgePriors
 from .table import Edge
 
 Window = tuple[float, float]
@@ -31,6 +32,7 @@ class Windows:
     limits: Limits
     neighbours: tuple[float, ...] = ()
     seen: bool = True
+    findings: Findings = field(default=(), compare=False)
 
     @property
     def peaks(self) -> np.ndarray:
@@ -86,9 +88,9 @@ def range_advice(edge: Edge) -> str:
     return f"Record from {edge.first - 45:.0f} to {edge.second + 65:.0f} eV."
 
 
-def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
+def choose_windows(energy: np.ndarray, found: FoundEdge, priors: EdgePriors) -> Windows:
     """Return windows as long as the data allow that stay clear of other edges."""
-    edge = found.edge
+    edge, findings = found.edge, found.findings
     lead, trail = np.maximum(CORE, np.multiply(CORE_WIDTHS, found.width))
     low = max(
         [edge.first - REACH[0]] + [e + CLEARANCE[0] for e in found.neighbours if e < edge.first]
@@ -99,10 +101,7 @@ def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
     if low > edge.first - lead - SHORTEST or high < edge.second + trail + SHORTEST:
         nearest = min(found.neighbours, key=lambda e: abs(e - edge.first), default=None)
         if nearest is not None:
-            warn(
-                f"Another edge at {nearest:.0f} eV overlaps {edge.name} and leaves no room for a "
-                "baseline. The ratio may be off by more than its stated error."
-            )
+            findings += (Finding("overlapping_edge", nearest, details={"edge": edge}),)
     low = max(energy[0], min(low, edge.first - lead - SHORTEST))
     high = min(energy[-1], max(high, edge.second + trail + SHORTEST))
     inside = energy[within(energy, (low, high))]
@@ -129,10 +128,13 @@ def choose_windows(energy: np.ndarray, found: FoundEdge) -> Windows:
         default_limits(edge, low, high),
         found.neighbours,
         found.seen,
+        findings,
     )
 
 
-def has_background(energy: np.ndarray, spectrum: np.ndarray, windows: Windows) -> bool:
+def has_background(
+    energy: np.ndarray, spectrum: np.ndarray, windows: Windows, priors: EdgePriors
+) -> bool:
     """Return whether the spectrum before the edge is more than the white line's own tail."""
     before = spectrum[within(energy, windows.pre_edge)]
     level = np.median(before[: max(3, before.size // 2)])

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..edges.windows import Windows
-from ..exceptions import silenced_warnings
 from ..faults.low_losses import read_low_loss
 from ..faults.pixels import reduce_cube
-from ..recording.progress import progress
+from ..model.priors import Priors
+from ..model.readout import Readout
 from ..recording.recording import Recording
 from ..recording.working import MAX_BINS, WorkingCube
 from .fold.chemistry import check_oxide
@@ -25,7 +25,7 @@ from .places.contrast import contrast_of
 from .places.weights import learn_weights
 from .readout.frames import with_resampled_errors
 from .readout.places import Mapped, map_stack
-from .recording_fit import estimate
+from .recording_fit import fit_recording
 from .request import Request
 from .result import Result
 
@@ -39,19 +39,24 @@ class StackResult:
     mapped: Mapped | None = None
 
 
-def extract_stack(stack: Recording, request: Request) -> StackResult:
+def extract_stack(stack: Recording, request: Request, priors: Priors) -> StackResult:
     """Run every stage. A stack with one s is folded already, and is read only once."""
-    low = [read_low_loss(each) for each in request.low_loss]
+    low = [read_low_loss(each, priors) for each in request.low_loss]
+    of_low_losses = [finding for each in low for finding in each.findings]
     if stack.size == 1:
-        return _estimate(single_recording(stack, low, request.options.edge), request)
+        whole = _estimate(
+            single_recording(stack, low, request.options.edge, priors), request, priors
+        )
+        findings = (*of_low_losses, *whole.extraction.findings)
+        return replace(whole, extraction=replace(whole.extraction, findings=findings))
 
-    aligned = align_stack(stack.arranged(), request, low)
+    aligned = align_stack(stack.arranged(), request, low, priors)
     contrast = contrast_of(aligned.fitted.amplitudes, aligned.registration, stack.grid)
     steps = np.arange(stack.grid[0]) if request.conditions is None else request.conditions
     weights = learn_weights(contrast, steps)
-    folded = fold_stack(aligned, contrast, weights, low)
+    folded = fold_stack(aligned, contrast, weights, low, priors)
     summed = replace(request, saturation=np.inf)  # that was judged spectrum by spectrum
-    whole = _estimate(folded, summed, aligned.windows)
+    whole = _estimate(folded, summed, priors, aligned.windows)
 
     found = whole.extraction
     corrections = found.corrections | corrections_over_s(aligned)
@@ -60,28 +65,40 @@ def extract_stack(stack: Recording, request: Request) -> StackResult:
     settings = found.settings | {"repeats": repeats, "weights_from": weights.source}
     maps, mapped = found.maps, None
     if request.regions is not None:
-        mapped = map_stack(aligned, contrast, weights, folded.cube, found, request.regions, low)
-        maps = maps | {
-            name: mapped.turn * maps[name] for name in ("emcd", "unsmoothed") if name in maps
-        }
+        mapped = map_stack(
+            aligned, contrast, weights, folded.cube, found, request.regions, low, priors
+        )
+        maps = maps | {"unsmoothed": mapped.turn * maps["unsmoothed"]}
+        angles, places = mapped.turn * found.components.angles, mapped.maps["emcd"][None]
+        found = replace(found, components=replace(found.components, angles=angles, places=places))
         detected = mapped.regions.detected
         settings |= {"regions": detected.size, "regions_detected": int(detected.sum())}
+    findings = (
+        *of_low_losses,
+        *aligned.survey.findings,
+        *aligned.shifts.findings,
+        *aligned.registration.findings,
+        *found.findings,
+    )
     earlier = aligned.survey.masked
     masked = earlier | {k: n + earlier.get(k, 0) for k, n in whole.working.masked.items()}
     return StackResult(
-        replace(found, maps=maps, corrections=corrections, settings=settings),
+        replace(found, maps=maps, corrections=corrections, settings=settings, findings=findings),
         replace(whole.working, masked=masked),
         mapped,
     )
 
 
-def _estimate(folded: Folded, request: Request, weighed_at: Windows | None = None) -> StackResult:
+def _estimate(
+    folded: Folded, request: Request, priors: Priors, weighed_at: Windows | None = None
+) -> StackResult:
     """Run the estimator, and again on changed cubes for the errors that arise before the fold."""
 
     def run(cube: Any, windows: Windows | None) -> StackResult:
         working = reduce_cube(
             cube,
             folded.energy,
+            priors,
             mask=request.angle_mask,
             bad_pixels=request.bad_pixels,
             saturation=request.saturation,
@@ -90,26 +107,19 @@ def _estimate(folded: Folded, request: Request, weighed_at: Windows | None = Non
             separate=request.separate,
             aspect=request.aspect,
         )
-        return StackResult(estimate(working, request.options, folded.losses, windows), working)
+        return StackResult(
+            fit_recording(working, request.options, priors, folded.losses, windows), working
+        )
 
     whole = run(folded.cube, None)
     if weighed_at and whole.extraction.windows.edge.element != weighed_at.edge.element:
         whole = run(folded.cube, weighed_at)
     found = whole.extraction
 
-    def spectrum_of(cube: np.ndarray) -> np.ndarray:
-        with silenced_warnings():
-            other = run(cube, found.windows).extraction
-        sign = np.copysign(1, np.nansum(other.maps["emcd"] * found.maps["emcd"]))
-        return sign * np.interp(found.energy, other.energy, other.magnetic)
-
-    modes = {
-        cause: spectrum_of(folded.cube + change) - found.magnetic
-        for cause, change in folded.doubts.items()
-    }
+    assert found.readout is not None
+    modes = {cause: found.readout(change) for cause, change in folded.doubts.items()}
     if len(folded.groups) > 1:
-        others = [spectrum_of(cube) for cube in progress(folded.cube - folded.groups, "group")]
-        found = with_resampled_errors(found, np.array(others))
+        found = with_resampled_errors(found, _left_out_in_turn(found.readout, folded.groups))
     checks = found.checks | folded.checks
     if "oxide" in modes and found.detection.detected:
         checks["oxide"] = check_oxide(found, modes["oxide"])
@@ -117,3 +127,11 @@ def _estimate(folded: Folded, request: Request, weighed_at: Windows | None = Non
         wider = np.array([*found.errors.systematic_modes, *modes.values()])
         found = replace(found, errors=replace(found.errors, systematic_modes=wider))
     return replace(whole, extraction=replace(found, checks=checks))
+
+
+def _left_out_in_turn(readout: Readout, groups: np.ndarray) -> np.ndarray:
+    """Return the change of the spectrum if each group is left out, and the rest makes up for it."""
+    spectra = readout(groups)
+    doses = np.abs(groups).sum(axis=(1, 2, 3))[:, None]
+    shares = doses / doses.sum()
+    return (shares * spectra.sum(axis=0) - spectra) / (1 - shares)

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..edges.windows import Windows
 from ..faults.mending import reduce
-from ..faults.pattern_jumps import warn_of_pattern_jumps
 from ..low_loss.losses import Losses
+from ..model.components import Components
 from ..model.levels import SHIFT_TOLERANCE_EV
 from ..model.options import Options
+from ..model.priors import Priors
+from ..model.readout import Readout
 from ..recording.working import WorkingCube
 from .angles.alignment import Aligned, align
 from .angles.maps import pixel_maps
@@ -22,9 +24,10 @@ from .judge.verdict import judge
 from .result import Result
 
 
-def estimate(
+def fit_recording(
     working: WorkingCube,
     options: Options,
+    priors: Priors,
     losses: Losses | None = None,
     windows: Windows | None = None,
 ) -> Result:
@@ -32,12 +35,12 @@ def estimate(
 
     `windows` are chosen from the summed spectrum unless they are given.
     """
-    aligned = align(reduce(working, options, windows), options)
+    aligned = align(reduce(working, options, priors, windows), options, priors)
     shapes = aligned.shapes
     weights = weigh(aligned, options)
-    summed = sum_spectra(aligned, weights, losses)
+    summed = sum_spectra(aligned, weights, losses, priors)
     baseline = fit_baseline(shapes, weights.projection, summed)
-    verdict = judge(aligned, weights, summed, baseline)
+    verdict = judge(aligned, weights, summed, baseline, priors)
     warn_of_jumps(aligned.data.corrections, shapes.windows)
     warn_of_doubts(shapes, weights.projection, summed, baseline, verdict)
 
@@ -56,19 +59,29 @@ def estimate(
     if aligned.drift is not None:
         extras["drift"] = aligned.drift.shifts[:, ::-1] * working.factors[::-1]
         corrections |= aligned.drift.record(aligned.data.working)
-        warn_of_pattern_jumps(corrections)
+    errors, mended = verdict.errors.scaled(scale), aligned.data
+    of_bins = summed.factor * weights.signal * weights.projection.bins.inverse_root / shapes.unit
+    readout = Readout(
+        weights=mended.working.pixel_weights(of_bins),
+        channels=mended.working.channels,
+        exposure=mended.exposure,
+        scale=scale * np.exp(verdict.fading * shapes.log_energy),
+        errors=errors,
+    )
     return Result(
         shapes.windows,
         shapes.energy,
-        scale * verdict.magnetic,
+        Components(scale * verdict.magnetic[None], maps.pop("emcd")[None]),
         single.edge / single.step,
-        verdict.errors.scaled(scale),
+        errors,
         verdict.detection,
         curves,
         maps,
         corrections,
         extras=extras,
         checks=verdict.checks,
+        readout=readout,
+        findings=(*aligned.findings, *(losses.findings if losses else ())),
     ).with_first_line_negative()
 
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from ..edges.sum_rules import integration_weights
 from ..edges.windows import Windows
+from ..findings import Finding, Findings
+from ..model.components import Components
 from ..model.errors import ErrorModel
+from ..model.readout import Readout
+
+
+def worded(text: str, figure: float | None = None, limit: float | None = None) -> Finding:
+    """Return a finding that brings its own words."""
+    figure, limit = (np.nan if each is None else each for each in (figure, limit))
+    return Finding("worded", figure, limit, {"text": text})
 
 
 @dataclass(frozen=True)
@@ -16,47 +25,43 @@ class Detection:
 
     detected: bool
     p_value: float
-    reason: str = ""
+    reason: Finding | None = None
 
 
 @dataclass(frozen=True)
 class Check:
-    """A test on the user's own data. `passed` is None if the data do not allow it.
-
-    Attributes
-    ----------
-    value, limit
-        Its figure, and the bound that the figure is held to.
-    note
-        What was found, in words.
-    """
+    """A test on the user's own data. `passed` is None if the data do not allow it."""
 
     passed: bool | None
-    note: str
-    value: float | None = None
-    limit: float | None = None
+    finding: Finding
 
 
 @dataclass(frozen=True)
 class Result:
-    """A cube described as intensity(q)·[nonmagnetic(E) + dichroism(q)·magnetic(E)].
+    """A recording described as intensity · [N(E) + Σ_k c_k(s) b_k(q) M_k(E)].
 
     Attributes
     ----------
+    nonmagnetic
+        N, in the units of M.
     curves
-        Further spectra, by name, in the units of `magnetic`: "baseline" and "noise".
+        Further spectra in those units, by name: "baseline" and "noise".
     maps
-        Images over the original pixels, by name: "emcd", "residual", "misfit" and "intensity",
-        and "unsmoothed" if the first is smoothed.
+        Further images over the recorded angles, by name: "residual", "misfit" and "intensity",
+        and "unsmoothed" if b is smoothed.
     corrections, settings
-        Plain values for the metadata.
+        Plain values that say what was done.
     extras
         Arrays that only the diagnostic figures use.
+    findings
+        All that the user is to be warned of.
+    readout
+        The linear operator of the fit. The paper's methods have none.
     """
 
     windows: Windows
     energy: np.ndarray
-    magnetic: np.ndarray
+    components: Components
     nonmagnetic: np.ndarray
     errors: ErrorModel
     detection: Detection
@@ -66,16 +71,29 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     extras: dict[str, np.ndarray] = field(default_factory=dict)
     checks: dict[str, Check] = field(default_factory=dict)
+    findings: Findings = ()
+    readout: Readout | None = None
+
+    @property
+    def magnetic(self) -> np.ndarray:
+        """The edge's magnetic spectrum: the sum of its components."""
+        return self.components.spectra.sum(axis=0)
 
     def with_first_line_negative(self) -> "Result":
         """Apply the sign convention, to the spectrum and its map together."""
         peak, half = self.windows.edge.first, self.windows.width / 2
         if integration_weights(self.energy, peak - half, peak + half) @ self.magnetic <= 0:
             return self
-        signed = ("baseline", "emcd", "unsmoothed")
+        signed = ("baseline", "unsmoothed")
         curves, maps = (
             {name: -values if name in signed else values for name, values in group.items()}
             for group in (self.curves, self.maps)
         )
-        errors = self.errors.scaled(-1)
-        return replace(self, magnetic=-self.magnetic, errors=errors, curves=curves, maps=maps)
+        return replace(
+            self,
+            components=self.components.with_spectra_reversed(),
+            errors=self.errors.scaled(-1),
+            curves=curves,
+            maps=maps,
+            readout=self.readout and self.readout.reversed(),
+        )

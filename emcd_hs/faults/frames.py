@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ..model.levels import ABSENT, MODEL_TOLERANCE, significance_among
-from ..model.significance import SIGNIFICANCE
+from ..model.levels import ABSENT, MODEL_TOLERANCE
+from ..model.priors import Priors
+from ..model.significance import SIGNIFICANCE, significance_among
 from ..model.spectrum_fit import Fitted
 from ..recording.working import MAX_BINS
 from ..scatter import robust_std
 
 
-def outlying_frames(fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+def outlying_frames(
+    fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...], priors: Priors
+) -> np.ndarray:
     """Return which (conditions, repeats) stand apart from the other repeats of their condition.
 
     A frame does if it fits far worse, has lost its edge, or differs in its contrast over q.
@@ -41,12 +44,14 @@ def outlying_frames(fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...]) -
         outliers[at] = (
             (_excess(fit) > np.log(2))
             | (_excess(-share) > ABSENT * np.abs(np.median(share)))
-            | (_excess(contrast) > significance_among(lit.sum()))
+            | (_excess(contrast) > significance_among(lit.sum(), SIGNIFICANCE))
         )
     return outliers
 
 
-def misfits(fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+def misfits(
+    fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...], priors: Priors
+) -> np.ndarray:
     """Return which recordings (s, passes) fit far worse than most, and than all next to them.
 
     Another phase of the sample fits badly too, but its neighbours share that.
@@ -71,4 +76,4 @@ def misfits(fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...]) -> np.nda
 def _excess(values: np.ndarray) -> np.ndarray:
     """Return how far each value is above the median, or 0 if the others scatter as far."""
     above = values - np.median(values)
-    return above * (above > significance_among(values.size) * robust_std(above))
+    return above * (above > significance_among(values.size, SIGNIFICANCE) * robust_std(above))

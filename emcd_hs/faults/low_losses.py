@@ -9,6 +9,7 @@ from scipy import sparse
 from ..exceptions import warn
 from ..findings import Findings
 from ..low_loss.losses import LARGEST_OFFSET, Losses, inelastic_losses
+from ..model.priors import Priors
 from ..recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
@@ -65,7 +66,7 @@ class LowLoss:
         return sparse.csr_array((shares, at), shape=(known.size, known.size))
 
 
-def read_low_loss(stack: Recording) -> LowLoss:
+def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
     stack = stack.arranged()
     energy = stack.energy
     channels = np.arange(energy.size)
@@ -110,10 +111,12 @@ def read_low_loss(stack: Recording) -> LowLoss:
     return LowLoss(stack, reading, np.where(known, peaks, np.nan), elastic, np.flatnonzero(spoilt))
 
 
-def losses_of(low: Sequence[LowLoss], spectra: Sequence[np.ndarray]) -> list[Losses]:
+def losses_of(
+    low: Sequence[LowLoss], spectra: Sequence[np.ndarray], priors: Priors
+) -> list[Losses]:
     """Return the losses in the sum of each low loss's spectra."""
     found = [
-        inelastic_losses(each.energy, own.sum(axis=0))
+        inelastic_losses(each.energy, own.sum(axis=0), priors)
         for each, own in zip(low, spectra, strict=True)
     ]
     # Each carries the count of all, since one record stands for them.

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..edges.finding import find_edge, overlaid
+from ..align.offsets import overlaid
+from ..edges.finding import find_edge
 from ..edges.windows import Windows, choose_windows
+from ..findings import Findings
 from ..model.options import Options
+from ..model.priors import Priors
 from ..recording.working import MAX_APERTURES, WorkingCube
 from .channel_widths import per_unit_energy
 from .series import mend_series
@@ -36,25 +39,30 @@ class Reduced:
     exposure: np.ndarray
     doubtful: np.ndarray
     corrections: dict[str, Any]
+    findings: Findings = ()
 
 
-def reduce(working: WorkingCube, options: Options, windows: Windows | None = None) -> Reduced:
+def reduce(
+    working: WorkingCube, options: Options, priors: Priors, windows: Windows | None = None
+) -> Reduced:
     """Mend a working cube, whose counts are changed in place."""
     corrections: dict[str, Any] = {}
     widths = per_unit_energy(working)
     if options.spikes is not False:
-        corrections["spikes_removed"] = remove_spikes(working).count
+        corrections["spikes_removed"] = remove_spikes(working, priors).count
     series = mend_series(working)
     working = series.working
     energy = working.energy
     if windows is None:
         few = working.separate and len(working.matrix) <= MAX_APERTURES
         spectrum = (
-            overlaid(energy, working.matrix[working.members.ravel() > 0])
+            overlaid(energy, working.matrix[working.members.ravel() > 0], priors)
             if few
             else series.spectrum
         )
-        windows = choose_windows(energy, find_edge(energy, spectrum, options.edge))
+        windows = choose_windows(
+            energy, find_edge(energy, spectrum, priors.edges, options.edge), priors.edges
+        )
     doubtful = np.concatenate([widths.doubts(windows)[:, series.kept], series.doubts(windows)])
     exposure = widths.exposure[series.kept] * series.exposure
     return Reduced(
@@ -64,4 +72,5 @@ def reduce(working: WorkingCube, options: Options, windows: Windows | None = Non
         exposure,
         doubtful,
         corrections | widths.record | series.record,
+        (*working.findings, *windows.findings),
     )

@@ -3,13 +3,17 @@
 Dichroism looks like a small shift too, but one that changes smoothly from image to image.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
+from ..align.drift import WORTH_RESAMPLING, Drift, measure_drift, undo_drift
 from ..align.shifting import register, shift_images, shift_probes, shrink, still_valid
+from ..edges.windows import Windows
 from ..exceptions import warn
+from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
 from .faint_jumps import COARSEST_EV
 from .jumps import SIGNIFICANCE
@@ -19,7 +23,24 @@ REACH = 4  # images on each side, from which the smooth change across a jump is 
 MOST_JUMPS = 6
 
 
-def pattern_jumps(working: WorkingCube, products: np.ndarray, least: float) -> np.ndarray:
+def drift_with_jumps(working: WorkingCube, windows: Windows, priors: Priors) -> Drift | None:
+    """Return the pattern's steady drift plus its jumps, or None if there is no pattern."""
+    drift = measure_drift(working, windows, priors)
+    if drift is None or drift.trace is None:
+        return drift
+    sudden = pattern_jumps(working, drift.trace, WORTH_RESAMPLING, priors)
+    if not sudden.any():
+        return drift
+    at = np.flatnonzero(np.diff(sudden, axis=0).any(axis=1)) + 1
+    sudden -= np.median(sudden[windows.on_edge(working.energy)], axis=0)
+    joined = undo_drift(replace(working, counts=working.counts.copy()), Drift(sudden), priors)
+    rest = measure_drift(joined, windows, priors) or Drift(0 * sudden)
+    return Drift(rest.shifts + sudden, rest.jitters, tuple(at.tolist()))
+
+
+def pattern_jumps(
+    working: WorkingCube, products: np.ndarray, least: float, priors: Priors
+) -> np.ndarray:
     """Return each image's (y, x) in bins, as far as jumps of over `least` have moved it.
 
     `products` are the images' products with the two probes of a shift.
@@ -31,7 +52,11 @@ def pattern_jumps(working: WorkingCube, products: np.ndarray, least: float) -> n
         first, last = max(group[0] - REACH, 0), min(group[-1] + REACH + 2, energy.size)
         images = working.counts[..., first:last] / total[first:last].clip(0.01 * total.max())
         steps[group] = _sizes(
-            fill_from_nearest(images, working.full), working.full, energy[first:last], group - first
+            fill_from_nearest(images, working.full),
+            working.full,
+            energy[first:last],
+            group - first,
+            priors,
         )
     return np.concatenate([[[0, 0]], np.cumsum(steps, axis=0)])
 
@@ -65,17 +90,17 @@ def _breaks(
 
 
 def _sizes(
-    images: np.ndarray, valid: np.ndarray, energy: np.ndarray, before: np.ndarray
+    images: np.ndarray, valid: np.ndarray, energy: np.ndarray, before: np.ndarray, priors: Priors
 ) -> np.ndarray:
     """Return the (y, x) of the jumps that follow the images `before`."""
     later = np.arange(energy.size)[:, None] > before
-    pairs = (register(images[..., at : at + 2], valid) for at in before)
+    pairs = (register(images[..., at : at + 2], valid, priors) for at in before)
     sizes = np.array([pair[1] - pair[0] for pair in pairs])
     smooth = np.vander((energy - energy.mean()) / np.ptp(energy), energy.size // 2)
     fit = np.linalg.pinv(np.hstack([later, smooth]))[: before.size]
     for _ in range(3):
         shifts = later @ sizes
         moved = shift_images(images, shifts)
-        probes = shift_probes(moved.mean(axis=-1), shrink(still_valid(valid, shifts), 1))
+        probes = shift_probes(moved.mean(axis=-1), shrink(still_valid(valid, shifts), 1), priors)
         sizes += fit @ np.tensordot(moved, probes[:2], ([0, 1], [1, 2]))
     return sizes

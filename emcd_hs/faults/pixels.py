@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import warn
+from ..model.priors import Priors
 from ..recording.arrays import gather
 from ..recording.binning import sum_cube
 from ..recording.recording import Recording
@@ -74,6 +75,7 @@ def find_saturated(cube: Any, maxima: np.ndarray, level: float | None) -> np.nda
 def reduce_cube(
     cube: Any,
     energy: np.ndarray,
+    priors: Priors,
     *,
     bad_pixels: bool | None = None,
     saturation: float | None = None,
@@ -146,7 +148,11 @@ def reduce_cube(
 
 
 def usable_spectra(
-    stack: Recording, totals: np.ndarray, maxima: np.ndarray, saturation: float | None
+    stack: Recording,
+    totals: np.ndarray,
+    maxima: np.ndarray,
+    saturation: float | None,
+    priors: Priors,
 ) -> tuple[np.ndarray, np.ndarray, dict[str, int]]:
     """An angle that is faulty at most s is left out. Any other fault costs its recording."""
     missing = ~np.isfinite(totals)

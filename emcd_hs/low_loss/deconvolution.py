@@ -6,6 +6,7 @@ import numpy as np
 
 from ..edges.plasmon import plasmon
 from ..edges.windows import Windows, within
+from ..model.priors import Priors
 from .losses import Losses
 
 BIN = 1.0  # eV; plasmons are over ten times wider, so the correction needs no finer grid
@@ -37,7 +38,9 @@ def typical_losses(mean_free_paths: float) -> Losses:
     return Losses(loss + BIN / 2, np.cumsum(plural[: loss.size]))
 
 
-def deconvolution(energy: np.ndarray, losses: Losses, windows: Windows) -> Deconvolution:
+def deconvolution(
+    energy: np.ndarray, losses: Losses, windows: Windows, priors: Priors
+) -> Deconvolution:
     """Return the operator for spectra that are zero well before the edge.
 
     A loss only moves intensity upwards, so the system is triangular. Unlike a Fourier ratio it
@@ -57,7 +60,11 @@ def deconvolution(energy: np.ndarray, losses: Losses, windows: Windows) -> Decon
 
 
 def echo_in_post_edge(
-    energy: np.ndarray, edge_only: np.ndarray, windows: Windows, signed: bool = False
+    energy: np.ndarray,
+    edge_only: np.ndarray,
+    windows: Windows,
+    priors: Priors,
+    signed: bool = False,
 ) -> float:
     """Return the mean free paths that would explain a bulge in the post-edge, or 0 if it has none.
 
@@ -80,5 +87,5 @@ def echo_in_post_edge(
     if (abs(bulge) if signed and beyond.sum() >= 2 else bulge) < limit + 3 * noise:
         return 0.0
     trial = 0.3
-    left = contrast @ deconvolution(energy, typical_losses(trial), windows)(edge_only)
+    left = contrast @ deconvolution(energy, typical_losses(trial), windows, priors)(edge_only)
     return float(np.clip(trial * abs(bulge) / max(bulge - left, 1e-3), 0 if signed else 0.1, 0.5))

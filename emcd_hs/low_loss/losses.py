@@ -8,6 +8,8 @@ import numpy as np
 from ..exceptions import warn
 from ..faults.spikes.lone import SIGNIFICANCE, WIDEST
 from ..faults.spikes.low_loss import one_electron, spikes_in
+from ..findings import Findings
+from ..model.priors import Priors
 
 SHORTEST = 35.0  # eV, to take in the first plasmon
 WIDEST_PEAK = 7.0  # eV at half height; a plasmon is wider, and no zero-loss peak is
@@ -31,6 +33,7 @@ class Losses:
     dark_level: float = 0.0
     mismatch: float | None = None
     spikes: int = 0
+    findings: Findings = ()
 
     @property
     def mean_free_paths(self) -> float:
@@ -45,13 +48,13 @@ class Losses:
         }
 
 
-def inelastic_losses(energy: np.ndarray, low_loss: np.ndarray) -> Losses:
+def inelastic_losses(energy: np.ndarray, low_loss: np.ndarray, priors: Priors) -> Losses:
     """Check a low-loss spectrum, take off spikes and dark level, and split it at its peak."""
     spikes = _spikes(energy, low_loss)
     low_loss = low_loss - spikes
     top = _highest(low_loss, energy < LARGEST_OFFSET)
     core = _peak_core(energy, low_loss, top)
-    require_unclipped(low_loss[None, core[0] - 1 : core[-1] + 2])
+    require_unclipped(low_loss[None, core[0] - 1 : core[-1] + 2], priors)
     widths = np.gradient(energy)
     width = float(widths[core].sum())
     loss = energy - np.average(energy[core], weights=(low_loss * widths)[core])
@@ -82,7 +85,7 @@ def inelastic_losses(energy: np.ndarray, low_loss: np.ndarray) -> Losses:
     return Losses(loss + widths / 2, cumulative, float(dark / counts[top]), spikes=removed)
 
 
-def require_unclipped(spectra: np.ndarray) -> None:
+def require_unclipped(spectra: np.ndarray, priors: Priors) -> None:
     """Refuse low-loss spectra (n, channels) whose zero-loss peak met the camera's ceiling."""
     top = spectra.max(axis=1, keepdims=True)
     flat = np.count_nonzero(spectra >= top * (1 - FLAT_TOP), axis=1)

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..edges.windows import Windows
 from ..model.levels import MODEL_TOLERANCE
+from ..model.priors import Priors
 from ..model.stack_shapes import nonmagnetic_terms
 from ..recording.progress import progress
 from ..recording.reading import channel_width
@@ -35,7 +36,7 @@ class Comparison:
         return bool(np.ptp(self.own[:, -1]) > MODEL_TOLERANCE)
 
 
-def compare_losses(losses: Sequence[Losses], energy: np.ndarray) -> Comparison:
+def compare_losses(losses: Sequence[Losses], energy: np.ndarray, priors: Priors) -> Comparison:
     """Estimate how the passes differ, given that they may be anything from equal to far apart.
 
     Correcting a difference that is only the low losses' noise would put an echo of the edge into
@@ -72,7 +73,7 @@ def _thickness_variance(losses: Losses, reach: float) -> float:
 
 
 def to_equal_thickness(
-    spectra: np.ndarray, energy: np.ndarray, windows: Windows, compared: Comparison
+    spectra: np.ndarray, energy: np.ndarray, windows: Windows, compared: Comparison, priors: Priors
 ) -> np.ndarray:
     """Return what gives every pass (passes, ..., channels) the passes' mean plural scattering."""
     borders, own, step = compared.mean.energy, compared.own, channel_width(energy)
@@ -85,7 +86,7 @@ def to_equal_thickness(
         if not total.any():
             continue
         # The edge and its background.
-        terms = nonmagnetic_terms(energy, total, windows)[0][[0, 1, 3]]
+        terms = nonmagnetic_terms(energy, total, windows, priors)[0][[0, 1, 3]]
         edge = np.interp(even, energy, terms[0] * (energy > windows.pre_edge[1]))
         echo = np.fft.irfft(np.fft.rfft(edge, size) * response)[: even.size]
         heights = spectra[index] @ np.linalg.pinv(terms)[:, 0]

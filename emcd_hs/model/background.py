@@ -4,12 +4,15 @@ import numpy as np
 
 from ..edges.table import Edge
 from ..edges.windows import Window, Windows, within
+from .priors import Priors
 
 STEEPEST = 10.0  # bound on the exponent, for windows too short or noisy to fix it
 LEAD_IN = 0.3  # eV; the lifetime tails of line and step reach height·LEAD_IN/π/distance before it
 
 
-def power_law(energy: np.ndarray, spectrum: np.ndarray, window: Window, edge: Edge) -> np.ndarray:
+def power_law(
+    energy: np.ndarray, spectrum: np.ndarray, window: Window, edge: Edge, priors: Priors
+) -> np.ndarray:
     """Return A·E^−r on the whole axis, fitted to the spectrum in a pre-edge window."""
     inside = within(energy, window)
     x, counts = np.log(energy[inside] / edge.first), spectrum[inside]
@@ -30,14 +33,14 @@ def power_law(energy: np.ndarray, spectrum: np.ndarray, window: Window, edge: Ed
 
 
 def background_operator(
-    energy: np.ndarray, spectrum: np.ndarray, window: Window, windows: Windows
+    energy: np.ndarray, spectrum: np.ndarray, window: Window, windows: Windows, priors: Priors
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return `fit` (channels, 2) and `shapes` (2, channels); x's background is x·fit·shapes.
 
     Each pixel gets its own height and, to first order, its own exponent. The fit is linear, so it
     cannot fail on a weak pixel, and its noise averages out in every sum.
     """
-    curve = power_law(energy, spectrum, window, windows.edge)
+    curve = power_law(energy, spectrum, window, windows.edge, priors)
     edge_only = spectrum - curve
     if not curve.any():
         curve = np.ones(energy.size)

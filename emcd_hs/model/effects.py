@@ -4,17 +4,17 @@ An effect adds map(q)·spectrum(E) to the data. The weights are made blind to it
 what still gets into the sum is fitted with its spectra. Either may be unknown.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..edges.plasmon import PLASMON
-from .field import Field
-from .mixture import SURPRISE_ODDS
-from .options import Options
-from .shapes import Shapes, plasmon_echoes
+if TYPE_CHECKING:
+    from .field import Field
+    from .shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,6 @@ def _sloped(spectrum: np.ndarray, shapes: Shapes) -> list[np.ndarray]:
     return [spectrum * shapes.log_energy, spectrum * shapes.log_energy**2]
 
 
-def _echoes(shapes: Shapes) -> list[np.ndarray]:
-    edge = shapes.edge * (shapes.energy > shapes.windows.pre_edge[1])
-    usual, *others = plasmon_echoes(shapes.energy, edge)
-    # The background's echo is the background itself, from where it is a little higher.
-    higher = np.exp(3 * PLASMON[0] / shapes.windows.edge.first)
-    return [usual + higher * shapes.background, *others]
-
-
 EFFECTS = (
     Effect("scale", 1.0, lambda s: [s.total]),
     Effect(
@@ -97,13 +89,13 @@ EFFECTS = (
     Effect(
         "share of plasmons",
         0.001,  # mean free paths
-        _echoes,
+        lambda s: list(s.echoes),
         maps=lambda f: [f.blurred(0.04)],
         even=True,
     ),
     Effect("energy shift", 1.0, lambda s: [s.slope], "on the lines", option="non_isochromaticity"),
     # A blur leaves the ratio alone and mimics a ferrite, so it is removed only on good evidence.
-    Effect("sharpness", 0.3, lambda s: [s.curvature / 2], "on the lines", odds=SURPRISE_ODDS),
+    Effect("sharpness", 0.3, lambda s: [s.curvature / 2], "on the lines", odds=0.01),
     Effect("camera's non-linearity", maps=lambda f: [np.exp(f.logarithm)], even=True),
     Effect("oxide", maps=lambda f: [f.blurred(0.1, 0.2), f.radius_squared() * f.flat()], even=True),
     Effect("anisotropy", maps=lambda f: [f.radius_squared(), f.radius_squared() ** 0.5], even=True),
@@ -111,32 +103,3 @@ EFFECTS = (
     Effect("aberrations of the filter", maps=lambda f: [f.polynomials(4, lowest=3)]),
     Effect("camera's quadrants", maps=lambda f: [f.quadrants()]),
 )
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The spectra (terms, channels) of some effects, and for each the index of its effect."""
-
-    effects: tuple[Effect, ...]
-    spectra: np.ndarray
-    owner: np.ndarray
-
-    @property
-    def sizes(self) -> np.ndarray:
-        return np.array([effect.size for effect in self.effects])[self.owner]
-
-    def of(self, name: str) -> np.ndarray:
-        """Return which terms belong to an effect."""
-        return np.array([effect.name == name for effect in self.effects])[self.owner]
-
-
-def active_effects(options: Options) -> list[Effect]:
-    return [e for e in EFFECTS if not e.option or getattr(options, e.option) is not False]
-
-
-def nuisance_terms(shapes: Shapes, options: Options, fitted: str) -> Terms:
-    """Return the terms that are fitted "off the lines" or "on the lines"."""
-    effects = tuple(e for e in active_effects(options) if e.size and e.fitted == fitted)
-    spectra = [effect.spectra(shapes) for effect in effects]
-    owner = np.repeat(np.arange(len(effects)), [len(own) for own in spectra])
-    return Terms(effects, np.concatenate(spectra), owner)

@@ -48,6 +48,10 @@ class ErrorModel:
     def as_dict(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def without_baseline(self, spectra: np.ndarray) -> np.ndarray:
+        """Return what is left of other spectra (..., channels) after the same fit."""
+        return spectra - spectra @ self.gains.T @ self.terms
+
     def covariance(self, operator: np.ndarray) -> np.ndarray:
         """Return the covariance from noise of ``operator @ spectrum``."""
         weights = operator - operator @ self.terms.T @ self.gains

@@ -1,20 +1,10 @@
 """The sizes and tolerances of the stages over s. Their significance level is the estimator's."""
 
-import numpy as np
-
-from .significance import SIGNIFICANCE
-
 ANGLE_BINS = 8  # along each axis of a pattern, for c(s); b(q) has at most two lobes along one
 ABSENT = 0.25  # of the typical edge intensity, below which the map fades to zero
 INTENSITY_TOLERANCE = 0.1  # the noise left in an edge intensity that is divided by
 REGISTRATION_TOLERANCE_PIXELS = 0.1
 RESAMPLED_GROUPS = 20  # of frames; their scatter gives an error to 16 %
-
-
-def significance_among(count: int) -> float:
-    """Return the standard deviations that the highest of `count` values reaches by chance no more
-    often than one value reaches `SIGNIFICANCE`."""
-    return float(np.sqrt(SIGNIFICANCE**2 + 2 * np.log(count)))
 
 
 MODEL_TOLERANCE = 1e-3  # of the white line; the model's own errors stay below it

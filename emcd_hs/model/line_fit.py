@@ -9,10 +9,10 @@ import itertools
 import numpy as np
 
 from ..edges.sum_rules import line_integrals
-from .effects import Terms
 from .magnetic import line_reach
 from .mixture import Blocks, Posterior, fit_mixture
 from .shapes import Shapes
+from .terms import Terms
 
 # A magnetic line's departure from a plain peak, relative to the height that its area gives it:
 # broad structure, and finer structure that sums to zero. For a metal, an oxide and two ferrites.

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .priors import Priors
+
 SURPRISE_ODDS = 0.01  # prior odds that an effect is far larger than expected
 
 
@@ -117,7 +119,11 @@ def fit_mixture(
 
 
 def measure_sizes(
-    design: np.ndarray, samples: np.ndarray, owner: np.ndarray, plausible: np.ndarray
+    design: np.ndarray,
+    samples: np.ndarray,
+    owner: np.ndarray,
+    plausible: np.ndarray,
+    priors: Priors,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the likeliest and the RMS size of each term, as spectra of unit noise show them.
 

@@ -14,7 +14,7 @@ from ..edges.plasmon import PLASMON
 from ..edges.windows import within
 from .magnetic import lorentzian_tails
 from .shapes import Shapes
-from .significance import chance_power
+from .significance import SIGNIFICANCE, chance_power
 
 NOISE_BLOCKS = 64  # of off-edge channels; enough to measure a standard deviation to a tenth
 LONGEST_BLUR_CHANNELS = 10  # over which a spectrometer's camera may correlate the noise
@@ -101,7 +101,7 @@ def jitter_variance(shapes: Shapes, spectrum: np.ndarray, variance: np.ndarray) 
     low, high = (_roughness(energy, spectrum, order) @ where for order in (6, 12))
     # Neighbouring differences are alike, so only about one in four counts.
     noise, count = variance @ where, max(where.sum() ** 2 / (where @ where) / 4, 1)
-    if high < max(low / 2, noise * chance_power(count)):
+    if high < max(low / 2, noise * chance_power(count, SIGNIFICANCE)):
         return np.zeros(energy.size)
     return where * (high - noise) / (where @ where)
 

@@ -12,6 +12,7 @@ from ..edges.sum_rules import line_integrals
 from ..edges.windows import Windows, has_background, within
 from .background import power_law
 from .magnetic import line_basis
+from .priors import Priors
 
 LEAST_STEP = 0.02  # of the white line; a lower post-edge had its steps removed
 
@@ -35,6 +36,7 @@ class Shapes:
     background: np.ndarray
     slope: np.ndarray
     curvature: np.ndarray
+    priors: Priors
 
     @cached_property
     def edge(self) -> np.ndarray:
@@ -89,22 +91,34 @@ class Shapes:
         edge = self.edge * (self.energy > self.windows.pre_edge[1])
         return plasmon_echoes(self.energy, edge)[0] - edge
 
+    @cached_property
+    def echoes(self) -> np.ndarray:
+        """The sum's echo per mean free path, and what another plasmon or two would change."""
+        edge = self.edge * (self.energy > self.windows.pre_edge[1])
+        usual, *others = plasmon_echoes(self.energy, edge)
+        # The background's echo is the background itself, from where it is a little higher.
+        higher = np.exp(3 * PLASMON[0] / self.windows.edge.first)
+        return np.array([usual + higher * self.background, *others])
+
     def slope_of(self, spectrum: np.ndarray) -> np.ndarray:
         """Return another spectrum's derivative per eV, on the white lines."""
         return _derivatives(self.energy, spectrum, self.windows)[0]
 
 
 def summed_shapes(
-    energy: np.ndarray, spectrum: np.ndarray, windows: Windows, background: bool | None = None
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    windows: Windows,
+    priors: Priors,
+    background: bool | None = None,
 ) -> Shapes:
     """Split a summed spectrum. `background` says whether it has one, if that is known."""
     unit = float(spectrum[within(energy, windows.analysed)].max())
     total, curve = spectrum / unit, np.zeros(energy.size)
-    if background or (background is None and has_background(energy, total, windows)):
-        curve = power_law(energy, total, windows.pre_edge, windows.edge)
-    return Shapes(
-        energy, windows, unit, total, curve, *_derivatives(energy, total - curve, windows)
-    )
+    if background or (background is None and has_background(energy, total, windows, priors.edges)):
+        curve = power_law(energy, total, windows.pre_edge, windows.edge, priors)
+    slope, curvature = _derivatives(energy, total - curve, windows)
+    return Shapes(energy, windows, unit, total, curve, slope, curvature, priors)
 
 
 def plasmon_echoes(energy: np.ndarray, spectrum: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..edges.windows import Windows, within
 from ..recording.reading import Reading
+from .priors import Priors
 from .stack_noise import NoiseModel
 from .stack_shapes import nonmagnetic_terms
 
@@ -21,13 +22,18 @@ class LinearFit:
 
     @classmethod
     def of(
-        cls, energy: np.ndarray, mean: np.ndarray, magnetic: np.ndarray, windows: Windows
+        cls,
+        energy: np.ndarray,
+        mean: np.ndarray,
+        magnetic: np.ndarray,
+        windows: Windows,
+        priors: Priors,
     ) -> "LinearFit":
         level = np.abs(mean) / np.abs(mean).max()
         whiten = within(energy, windows.analysed) / np.sqrt(np.maximum(level, level.mean() / 2))
 
         # A short range cannot tell the last terms from M, and would give them its signal.
-        needed, further = nonmagnetic_terms(energy, mean, windows)
+        needed, further = nonmagnetic_terms(energy, mean, windows, priors)
         least = cls.with_terms(np.vstack([needed, magnetic]), whiten)
         for count in range(len(further), 0, -1):
             fit = cls.with_terms(np.vstack([needed, further[:count], magnetic]), whiten)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from .levels import significance_among
-from .significance import SIGNIFICANCE
+from .significance import SIGNIFICANCE, significance_among
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,9 @@ def _likeliest(
     expected = design[..., 2] + 1e-3 * design[..., 2].mean() + 1e-30
     columns = design.reshape(-1, 3).T * (np.arange(3) < used)[:, None]
     expected = expected * np.median((variances / expected)[freedom > 0])
-    most = (1 + significance_among(variances.size) / np.sqrt(np.maximum(freedom, 1))) ** 2
+    most = (
+        1 + significance_among(variances.size, SIGNIFICANCE) / np.sqrt(np.maximum(freedom, 1))
+    ) ** 2
     for _ in range(4):
         weights = freedom * (variances < most * expected)
         rows = np.sqrt(weights) / expected

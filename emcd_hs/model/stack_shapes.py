@@ -4,6 +4,7 @@ import numpy as np
 
 from ..edges.windows import Windows, within
 from .magnetic import line_basis, line_widths
+from .priors import Priors
 from .shapes import plasmon_echoes, summed_shapes
 
 
@@ -27,7 +28,7 @@ def line_finder(energy: np.ndarray, windows: Windows, lags: np.ndarray) -> np.nd
 
 
 def nonmagnetic_terms(
-    energy: np.ndarray, mean: np.ndarray, windows: Windows
+    energy: np.ndarray, mean: np.ndarray, windows: Windows, priors: Priors
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return N(E) with a white line of unit height, and what else one spectrum may hold.
 
@@ -35,7 +36,7 @@ def nonmagnetic_terms(
     and N's curvature for a change of sharpness. Further terms are a curved background, a slope of
     the edge, and its echo from plural scattering.
     """
-    shapes = summed_shapes(energy, mean, windows)
+    shapes = summed_shapes(energy, mean, windows, priors)
     backgrounds = shapes.under_edge * shapes.log_energy ** np.arange(3)[:, None]
     onset = shapes.edge * (energy > windows.pre_edge[1])
     needed = [shapes.edge, backgrounds[0], shapes.slope, backgrounds[1], shapes.curvature]

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..align.drift import measure_drift
 from ..align.shifting import still_valid
 from ..capacity import require_memory
 from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import Window, Windows, choose_windows, has_background, require_within, within
 from ..exceptions import warn
-from ..faults.pattern_jumps import warn_of_pattern_jumps
+from ..faults.pattern_jumps import drift_with_jumps, warn_of_pattern_jumps
 from ..faults.series import Series, jumps_among_lines, mend_series
 from ..faults.spikes.cube import locate_spikes, remove_spikes
+from ..findings import Findings
 from ..model.background import background_operator
+from ..model.priors import Priors
 from ..recording.accumulator import Region
 from ..recording.arrays import float_type
 from ..recording.products import pixel_products
@@ -32,11 +33,13 @@ class Cleaned:
 
     cube: Any
     record: dict[str, Any]
+    findings: Findings = ()
 
 
 def clean_cube(
     cube: Any,
     working: WorkingCube,
+    priors: Priors,
     *,
     edge: EdgeChoice,
     pre_edge: Window | None,
@@ -46,16 +49,18 @@ def clean_cube(
 ) -> Cleaned:
     """Remove spikes, jumps in current, drift and background. What cannot be used becomes NaN."""
     voxels, excess = np.zeros((3, 0), int), np.zeros(0)
-    if spikes is not False and (found := remove_spikes(working)).bins.size:
-        voxels, excess = locate_spikes(cube, working, found)
+    if spikes is not False and (found := remove_spikes(working, priors)).bins.size:
+        voxels, excess = locate_spikes(cube, working, found, priors)
     series, doses = mend_series(working), np.ones(working.channels.size)
     doses[working.channels] = np.nan
     doses[series.working.channels] = series.exposure
     # The cube keeps its even energy axis, so a jump in energy stays.
     working = replace(series.working, energy=working.energy[series.kept])
     energy, spectrum = working.energy, series.spectrum
-    windows = choose_windows(energy, find_edge(series.working.energy, spectrum, edge))
-    _warn_of_unsteady_beam(series, windows)
+    windows = choose_windows(
+        energy, find_edge(series.working.energy, spectrum, priors.edges, edge), priors.edges
+    )
+    _warn_of_unsteady_beam(series, windows, priors)
     record: dict[str, Any] = {
         **{fault: where for fault, where in series.record.items() if fault != "energy_jumps"},
         "spikes_removed": int(excess.size),
@@ -68,7 +73,7 @@ def clean_cube(
         cube = _apply(_to_equal_dose, cube, doses)
     position = np.cumsum(working.channels).clip(1) - 1  # of each channel among those kept
 
-    moved = None if drift is False else measure_drift(working, windows)
+    moved = None if drift is False else drift_with_jumps(working, windows, priors)
     if moved is not None and (drift or moved.extent * max(working.factors) > WORTH_CORRECTING):
         shifts = moved.shifts[position] * working.factors
         cube = _undo_drift(cube, shifts)
@@ -84,17 +89,21 @@ def clean_cube(
                 f"The pre-edge window must hold three channels and end before the white line at "
                 f"{windows.edge.first:.0f} eV. Choose a wider or earlier one."
             )
-    wanted = pre_edge is not None or has_background(energy, spectrum, windows)
+    wanted = pre_edge is not None or has_background(energy, spectrum, windows, priors.edges)
     if background or (background is None and wanted):
         pre_edge = pre_edge or windows.pre_edge
-        fit, shapes = background_operator(energy, spectrum, pre_edge, windows)
+        fit, shapes = background_operator(energy, spectrum, pre_edge, windows, priors)
         heights = pixel_products(cube, fit[position] * working.channels[:, None])[0]
         record |= {"background": True, "pre_edge": pre_edge}
     shapes = np.where(working.channels, shapes[:, position], np.nan)
-    return Cleaned(_apply(_subtract, cube, heights, shapes, valid), record)
+    return Cleaned(
+        _apply(_subtract, cube, heights, shapes, valid),
+        record,
+        (*working.findings, *windows.findings),
+    )
 
 
-def _warn_of_unsteady_beam(series: Series, windows: Windows) -> None:
+def _warn_of_unsteady_beam(series: Series, windows: Windows, priors: Priors) -> None:
     """A smooth background does not follow such a change, and leaves it in every pixel."""
     working = series.working
     faults = [f"The energy jumps at {at:g} eV" for at, _ in series.record.get("energy_jumps", ())]
@@ -111,7 +120,7 @@ def _warn_of_unsteady_beam(series: Series, windows: Windows) -> None:
         shared = np.mean(kinks[0] * kinks[1])  # counting noise is not
         if shared > max(STEADY**2, np.mean(kinks**2) / 2):
             faults.append(f"The beam current flickers by {np.sqrt(shared):.1%} from image to image")
-    if faults and has_background(working.energy, series.spectrum, windows):
+    if faults and has_background(working.energy, series.spectrum, windows, priors.edges):
         warn(
             f"{'. '.join(faults)}. preprocess() does not correct that, and the paper's methods can "
             "then be far off. Use extract_emcd() on the raw counts."

@@ -18,15 +18,18 @@ from ..estimator.judge.verdict import unless_even
 from ..estimator.result import Detection, Result
 from ..exceptions import warn
 from ..faults.mending import reduce
+from ..findings import Findings
 from ..low_loss.deconvolution import echo_in_post_edge
-from ..model.effects import nuisance_terms
+from ..model.components import Components
 from ..model.errors import ErrorModel
 from ..model.levels import SHIFT_TOLERANCE_EV
 from ..model.line_fit import fit_on_lines
 from ..model.noise import NoiseProbes, noise_probes
 from ..model.options import Options
+from ..model.priors import Priors
 from ..model.shapes import Shapes, summed_shapes
-from ..model.significance import chance_power
+from ..model.significance import SIGNIFICANCE, chance_power
+from ..model.terms import nuisance_terms
 from ..recording.products import pixel_products
 from ..recording.working import WorkingCube
 from .normalisation import error_bar_weights, post_edge_window
@@ -48,23 +51,30 @@ class PaperInput:
     weights: Weights
     window: Window
     levels: np.ndarray
+    findings: Findings = ()
 
 
-def survey(working: WorkingCube, options: Options) -> tuple[Aligned, Weights]:
+def survey(working: WorkingCube, options: Options, priors: Priors) -> tuple[Aligned, Weights]:
     """Run the estimator's stages up to its weights, on a copy of the counts."""
-    aligned = align(reduce(replace(working, counts=working.counts.copy()), options), options)
+    aligned = align(
+        reduce(replace(working, counts=working.counts.copy()), options, priors), options, priors
+    )
     return aligned, weigh(aligned, options)
 
 
 def paper_input(
-    cube: Any, working: WorkingCube, edge: EdgeChoice, post_edge: float | Window | None
+    cube: Any,
+    working: WorkingCube,
+    edge: EdgeChoice,
+    post_edge: float | Window | None,
+    priors: Priors,
 ) -> PaperInput:
     """Survey the cube, and warn of whatever breaks the paper's assumptions."""
     energy, options = working.energy, Options(edge=edge)
     window = post_edge_window(energy, post_edge)
-    aligned, weights = survey(working, options)
+    aligned, weights = survey(working, options, priors)
     windows = aligned.shapes.windows
-    _warn_of_faults(aligned, weights)
+    _warn_of_faults(aligned, weights, priors)
     if window[0] < windows.edge.second + windows.width or any(
         windows.edge.second < other < window[1] for other in windows.neighbours
     ):
@@ -75,7 +85,7 @@ def paper_input(
         )
     shapes, noise = aligned.shapes, weights.projection.noise
     if not np.array_equal(shapes.energy, energy):  # the estimator left out or moved some images
-        shapes = summed_shapes(energy, working.spectrum(), windows)
+        shapes = summed_shapes(energy, working.spectrum(), windows, priors)
         smooth = nuisance_terms(shapes, options, "off the lines").spectra
         samples = working.matrix[:: 1 + working.members.size // 12].astype(float)
         samples -= np.outer(samples.sum(axis=1), shapes.total / shapes.total.sum())
@@ -86,10 +96,10 @@ def paper_input(
             f"The spectra have no counts from {window[0]:g} to {window[1]:g} eV, so they cannot be "
             "normalised there. Choose another post_edge, or use extract_emcd()."
         )
-    return PaperInput(cube, working, shapes, noise, weights, window, levels)
+    return PaperInput(cube, working, shapes, noise, weights, window, levels, aligned.findings)
 
 
-def _warn_of_faults(aligned: Aligned, weights: Weights) -> None:
+def _warn_of_faults(aligned: Aligned, weights: Weights, priors: Priors) -> None:
     shapes, found = aligned.shapes, aligned.data.corrections
     mendable = {
         "their pre-edge background": shapes.raw,
@@ -120,7 +130,7 @@ def _warn_of_faults(aligned: Aligned, weights: Weights) -> None:
             "not allow for that, and can be far off, by more than its errors. Call preprocess() "
             "on the raw counts, or use extract_emcd()."
         )
-    if echo_in_post_edge(shapes.energy, shapes.edge, shapes.windows):
+    if echo_in_post_edge(shapes.energy, shapes.edge, shapes.windows, priors):
         warn(
             "The post-edge has a bulge, which is fine structure or the plural scattering of a "
             "thick sample. This method's errors leave that out. Use extract_emcd(low_loss=...)."
@@ -131,7 +141,9 @@ def _has_more_components(weights: Weights) -> bool:
     """Return whether the cube varies in more ways than by its intensity and its dichroism."""
     projection, gains, surface = weights.projection, weights.gains, weights.surface
     noise = gains @ projection.smoother.measured
-    chance = noise * chance_power(gains.sum()) + 30 * projection.smoother.measured.max()
+    chance = (
+        noise * chance_power(gains.sum(), SIGNIFICANCE) + 30 * projection.smoother.measured.max()
+    )
     smooth = projection.smoother.apply(gains, weights.noisy)
     if not (signal := smooth @ weights.noisy) > chance:
         return False
@@ -167,6 +179,7 @@ def paper_extraction(
     source: PaperInput,
     variants: np.ndarray,
     nonmagnetic: np.ndarray,
+    priors: Priors,
     unsmoothed: np.ndarray | None = None,
     fitted: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Result:
@@ -187,7 +200,6 @@ def paper_extraction(
     amounts, residual = fitted
     intensity = np.where(amounts[..., 0] > 0, amounts[..., 0], np.nan)
     maps = {
-        "emcd": amounts[..., 1] / intensity,
         "residual": residual / intensity,
         "misfit": residual / _expected_residual(source),
         "intensity": intensity / np.nanmax(intensity),
@@ -202,20 +214,21 @@ def paper_extraction(
         systematic_modes=none,
         variants=variants[1:],
     )
-    symmetry = check_symmetry(weights)
+    symmetry = check_symmetry(weights, priors)
     warn_of_valence(source.shapes, symmetry.passed)
     return Result(
         windows,
         energy,
-        magnetic,
+        Components(magnetic[None], (amounts[None, ..., 1] / intensity).astype(np.float32)),
         nonmagnetic,
         errors,
-        unless_even(_detect(source, magnetic, nonmagnetic, errors), symmetry),
+        unless_even(_detect(source, magnetic, nonmagnetic, errors, priors), symmetry, priors),
         {"noise": np.sqrt(variance / noise.inflation)},
         {name: image.astype(np.float32) for name, image in maps.items()},
         {"post_edge_normalisation": True},
         {"normalisation": source.window},
         checks={"symmetry": symmetry},
+        findings=source.findings,
     )
 
 
@@ -227,7 +240,11 @@ def _expected_residual(source: PaperInput) -> np.ndarray:
 
 
 def _detect(
-    source: PaperInput, magnetic: np.ndarray, nonmagnetic: np.ndarray, errors: ErrorModel
+    source: PaperInput,
+    magnetic: np.ndarray,
+    nonmagnetic: np.ndarray,
+    errors: ErrorModel,
+    priors: Priors,
 ) -> Detection:
     """Apply the estimator's test. A shift or blur, which stays in the spectrum, counts as error."""
     shapes = source.shapes
@@ -237,4 +254,4 @@ def _detect(
     fit = fit_on_lines(shapes, magnetic * unit, variance, terms, terms.sizes, 0 * terms.sizes)
     left = fit.coefficients[:, None] * terms.spectra / unit
     errors = replace(errors, systematic_modes=left)
-    return detect(shapes.energy, magnetic, nonmagnetic, errors, shapes.windows)
+    return detect(shapes.energy, magnetic, nonmagnetic, errors, shapes.windows, priors)

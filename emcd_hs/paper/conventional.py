@@ -14,6 +14,7 @@ from ..edges.windows import Window, require_within, within
 from ..estimator.judge.detection import detect
 from ..estimator.result import Result
 from ..exceptions import warn
+from ..model.priors import Priors
 from .common import PaperInput
 from .differences import pair_difference
 from .normalisation import level_weights
@@ -63,10 +64,10 @@ class RawPair:
         return self.counts - self.backgrounds(window or self.pre_edge)
 
 
-def check_pre_edge(raw: RawPair, choice: EdgeChoice) -> None:
+def check_pre_edge(raw: RawPair, choice: EdgeChoice, priors: Priors) -> None:
     """Refuse a background window that reaches the first white line, and warn of one on its foot."""
     known = np.isfinite(raw.counts).all(axis=0)
-    found = find_edge(raw.energy[known], raw.counts.sum(axis=0)[known], choice)
+    found = find_edge(raw.energy[known], raw.counts.sum(axis=0)[known], priors.edges, choice)
     (start, end), line = raw.pre_edge, found.edge.first
     message = (
         f"The pre-edge window from {start:g} to {end:g} eV does not end clear of the first white "
@@ -78,13 +79,13 @@ def check_pre_edge(raw: RawPair, choice: EdgeChoice) -> None:
         warn(message)
 
 
-def conventional_difference(raw: RawPair, source: PaperInput) -> Result:
+def conventional_difference(raw: RawPair, source: PaperInput, priors: Priors) -> Result:
     """Return the first spectrum minus the second. `source` holds them less their backgrounds.
 
     The statistical error follows the noise through both windows. The systematic one is half the
     range of the ratio when either window loses a quarter at either end.
     """
-    found, kept = pair_difference(source), source.working.channels
+    found, kept = pair_difference(source, priors), source.working.channels
     energy, inside = found.energy, raw.fitted(raw.pre_edge)[kept]
     shapes = raw.shapes(raw.backgrounds(raw.pre_edge).sum(axis=0))[:, kept]
     fit = np.zeros(shapes.shape)
@@ -106,7 +107,7 @@ def conventional_difference(raw: RawPair, source: PaperInput) -> Result:
     )
     detection = found.detection
     if detection.detected:  # so far without the noise of the backgrounds
-        detection = detect(energy, found.magnetic, found.nonmagnetic, errors, found.windows)
+        detection = detect(energy, found.magnetic, found.nonmagnetic, errors, found.windows, priors)
     return replace(
         found,
         errors=errors,

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..estimator.result import Result
+from ..model.priors import Priors
 from .common import PaperInput, fit_pixels, paper_extraction
 from .nmf import non_negative_fit
 
 
 def resolve_curves(
-    source: PaperInput, factors: np.ndarray, channel_weights: np.ndarray
+    source: PaperInput, factors: np.ndarray, channel_weights: np.ndarray, priors: Priors
 ) -> tuple[Result, np.ndarray, np.ndarray]:
     """Return the result, the normalised factors, and their loadings over the original pixels."""
     levels = factors @ source.levels
@@ -32,7 +33,7 @@ def resolve_curves(
     gram = (factors * channel_weights) @ factors.T
     loadings = fitted[0].reshape(-1, 2) @ np.array([[0.5, 0.5], [0.5, -0.5]])
     loadings = non_negative_fit(gram, loadings @ gram)
-    extraction = paper_extraction(source, variants, spectra[0], unsmoothed, fitted)
+    extraction = paper_extraction(source, variants, spectra[0], priors, unsmoothed, fitted)
     oriented = extraction.with_first_line_negative()
     order = slice(None, None, 1 if oriented is extraction else -1)
     return oriented, factors[order], loadings[:, order]

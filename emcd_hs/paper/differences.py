@@ -7,6 +7,7 @@ import numpy as np
 
 from ..align.row import Row
 from ..estimator.result import Result
+from ..model.priors import Priors
 from ..recording.working import bin_image
 from .common import PaperInput, paper_extraction
 
@@ -37,9 +38,9 @@ def rectangle(bounds: tuple[float, ...]) -> Inside:
     )  # fmt: skip
 
 
-def pair_difference(source: PaperInput) -> Result:
+def pair_difference(source: PaperInput, priors: Priors) -> Result:
     """Return the first spectrum minus the second. The sign is the user's, so it is kept."""
-    return _difference(source, np.eye(2), np.array([1.0, -1.0]))
+    return _difference(source, np.eye(2), np.array([1.0, -1.0]), priors)
 
 
 def window_difference(
@@ -49,6 +50,7 @@ def window_difference(
     row: Row,
     inside: Inside,
     mirrors: tuple[tuple[int, int], ...],
+    priors: Priors,
 ) -> Result:
     """Return the signed mean of the normalised spectra in a window and in its mirror images."""
     valid = np.isfinite(source.working.totals)
@@ -68,7 +70,9 @@ def window_difference(
             )
         signs[chosen] = flip_along * flip_across
         coverage.append(bin_image(chosen, source.working.factors).ravel())
-    result = _difference(source, np.array(coverage), np.prod(mirrors, axis=1) / len(mirrors) * 2)
+    result = _difference(
+        source, np.array(coverage), np.prod(mirrors, axis=1) / len(mirrors) * 2, priors
+    )
     settings = {
         "centre": tuple(row.centre.tolist()),
         "g": tuple(row.g.tolist()),
@@ -77,11 +81,14 @@ def window_difference(
     return replace(
         result,
         settings={**result.settings, **settings},
+        findings=(*result.findings, *row.findings),
         extras={"spots": row.spots, "windows": signs},
     ).with_first_line_negative()
 
 
-def _difference(source: PaperInput, coverage: np.ndarray, signs: np.ndarray) -> Result:
+def _difference(
+    source: PaperInput, coverage: np.ndarray, signs: np.ndarray, priors: Priors
+) -> Result:
     used = np.flatnonzero(coverage.any(axis=0))
     counts = source.working.matrix[used].astype(float)
     levels = counts @ source.levels
@@ -96,7 +103,9 @@ def _difference(source: PaperInput, coverage: np.ndarray, signs: np.ndarray) -> 
             "eV to normalise by. Choose another post_edge, or use extract_emcd()."
         )
     weights = np.tensordot(signs, shares / shares.sum(axis=1, keepdims=True), 1)
-    return paper_extraction(source, (weights / np.where(usable, levels, 1)).T @ counts, nonmagnetic)
+    return paper_extraction(
+        source, (weights / np.where(usable, levels, 1)).T @ counts, nonmagnetic, priors
+    )
 
 
 def _lookup(

@@ -15,6 +15,7 @@ from ..estimator.baseline.fit import fit_baseline
 from ..estimator.baseline.summed import sum_spectra
 from ..exceptions import silenced_warnings
 from ..model.options import Options
+from ..model.priors import Priors
 from ..recording.working import WorkingCube
 from .common import survey
 
@@ -29,7 +30,7 @@ class Flattening:
 
 
 def flattening(
-    working: WorkingCube, edge: EdgeChoice, widening: bool, shift: bool
+    working: WorkingCube, edge: EdgeChoice, widening: bool, shift: bool, priors: Priors
 ) -> Flattening | None:
     """Return what removes widening and energy shift, or None if the spectra form no image."""
     options = Options(
@@ -40,13 +41,13 @@ def flattening(
         spikes=False,
     )
     with silenced_warnings():  # the method that follows gives its own
-        aligned, weights = survey(working, options)
+        aligned, weights = survey(working, options, priors)
     if not len(weights.blind):
         return None
     projection, shapes, surface = weights.projection, aligned.shapes, weights.surface
     bins, smoother = projection.bins, projection.smoother
     nuisance = slice(1, projection.nuisance_count)  # all but the scale
-    summed = sum_spectra(aligned, weights, None)
+    summed = sum_spectra(aligned, weights, None, priors)
     magnetic = fit_baseline(shapes, projection, summed).spectrum
     gathered = summed.factor * (weights.signal @ weights.noisy)
     to_maps = projection.basis[:, nuisance] * projection.whiten[:, None]

@@ -13,6 +13,7 @@ from ..edges.table import EDGES
 from ..edges.windows import within
 from ..exceptions import silenced_warnings
 from ..model.background import power_law
+from ..model.priors import PRIORS
 from ..quantification.dose import continuum_probability
 from ..quantification.signal_to_noise import Aperture
 from ..signals.conversion import as_emcd
@@ -57,7 +58,7 @@ def incident_electrons(
     total, edge = counts.sum(axis=(0, 1)), EDGES[setup.element]
     if instrument.background:
         before = (energy[0], max(edge.first - PRE_EDGE_GAP, energy[3]))
-        total = total - power_law(energy, total, before, edge)
+        total = total - power_law(energy, total, before, edge, PRIORS)
     step = within(
         energy, (min(edge.second + STEP_WINDOW[0], energy[-3]), edge.second + STEP_WINDOW[1])
     )

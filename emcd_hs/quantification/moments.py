@@ -9,6 +9,7 @@ from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS,
 from ..edges.table import LIFETIMES, Edge
 from ..exceptions import warn
 from ..model.errors import Ratio
+from ..model.priors import Priors
 from ..simulation.bloch import SiteMaps
 from ..simulation.cubes import Grid
 from .registration import Pattern, place, sample_grid
@@ -42,11 +43,13 @@ def warn_if_spin_rule_is_poor(edge: Edge) -> None:
     )
 
 
-def fit_map(pattern: Pattern, grid: Grid, maps: SiteMaps, g_length: float) -> MapFit:
+def fit_map(
+    pattern: Pattern, grid: Grid, maps: SiteMaps, g_length: float, priors: Priors
+) -> MapFit:
     """Resample the model to the measured pixels, and regress one map on the other."""
     a = maps.nonmagnetic.sum(axis=0)
     positions, weights, measured = pattern.points(8000)
-    q = place(pattern, grid, a, g_length)(positions)
+    q = place(pattern, grid, a, g_length, priors)(positions)
     simulated = sample_grid(maps.magnetic.sum(axis=0) / a, grid, q)
     inside = np.isfinite(simulated)
     if inside.sum() < 20:

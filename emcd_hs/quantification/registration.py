@@ -8,6 +8,7 @@ from scipy import ndimage, optimize
 
 from ..align.row import find_row
 from ..exceptions import silenced_warnings
+from ..model.priors import Priors
 from ..recording.working import bin_factors, bin_image
 from ..simulation.cubes import Grid
 
@@ -69,12 +70,12 @@ def log_misfit(measured: np.ndarray, simulated: np.ndarray) -> np.ndarray:
     )
 
 
-def candidate_placements(pattern: Pattern, g_length: float) -> list[Placement]:
+def candidate_placements(pattern: Pattern, g_length: float, priors: Priors) -> list[Placement]:
     """Return the data's own calibration, if any, then the row's two directions, if it is found."""
     found = [Placement()] if pattern.calibrated else []
     try:
         with silenced_warnings():
-            row = find_row(pattern.intensity, pattern.x, pattern.y)
+            row = find_row(pattern.intensity, pattern.x, pattern.y, priors)
     except ValueError as error:
         if not found:
             raise ValueError(
@@ -87,7 +88,9 @@ def candidate_placements(pattern: Pattern, g_length: float) -> list[Placement]:
     ]
 
 
-def place(pattern: Pattern, grid: Grid, model: np.ndarray, g_length: float) -> Placement:
+def place(
+    pattern: Pattern, grid: Grid, model: np.ndarray, g_length: float, priors: Priors
+) -> Placement:
     """Return the placement under which the simulated intensity `model` best fits the pattern."""
     positions, intensity, _ = pattern.points(2000)
 
@@ -96,7 +99,7 @@ def place(pattern: Pattern, grid: Grid, model: np.ndarray, g_length: float) -> P
 
     if pattern.calibrated and _rms(misfit(Placement())) < CALIBRATED:
         return Placement()
-    refined = [_refine(misfit, start) for start in candidate_placements(pattern, g_length)]
+    refined = [_refine(misfit, start) for start in candidate_placements(pattern, g_length, priors)]
     best = min(refined, key=lambda placement: _rms(misfit(placement)))
     # A model of the wrong thickness fits badly anywhere, and must not bend good axes.
     if pattern.calibrated and _rms(misfit(Placement())) < 1.5 * _rms(misfit(best)):

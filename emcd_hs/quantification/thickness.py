@@ -7,6 +7,7 @@ from scipy import optimize
 
 from ..edges.table import EDGES
 from ..exceptions import warn
+from ..model.priors import Priors
 from ..simulation.beams import Beams
 from ..simulation.bloch import site_maps
 from ..simulation.cubes import Grid, beams_for
@@ -33,7 +34,7 @@ class ThicknessFit:
 
 
 def fit_thickness(
-    pattern: Pattern, setup: Setup, grid: Grid, span: tuple[float, float]
+    pattern: Pattern, setup: Setup, grid: Grid, span: tuple[float, float], priors: Priors
 ) -> ThicknessFit:
     """Scan thickness and tilt, then refine both together with the pattern's position."""
     for thickness in span:
@@ -47,7 +48,7 @@ def fit_thickness(
 
     thicknesses = np.arange(span[0], span[1] + SCAN_STEP / 2, SCAN_STEP).clip(*span)
     trials = []
-    for placement in candidate_placements(pattern, setup.g_length):
+    for placement in candidate_placements(pattern, setup.g_length, priors):
         for tilt in SCAN_TILTS:
             centre = (setup.laue_centre[0] + tilt, setup.laue_centre[1])
             scan = _intensities(setup, beams, centre, placement(positions[::4]), thicknesses)

@@ -54,7 +54,7 @@ class Recording:
         return self.passes == self.width
 
     def arranged(self) -> "Recording":
-        """Return the recording with data as (rows of s, columns of s, q, channels), fit for `sweep`.
+        """Return it with data as (rows of s, columns of s, q, channels), as `sweep` needs.
 
         Lazy data are chunked along s alone. If they fit in one task they are read now, once.
         """

@@ -69,6 +69,12 @@ class WorkingCube:
         rows = np.ones(self.counts.shape[1], np.float32) @ self.counts
         return rows.sum(axis=0, dtype=float)
 
+    def pixel_weights(self, weights: np.ndarray) -> np.ndarray:
+        """Give each original pixel the weight of its bin, or 0 if it was left out."""
+        y, x = np.ogrid[: self.totals.shape[0], : self.totals.shape[1]]
+        of_bin = weights.reshape(self.members.shape)[y // self.factors[0], x // self.factors[1]]
+        return np.where(np.isnan(self.totals), 0, of_bin)
+
     def to_pixels(self, binned: np.ndarray) -> np.ndarray:
         """Interpolate a map from the bins to the pixels. A NaN bin takes its neighbour's value."""
         image = fill_from_nearest(binned, np.isfinite(binned)).astype(np.float32)

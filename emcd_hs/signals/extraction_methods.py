@@ -13,6 +13,7 @@ from ..estimator.pipeline import extract_stack
 from ..estimator.request import Request
 from ..exceptions import silenced_warnings, warn
 from ..model.options import Options
+from ..model.priors import PRIORS
 from ..recording.working import WorkingCube
 from . import inputs, stack_results
 from .creation import title_of
@@ -22,7 +23,7 @@ from .region_notes import note_regions
 from .regions import choose_regions
 from .rois import is_roi
 from .roles import ANGLE, CONDITION, PLACE, Axis, axis_name, read_roles, role_of
-from .running import running
+from .running import running, warn_of
 from .spectra import Spectra, is_image, pixel_aspect, pixel_mask
 
 if TYPE_CHECKING:
@@ -140,11 +141,12 @@ class ExtractionMethods:
                     "magnetic signal and hides the noise. The ratio may be far off, and its errors "
                     "too small. Pass the raw counts: extract_emcd() does its own averaging."
                 )
-            whole = extract_stack(stack, request)
+            whole = extract_stack(stack, request, PRIORS)
             settings = whole.extraction.settings | _as_read(spectra, roles, whole.working)
             found = replace(whole.extraction, settings=settings)
             if roles is None:
                 return finish(self, spectra, found, whole.working, "extract_emcd", limits, issued)
+            warn_of(found.findings)
             whole = replace(whole, extraction=found)
             result = stack_results.stack_signal(self, whole, angles, steps, places, chosen, options)
             if chosen is not None:

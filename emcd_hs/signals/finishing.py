@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..estimator.result import Result
+from ..estimator.result import Result, worded
 from ..recording.working import WorkingCube
 from . import results
+from .running import warn_of
 from .spectra import Spectra
 from .sum_rules import evaluate_sum_rules
 
@@ -32,9 +33,10 @@ def finish(
     limits: Any,
     issued: list[str],
 ) -> EMCDSignal:
+    warn_of(found.findings)
     if found.detection.detected and spectra.is_real_space(working):
         found = replace(
-            found, detection=replace(found.detection, detected=False, reason=REAL_SPACE)
+            found, detection=replace(found.detection, detected=False, reason=worded(REAL_SPACE))
         )
     result = results.result_signal(signal, spectra.axes, found, method, working)
     return evaluated(result, limits, issued)

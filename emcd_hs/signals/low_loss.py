@@ -10,6 +10,7 @@ import numpy as np
 
 from ..edges.table import edge_named
 from ..low_loss.losses import FLAT_TOP, require_unclipped
+from ..model.priors import PRIORS
 from ..recording.recording import Recording
 from ..recording.working import MAX_BINS
 from .axes import length_kind
@@ -35,7 +36,7 @@ def low_loss_stacks(
 
 def _spectra(low_loss: Any) -> Spectra:
     if isinstance(low_loss, str | PathLike):
-        from ..io.loading import load_low_loss  # io builds on signals, so only when it is needed
+        from ..io.loading import load_low_loss
 
         if _names_an_edge(low_loss):
             raise TypeError(
@@ -131,4 +132,4 @@ def _check_recorded(data: Any) -> None:
     highest = np.where(tops >= tops.max() * (1 - FLAT_TOP), totals, 0)
     if highest.sum() > CLIPPED_TOLERANCE * totals.sum():
         brightest = np.unravel_index(highest.argmax(), highest.shape)
-        require_unclipped(np.asarray(finite[brightest], float)[None])
+        require_unclipped(np.asarray(finite[brightest], float)[None], PRIORS)

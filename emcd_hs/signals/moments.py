@@ -11,6 +11,7 @@ from ..edges.limits import Limits
 from ..edges.table import EDGES, Edge
 from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..model.errors import Ratio
+from ..model.priors import PRIORS
 from ..quantification import moments, thickness
 from ..quantification.registration import Pattern
 from ..simulation import cubes
@@ -84,7 +85,9 @@ def fit_thickness(result: BaseSignal, model: BaseSignal, span: Any) -> Any:
     pattern = _pattern(result)
     with recorded_warnings() as issued:
         before = len(issued)
-        fit = thickness.fit_thickness(pattern, setup, grid, (float(span[0]), float(span[1])))
+        fit = thickness.fit_thickness(
+            pattern, setup, grid, (float(span[0]), float(span[1])), PRIORS
+        )
     setup = replace(setup, laue_centre=fit.laue_centre)
     maps = cubes.grid_maps(setup, grid, fit.thickness, EDGES[setup.element].first)
     energy = find_energy_axis(model).energy
@@ -130,7 +133,7 @@ def _compare(signal: BaseSignal, model: BaseSignal, edge: Edge) -> dict[str, Any
             warn(
                 f"The model is for {setup.voltage:g} kV, but the data were taken at {voltage:g} kV."
             )
-        fit = moments.fit_map(pattern, grid, simulated.true_maps(model), setup.g_length)
+        fit = moments.fit_map(pattern, grid, simulated.true_maps(model), setup.g_length, PRIORS)
         doubts = tuple(issued[before:]) or None
     covariance = model.metadata.get_item("EMCD.Simulation.Fit._covariance")
     doubt = (
@@ -143,7 +146,7 @@ def _compare(signal: BaseSignal, model: BaseSignal, edge: Edge) -> dict[str, Any
         retarded = replace(setup, retardation=True)
         maps = cubes.grid_maps(retarded, grid, depth, EDGES[setup.element].first)
         with silenced_warnings():
-            slope = moments.fit_map(pattern, grid, maps, setup.g_length).slope
+            slope = moments.fit_map(pattern, grid, maps, setup.g_length, PRIORS).slope
         doubt = float(np.hypot(doubt, abs(slope / fit.slope) - 1))
     return {
         "crystal": setup.crystal.name,

@@ -10,6 +10,7 @@ import numpy as np
 from ..align.row import Row, find_row
 from ..edges.finding import EdgeChoice
 from ..estimator.result import Result
+from ..model.priors import PRIORS
 from ..paper import differences
 from ..paper.common import PaperInput, paper_input
 from ..paper.conventional import BackgroundKind, RawPair, check_pre_edge, conventional_difference
@@ -74,7 +75,9 @@ class PaperMethods:
             spectra, source = _paper_input(self, post_edge, edge, mask)
             estimator = SmoothNMF(smoothness=smoothness)
             factors = decomposition.decompose(source.working, estimator)
-            found, factors, loadings = resolve_curves(source, factors, estimator.channel_weights_)
+            found, factors, loadings = resolve_curves(
+                source, factors, estimator.channel_weights_, PRIORS
+            )
             fit = {
                 "smoothness": tuple(estimator.smoothness_.tolist()),
                 "iterations": estimator.n_iter_,
@@ -175,9 +178,9 @@ class PaperMethods:
             raw = _raw_pair(self, pre_edge, background)
             spectra, source = _paper_input(self, post_edge, edge, mask, raw)
             if raw is not None:
-                found = conventional_difference(raw, source)
+                found = conventional_difference(raw, source, PRIORS)
             elif spectra.count == 2:
-                found = differences.pair_difference(source)
+                found = differences.pair_difference(source, PRIORS)
             else:
                 found = _in_windows(spectra, source, window, centre, g, differences.MIRRORS[:2])
             return finish(self, spectra, found, source.working, "single_difference", limits, issued)
@@ -210,10 +213,10 @@ def _paper_input(
     spectra = Spectra.of(signal)
     spectra.require_several()
     if raw is not None:
-        check_pre_edge(raw, edge)
+        check_pre_edge(raw, edge, PRIORS)
         spectra = replace(spectra, data=raw.edges().reshape(spectra.data.shape))
     window = inputs.window_or_width(post_edge, "post_edge")
-    return spectra, paper_input(spectra.cube, spectra.reduce(mask), edge, window)
+    return spectra, paper_input(spectra.cube, spectra.reduce(mask), edge, window, PRIORS)
 
 
 def _in_windows(
@@ -237,9 +240,9 @@ def _in_windows(
             "Give centre as (x, y), and g as a length or a vector (x, y) that is not zero."
         )
     y, x = (axis["values"] for axis in spectra.axes)
-    row = find_row(source.working.totals, x, y, centre, g)
+    row = find_row(source.working.totals, x, y, PRIORS, centre, g)
     inside, described = _window_shape(window, row)
-    found = differences.window_difference(source, x, y, row, inside, mirrors)
+    found = differences.window_difference(source, x, y, row, inside, mirrors, PRIORS)
     return replace(found, settings=found.settings | {"window": described})
 
 

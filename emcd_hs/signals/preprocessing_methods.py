@@ -9,6 +9,7 @@ from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import choose_windows, has_background
 from ..exceptions import silenced_warnings, warn
 from ..faults.pixels import reduce_cube
+from ..model.priors import PRIORS
 from ..paper.cleaning import clean_cube, divide_pixels, subtract_parts
 from ..paper.flattening import flattening
 from ..paper.normalisation import level_weights, post_edge_window
@@ -18,7 +19,7 @@ from . import inputs
 from .creation import plain, stamp
 from .decomposition import forget_decomposition
 from .private import copy_with_data
-from .running import running
+from .running import running, warn_of
 from .spectra import Spectra
 
 
@@ -116,22 +117,29 @@ class PreprocessingMethods:
             cleaned = clean_cube(
                 spectra.cube,
                 spectra.reduce(mask, bad_pixels=bad_pixels, saturation=saturation),
+                PRIORS,
                 edge=edge,
                 pre_edge=inputs.window(pre_edge, "pre_edge"),
                 background=background,
                 drift=drift,
                 spikes=spikes,
             )
+            warn_of(cleaned.findings)
             cube, record = cleaned.cube, cleaned.record
             wanted = [
                 record["background"] if on is None else on for on in (widening, non_isochromaticity)
             ]
             if any(wanted) and spectra.is_image:
                 working = reduce_cube(
-                    cube, spectra.energy, bad_pixels=False, saturation=np.inf, aspect=spectra.aspect
+                    cube,
+                    spectra.energy,
+                    PRIORS,
+                    bad_pixels=False,
+                    saturation=np.inf,
+                    aspect=spectra.aspect,
                 )
                 if not spectra.is_real_space(working) and (
-                    flat := flattening(working, edge, *wanted)
+                    flat := flattening(working, edge, wanted[0], wanted[1], PRIORS)
                 ):
                     cube, record = (
                         subtract_parts(cube, flat.amounts, flat.spectra),
@@ -143,7 +151,12 @@ class PreprocessingMethods:
 def _has_background(working: WorkingCube) -> bool:
     energy, spectrum = working.energy, working.spectrum()
     with suppress(ValueError), silenced_warnings():  # normalising needs no white lines
-        return has_background(energy, spectrum, choose_windows(energy, find_edge(energy, spectrum)))
+        return has_background(
+            energy,
+            spectrum,
+            choose_windows(energy, find_edge(energy, spectrum, PRIORS.edges), PRIORS.edges),
+            PRIORS.edges,
+        )
     return False
 
 

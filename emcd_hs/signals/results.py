@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import json
 import zlib
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import hyperspy.api as hs
 import numpy as np
 
 from ..edges.table import Edge
-from ..estimator.result import Result
+from ..estimator.result import Check, Result
 from ..model.errors import ErrorModel
 from ..recording.working import WorkingCube
+from ..report.wording import in_words
 from .creation import navigation_dicts, new_spectra, plain, stamp, title_of, versions
 from .private import array_axes
 
@@ -63,9 +63,10 @@ def result_signal(
             "Detection": {
                 "detected": detection.detected,
                 "p_value": detection.p_value,
-                "reason": detection.reason or None,
+                "reason": detection.reason and in_words(detection.reason),
             },
-            "Checks": {name: asdict(check) for name, check in extraction.checks.items()} or None,
+            "Checks": {name: _check_node(check) for name, check in extraction.checks.items()}
+            or None,
             "Corrections": corrections,
             "Windows": {
                 **chosen,
@@ -87,6 +88,7 @@ def result_signal(
     }
     tree[MAPS] = {
         "axes": axes_as_text(axes),
+        "emcd": extraction.components.angles[0].reshape(shape),
         **{name: image.reshape(shape) for name, image in extraction.maps.items()},
         **{name: array for name, array in extraction.extras.items() if array.size},
     }
@@ -106,6 +108,12 @@ def result_signal(
         f"EMCD of {title}" if title else "EMCD",
         metadata,
     )
+
+
+def _check_node(check: Check) -> dict[str, Any]:
+    figures = {"value": check.finding.figure, "limit": check.finding.limit}
+    known = {name: figure for name, figure in figures.items() if not np.isnan(figure)}
+    return {"passed": check.passed, "note": in_words(check.finding), **known}
 
 
 def edge_node(edge: Edge) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """The setting in which a method runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
 import hyperspy.api as hs
 from threadpoolctl import ThreadpoolController
 
-from ..exceptions import recorded_warnings
+from ..exceptions import recorded_warnings, warn
+from ..findings import Finding
 from ..recording.progress import show_progress
+from ..report.wording import in_words
 
 
 @cache
@@ -30,3 +32,9 @@ def running(show_progressbar: bool | None) -> Iterator[list[str]]:
             yield issued
     finally:
         show_progress.reset(token)
+
+
+def warn_of(findings: Iterable[Finding]) -> None:
+    """Issue each finding as a warning. Within one method, the same words are issued only once."""
+    for finding in findings:
+        warn(in_words(finding))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..exceptions import warn
 from ..faults.pixels import reduce_cube
+from ..model.priors import PRIORS
 from ..recording.recording import Recording
 from ..recording.working import MAX_APERTURES, WorkingCube
 from .axes import APERTURE, COLUMN, EnergyAxis, find_energy_axis, length_kind, other_axes
@@ -120,7 +121,9 @@ class Spectra:
 
     def reduce(self, mask: Any = None, **options: Any) -> WorkingCube:
         options |= {"separate": not self.is_image, "aspect": self.aspect}
-        return reduce_cube(self.cube, self.energy, mask=pixel_mask(mask, self.axes), **options)
+        return reduce_cube(
+            self.cube, self.energy, PRIORS, mask=pixel_mask(mask, self.axes), **options
+        )
 
     @property
     def is_image(self) -> bool:

@@ -14,6 +14,7 @@ from ..estimator.pipeline import StackResult
 from ..estimator.readout.regions import RegionResults, RegionSums, evaluate_regions
 from ..exceptions import recorded_warnings, warn
 from ..model.options import Options
+from ..model.priors import PRIORS
 from . import results
 from .creation import navigation_dicts, new_spectra, plain, title_of
 from .regions import Regions
@@ -53,7 +54,7 @@ def stack_signal(
     laid_out = [axis | {"role": CONDITION} for axis in regions.axes[: len(steps)]]
     choices = {
         "options": asdict(replace(options, edge=None)),
-        "windows": asdict(whole.extraction.windows),
+        "windows": asdict(replace(whole.extraction.windows, findings=())),
     }
     stored = {
         "axes": results.axes_as_text([*laid_out, *regions.axes[len(steps) :]]),
@@ -158,7 +159,7 @@ def region_results(signal: BaseSignal) -> RegionResults:
             tuple((each[0], each[1:]) for each in low),
         )
         with recorded_warnings() as issued:
-            found = evaluate_regions(sums, Options(**choices["options"]), windows, limits)
+            found = evaluate_regions(sums, Options(**choices["options"]), windows, limits, PRIORS)
         results.keep_warnings(signal, issued)
         node.add_dictionary({"Evaluated": {"limits": limits, **asdict(found)}})
     return RegionResults(

@@ -14,10 +14,12 @@ from ..edges.table import EDGES, Edge
 from ..edges.windows import require_within, within
 from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..model.errors import evaluate_ratio
+from ..model.priors import PRIORS
 from ..quantification.moments import warn_if_spin_rule_is_poor
 from . import dichroism, inputs, moments, results
 from .axes import find_energy_axis
 from .creation import plain, stamp
+from .running import warn_of
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -120,7 +122,9 @@ def _edge_of(
         else within(energy, (limits[0] - 5, limits[-1] + 5))
     )
     try:
-        return find_edge(energy[near], np.abs(spectrum[near]), choice).edge
+        found = find_edge(energy[near], np.abs(spectrum[near]), PRIORS.edges, choice)
+        warn_of(found.findings)
+        return found.edge
     except ValueError:
         if choice is not None or limits is None or len(limits) != 3:
             raise
@@ -142,7 +146,7 @@ def _edge_of(
 def _moved_edge(signal: BaseSignal, energy: np.ndarray, spectrum: np.ndarray, stored: Edge) -> Edge:
     """Return a changed result's edge, which is elsewhere if its axis was recalibrated."""
     with suppress(ValueError), silenced_warnings():
-        found = find_edge(energy, np.abs(spectrum), stored.element).edge
+        found = find_edge(energy, np.abs(spectrum), PRIORS.edges, stored.element).edge
         if abs(found.first - stored.first) > RECALIBRATED and found != EDGES[stored.element]:
             if "Windows" in signal.metadata.EMCD:
                 del signal.metadata.EMCD.Windows

@@ -4,8 +4,11 @@ from scipy.special import voigt_profile
 
 import emcd_hs
 from emcd_hs.edges.finding import find_edge
+from emcd_hs.edges.priors import EdgePriors
 from emcd_hs.edges.windows import choose_windows
 from tests.support import energy_of
+
+PRIORS = EdgePriors()
 
 
 def spectrum(energy, *pairs):
@@ -26,7 +29,7 @@ def spectrum(energy, *pairs):
 def test_edge_is_found_with_the_scale_off(name, first, second, offset, step, rng):
     energy = np.arange(first - 50, first + 90, step)
     counts = rng.poisson(1e4 * spectrum(energy, (first + offset, second + offset, 1))).astype(float)
-    edge = find_edge(energy, counts).edge
+    edge = find_edge(energy, counts, PRIORS).edge
     assert edge.element == name
     assert (edge.first, edge.second) == pytest.approx((first + offset, second + offset), abs=0.6)
 
@@ -35,14 +38,14 @@ def test_two_pairs_are_named_and_the_windows_avoid_the_other():
     energy = np.arange(660, 860, 0.5)
     counts = spectrum(energy, (709, 722, 1), (779, 794, 0.6))
     with pytest.warns(emcd_hs.EMCDWarning, match=r"Fe L2,3 was taken.*edge='Co'"):
-        assert choose_windows(energy, find_edge(energy, counts)).post_edge[1] < 770
-    assert choose_windows(energy, find_edge(energy, counts, "Co")).pre_edge[0] > 735
+        assert choose_windows(energy, find_edge(energy, counts, PRIORS), PRIORS).post_edge[1] < 770
+    assert choose_windows(energy, find_edge(energy, counts, PRIORS, "Co"), PRIORS).pre_edge[0] > 735
 
 
 def test_a_plain_background_has_no_edge(rng):
     energy = np.arange(400, 1000, 0.5)
     with pytest.raises(ValueError, match="No white-line pair"):
-        find_edge(energy, rng.poisson(1e4 * spectrum(energy)).astype(float))
+        find_edge(energy, rng.poisson(1e4 * spectrum(energy)).astype(float), PRIORS)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +53,6 @@ def test_a_plain_background_has_no_edge(rng):
 )
 def test_measured_edges_are_named(reference, name, element):
     signal = emcd_hs.load(reference / "eels" / name)
-    found = find_edge(energy_of(signal), signal.data.astype(float))
+    found = find_edge(energy_of(signal), signal.data.astype(float), PRIORS)
     assert found.edge.element == element
-    assert choose_windows(energy_of(signal), found).pre_edge[0] > 555  # past oxygen
+    assert choose_windows(energy_of(signal), found, PRIORS).pre_edge[0] > 555  # past oxygen

@@ -5,6 +5,7 @@ from scipy.special import voigt_profile
 
 import emcd_hs
 from emcd_hs.low_loss.losses import inelastic_losses
+from emcd_hs.model.priors import PRIORS
 from tests.support import energy_of, error, quiet, raw, with_data
 
 
@@ -61,7 +62,7 @@ def with_spike(spectrum, energy, height, width):
 def test_a_spike_leaves_the_losses(energy, height, width, rng):
     spectrum = with_data(low_loss(), rng.poisson(low_loss().data).astype(float))
     clean, found = (
-        inelastic_losses(energy_of(each), each.data)
+        inelastic_losses(energy_of(each), each.data, PRIORS)
         for each in (spectrum, with_spike(spectrum, energy, height, width))
     )
     assert (clean.spikes, found.spikes) == (0, 1)
@@ -92,14 +93,14 @@ def test_narrow_plasmons_and_a_few_counts_are_no_spikes(step, plasmon, width, rn
     for resolution in (0.4, 1):
         energy, shares = narrow_plasmon(step, resolution, plasmon, width)
         for counts in (shares, *(rng.poisson(total * shares) for total in (1e3, 1e4, 1e7))):
-            assert inelastic_losses(energy, counts.astype(float)).spikes == 0
+            assert inelastic_losses(energy, counts.astype(float), PRIORS).spikes == 0
 
 
 def test_a_spike_that_cannot_be_bridged_is_named():
     energy, shares = narrow_plasmon(0.5, 2, 22, 12)
     shares[shares.argmax() + np.arange(4, 12)] += shares.max() * np.hanning(8) / 2
     with pytest.warns(emcd_hs.EMCDWarning, match="second peak"):
-        inelastic_losses(energy, shares)
+        inelastic_losses(energy, shares, PRIORS)
 
 
 @pytest.mark.filterwarnings("ignore:Loading old file version")
@@ -109,4 +110,4 @@ def test_a_spike_that_cannot_be_bridged_is_named():
 def test_measured_low_losses_have_no_spikes(reference, name):
     measured = hs.load(reference / "eels" / name)
     for counts in np.atleast_2d(measured.data):
-        assert inelastic_losses(energy_of(measured), counts).spikes == 0
+        assert inelastic_losses(energy_of(measured), counts, PRIORS).spikes == 0

@@ -10,15 +10,18 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from ...align.drift import APPARENT, WORTH_RESAMPLING, Drift, measure_drift, undo_drift
+from ...align.drift import APPARENT, WORTH_RESAMPLING, Drift, undo_drift
 from ...edges.finding import refind_edge
 from ...edges.windows import choose_windows
 from ...faults.mending import Reduced
-from ...model.effects import nuisance_terms
+from ...faults.pattern_jumps import drift_with_jumps, warn_of_pattern_jumps
+from ...findings import Findings
 from ...model.levels import SHIFT_TOLERANCE_EV
 from ...model.line_fit import fit_on_lines
 from ...model.options import Options
+from ...model.priors import Priors
 from ...model.shapes import Shapes, summed_shapes
+from ...model.terms import nuisance_terms
 from ...recording.progress import progress
 
 
@@ -39,19 +42,22 @@ class Aligned:
     drift: Drift | None
     moving: bool
     offsets: np.ndarray
+    findings: Findings = ()
 
 
-def align(data: Reduced, options: Options) -> Aligned:
+def align(data: Reduced, options: Options, priors: Priors) -> Aligned:
     """Align the reduced data, whose counts are changed in place."""
     working, spectrum, windows = data.working, data.spectrum, data.windows
-    drift = None if options.drift is False else measure_drift(working, windows)
+    drift = None if options.drift is False else drift_with_jumps(working, windows, priors)
     resample = drift is not None and (drift.extent > WORTH_RESAMPLING or bool(options.drift))
     if drift is not None and resample:
-        working = undo_drift(working, drift)
+        working = undo_drift(working, drift, priors)
         spectrum = working.spectrum()
+    if drift is not None:
+        warn_of_pattern_jumps(drift.record(working))
     moving = drift is not None and (resample or drift.jitters or drift.extent > APPARENT)
 
-    shapes = summed_shapes(working.energy, spectrum, windows, options.background)
+    shapes = summed_shapes(working.energy, spectrum, windows, priors, options.background)
     offsets = np.zeros(working.members.size)
     if working.separate and options.non_isochromaticity is not False and windows.seen:
         lit = np.flatnonzero(working.matrix.any(axis=1))
@@ -59,12 +65,14 @@ def align(data: Reduced, options: Options) -> Aligned:
     if offsets.any():
         working.matrix[:] = _moved(working.energy, working.matrix, offsets)
         spectrum = working.spectrum()
-        if (found := refind_edge(working.energy, spectrum, windows.edge)) is not None:
-            windows = replace(choose_windows(working.energy, found), limits=windows.limits)
+        if (found := refind_edge(working.energy, spectrum, windows.edge, priors.edges)) is not None:
+            windows = replace(
+                choose_windows(working.energy, found, priors.edges), limits=windows.limits
+            )
         windows = windows.inside(working.energy, -offsets.min(), offsets.max())
-        shapes = summed_shapes(working.energy, spectrum, windows, options.background)
+        shapes = summed_shapes(working.energy, spectrum, windows, priors, options.background)
     data = replace(data, working=working, spectrum=spectrum, windows=windows)
-    return Aligned(data, shapes, drift, moving, offsets)
+    return Aligned(data, shapes, drift, moving, offsets, (*data.findings, *windows.findings))
 
 
 def _energy_offsets(spectra: np.ndarray, shapes: Shapes, options: Options) -> np.ndarray:
@@ -77,7 +85,9 @@ def _energy_offsets(spectra: np.ndarray, shapes: Shapes, options: Options) -> np
         if np.ptp(offsets) < SHIFT_TOLERANCE_EV:
             return np.zeros(len(spectra))
         moved = _moved(energy, spectra, offsets)
-        shapes = summed_shapes(energy, moved.sum(axis=0), windows, options.background)
+        shapes = summed_shapes(
+            energy, moved.sum(axis=0), windows, shapes.priors, options.background
+        )
         step = np.zeros(len(spectra))
         step[unsettled] = _shifts(moved[unsettled], offsets[unsettled], shapes, options)
         step = (step - step.mean()) * (2 if len(spectra) == 2 else 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...align.mirror import Mirror
-from ...model.significance import chance_power
+from ...model.significance import SIGNIFICANCE, chance_power
 from ...model.smoothing import low_modes
 from .projection import Bins, Projection
 
@@ -64,7 +64,7 @@ class Blindness:
                 continue
             after = before - new @ before @ new
             remains = after @ after
-            noise = projection.noise_of(new) * chance_power(len(new))
+            noise = projection.noise_of(new) * chance_power(len(new), SIGNIFICANCE)
             shown = np.mean((new.astype(np.float32) @ seen) ** 2, axis=0).max() > noise
             ample = bool(remains > AMPLE_SIGNAL_TO_NOISE**2 * typical)
             # Maps that wander from image to image are noise, and blindness to them can pay.

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...edges.windows import within
-from ...model.effects import Terms, nuisance_terms
 from ...model.field import Field
 from ...model.noise import NoiseProbes, noise_probes
 from ...model.options import Options
 from ...model.smoothing import Smoother, low_modes
+from ...model.terms import Terms, nuisance_terms
 from ...recording.working import fill_from_nearest
 from .alignment import Aligned
 

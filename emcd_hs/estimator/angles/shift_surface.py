@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.levels import SHIFT_TOLERANCE_EV
-from ...model.significance import chance_power
+from ...model.significance import SIGNIFICANCE, chance_power
 from .projection import Projection
 
 
@@ -51,7 +51,7 @@ def fit_surface(
         residual = observed - design @ coefficients
         fitted = maps @ coefficients[:-1]
         noise = projection.noise_of(fitted) / max(fitted @ fitted, 1e-300) * (probe @ probe)
-        chance = noise * maps.shape[1] * chance_power(maps.shape[1])
+        chance = noise * maps.shape[1] * chance_power(maps.shape[1], SIGNIFICANCE)
         # A higher order must explain most of what the lower one left, and more than noise would.
         if surface is not None and left - residual @ residual < max(left / 2, chance):
             break
@@ -70,7 +70,7 @@ def is_rough(projection: Projection, left: np.ndarray) -> bool:
     """Return whether a low-order surface leaves enough of the shift to matter."""
     smoother, probe = projection.smoother, projection.probe("energy shift")
     gains = smoother.broad_gains()
-    noise = gains @ smoother.measured * (probe @ probe) * chance_power(gains.sum())
+    noise = gains @ smoother.measured * (probe @ probe) * chance_power(gains.sum(), SIGNIFICANCE)
     return bool(gains @ smoother.transform(left) ** 2 > noise + (SHIFT_TOLERANCE_EV / 3) ** 2)
 
 

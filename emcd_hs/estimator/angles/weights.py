@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...align.mirror import Mirror, find_mirror
-from ...model.effects import Effect, active_effects
+from ...model.effects import Effect
 from ...model.levels import SHIFT_TOLERANCE_EV
 from ...model.options import Options
 from ...model.significance import SIGNIFICANCE
+from ...model.terms import active_effects
 from .alignment import Aligned
 from .blindness import Blindness, blind_weights, sectors
 from .projection import Projection, project
@@ -79,7 +80,7 @@ def weigh(aligned: Aligned, options: Options) -> Weights:
     separate, shape = smoother.separate, smoother.shape
     image = not separate and min(shape) > 1 and int(bins.lit.sum()) >= FEWEST_BINS
     mirror = find_mirror(field.pattern, bins.lit.reshape(shape), field.aspect) if image else None
-    effects = active_effects(options) if image else []
+    effects = active_effects(options, aligned.shapes.priors) if image else []
 
     even = Blindness.to_pattern(bins, mirror).also_to(
         np.hstack([field.movement() * bins.intensity[:, None], *_maps(projection, effects, True)])

@@ -92,7 +92,9 @@ def _fit_off_lines(shapes: Shapes, projection: Projection, summed: Summed) -> Ba
     energy, windows, terms = shapes.energy, shapes.windows, projection.smooth_terms
     smooth = summed.single(terms.spectra)
     sketch = sketch_baseline(shapes, projection, summed, smooth)
-    bulge = echo_in_post_edge(energy, summed.single(shapes.edge), windows, bool(summed.plural))
+    bulge = echo_in_post_edge(
+        energy, summed.single(shapes.edge), windows, shapes.priors, bool(summed.plural)
+    )
     options = hypotheses(shapes, projection, summed, sketch, bulge)
     removed = np.concatenate([smooth, _echoes(shapes, summed, sketch.areas)])
     fit = _fit(shapes, summed, sketch, options, removed, summed.as_given * terms.of("scale"))
@@ -211,7 +213,9 @@ def _largest(
     blocks = Blocks.of(np.where(used, shapes.energy // 0.5, np.nan), summed.variance)
     white = blocks.means.T / np.sqrt(blocks.variance + (1e-4 * np.ptp(first.spectrum[used])) ** 2)
     blind = first.removed_from(summed.blind)
-    likeliest = measure_sizes(on_lines @ white, blind @ white, terms.owner, terms.sizes)[0]
+    likeliest = measure_sizes(
+        on_lines @ white, blind @ white, terms.owner, terms.sizes, shapes.priors
+    )[0]
     # Magnetic lines a tenth of their width beside the white lines mimic this much shift.
     mimic = shapes.windows.width / 10 * np.abs(first.spectrum[used]).max() / shapes.height
     return np.clip(3 * likeliest, mimic * summed.free_shift * terms.of("energy shift"), terms.sizes)

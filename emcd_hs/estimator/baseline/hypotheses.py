@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.effects import Terms
 from ...model.levels import LOW_LOSS_PRIOR
 from ...model.magnetic import FINE_STRUCTURE_PRIOR, GAP_PRIOR, SHAKE_UP_PRIOR, off_line_labels
 from ...model.mixture import SURPRISE_ODDS, Blocks, Posterior, fit_mixture, measure_sizes
 from ...model.shapes import Shapes
+from ...model.terms import Terms
 from ..angles.projection import Projection
 from .summed import Summed
 
@@ -78,7 +78,9 @@ def sketch_baseline(
     outside = blocks.means[~between]
     variance = level * outside**2 @ projection.noise.variance + (ripples.min() / 10) ** 2
     white = outside.T / np.sqrt(variance)
-    sizes = measure_sizes(smooth @ white, summed.blind @ white, terms.owner, terms.sizes)
+    sizes = measure_sizes(
+        smooth @ white, summed.blind @ white, terms.owner, terms.sizes, shapes.priors
+    )
     # The sum's own scale is never known: it follows the dichroic map, as the tails do.
     # Nor is what a subtracted background took of those tails.
     unknown = scale

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...low_loss.deconvolution import Deconvolution, deconvolution
 from ...low_loss.losses import Losses
+from ...model.priors import Priors
 from ..angles.alignment import Aligned
 from ..angles.weights import Weights
 
@@ -58,7 +59,9 @@ class Summed:
         return spectra if self.plural is None else self.plural(spectra)
 
 
-def sum_spectra(aligned: Aligned, weights: Weights, losses: Losses | None) -> Summed:
+def sum_spectra(
+    aligned: Aligned, weights: Weights, losses: Losses | None, priors: Priors
+) -> Summed:
     """Sum the cube with all its weights."""
     projection, shapes, surface = weights.projection, aligned.shapes, weights.surface
     bins, noise = projection.bins, projection.noise
@@ -85,7 +88,9 @@ def sum_spectra(aligned: Aligned, weights: Weights, losses: Losses | None) -> Su
         modes.append(spread * mismatch * shapes.thickening)
     variance = noise.level(spectra[0]) * noise.variance
 
-    plural = None if losses is None else deconvolution(shapes.energy, losses, shapes.windows)
+    plural = (
+        None if losses is None else deconvolution(shapes.energy, losses, shapes.windows, priors)
+    )
     if plural is not None:
         spectra = plural(spectra)
     gathered = float(weights.signal @ weights.noisy)

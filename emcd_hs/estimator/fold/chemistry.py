@@ -17,7 +17,7 @@ from ...model.significance import SIGNIFICANCE
 from ...recording.reading import channel_width
 from ..places.alignment import Aligned
 from ..places.contrast import Contrast
-from ..result import Check, Result
+from ..result import Check, Result, worded
 from .sums import Summing
 
 
@@ -40,7 +40,7 @@ def oxidation_between_passes(
     shifts, passes, width = aligned.shifts, aligned.stack.passes, aligned.windows.width
     if "edge" in shifts.sources or shifts.reading.moves is None:
         note = "without a low loss for every spectrum, oxidation between the passes cannot be seen"
-        return Oxidation(Check(None, note))
+        return Oxidation(Check(None, worded(note)))
     # Where each spectrum's zero-loss peak lies, now that it has been moved by whole channels.
     peaks = np.column_stack([each.peaks for each in low])
     peaks -= shifts.reading.moves * channel_width(aligned.stack.energy)
@@ -60,7 +60,7 @@ def oxidation_between_passes(
     figures = float(spans[worst]), float(limit[worst])
     if not spans[worst] > limit[worst]:
         note = "the white lines lie at the same energy loss in every pass"
-        return Oxidation(Check(True, note, *figures))
+        return Oxidation(Check(True, worded(note, *figures)))
     note = (
         f"the white lines lie {spans[worst]:.2f} eV higher, against the zero-loss peak, in the "
         f"pass of aperture {moved[worst].argmax() + 1}"
@@ -75,7 +75,7 @@ def oxidation_between_passes(
     change = np.zeros(sums.shape)
     for domain, own in zip(domains, growth, strict=True):
         change[domain] = _grown_l3(aligned, sums[domain], own)
-    return Oxidation(Check(False, note, *figures), change)
+    return Oxidation(Check(False, worded(note, *figures)), change)
 
 
 def oxide_over_angles(
@@ -104,14 +104,16 @@ def check_oxide(found: Result, mode: np.ndarray) -> Check:
     moved = abs(changed.ml_ms - ratio.ml_ms)
     limit = float(np.hypot(ratio.std or 0, ratio.systematic or 0))
     if moved <= limit:
-        return Check(True, "the sample's phases scatter alike over the angles", moved, limit)
+        return Check(
+            True, worded("the sample's phases scatter alike over the angles", moved, limit)
+        )
     note = "places of another valence, such as an oxide, scatter to other angles than the rest"
     warn(
         f"A check failed: {note}. If that phase also covers the magnetic part, it can move the "
         f"ratio by about {moved:.2g}, so the error was enlarged. Two domains, or a reversed field, "
         "cancel this."
     )
-    return Check(False, note, moved, limit)
+    return Check(False, worded(note, moved, limit))
 
 
 def _grown_l3(aligned: Aligned, spectra: np.ndarray, growth: np.ndarray) -> np.ndarray:

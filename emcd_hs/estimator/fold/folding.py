@@ -13,6 +13,7 @@ from ...faults.low_losses import LowLoss, losses_of
 from ...low_loss.losses import Losses
 from ...low_loss.thickness import Comparison, compare_losses, to_equal_thickness
 from ...model.levels import LOW_LOSS_PRIOR
+from ...model.priors import Priors
 from ...recording.reading import channel_width
 from ...recording.recording import Recording
 from ...recording.sweep import WAVE_BYTES
@@ -46,32 +47,36 @@ class Folded:
         return self.groups[0] if len(self.groups) == 1 else self.groups.sum(axis=0)
 
 
-def single_recording(stack: Recording, low: list[LowLoss], edge: EdgeChoice) -> Folded:
+def single_recording(
+    stack: Recording, low: list[LowLoss], edge: EdgeChoice, priors: Priors
+) -> Folded:
     """Return a stack that has one s. A pattern with at most one low loss is not read."""
     grains = max(stack.passes * stack.separate, len(low)) > MAX_APERTURES
     if len(low) > MAX_APERTURES and all(np.array_equal(a.energy, low[0].energy) for a in low):
-        losses = grain_losses(low)
+        losses = grain_losses(low, priors)
     else:
         whole = sparse.csr_array(np.ones((1, 1)))
-        losses = losses_of(low, [each.sums(whole, np.ones(1)) for each in low])
+        losses = losses_of(low, [each.sums(whole, np.ones(1)) for each in low], priors)
     unchanged = Folded([stack.data], stack.energy, losses[0] if losses else None)
     if len(losses) < 2 and not grains:
         return unchanged
     cube = np.asarray(stack.data, float)
     by_pass = cube.reshape(max(len(losses), 1), -1, stack.energy.size)
     seen = cube.reshape(-1, stack.energy.size) if grains else by_pass[0]  # a grain may be empty
-    windows = edge_windows(stack.energy, np.nansum(seen, axis=0), edge)
+    windows = edge_windows(stack.energy, np.nansum(seen, axis=0), edge, priors)
     if len(losses) < 2:
-        warn_of_unequal_thickness(seen, stack.energy, windows)
+        warn_of_unequal_thickness(seen, stack.energy, windows, priors)
         return unchanged
-    compared = compare_losses(losses, stack.energy)
-    change = to_equal_thickness(by_pass, stack.energy, windows, compared).reshape(cube.shape)
+    compared = compare_losses(losses, stack.energy, priors)
+    change = to_equal_thickness(by_pass, stack.energy, windows, compared, priors).reshape(
+        cube.shape
+    )
     doubts = {"thickness": LOW_LOSS_PRIOR * change} if compared.differs else {}
     return Folded([cube + change], stack.energy, compared.mean, doubts)
 
 
 def fold_stack(
-    aligned: Aligned, contrast: Contrast, weights: Weights, low: list[LowLoss]
+    aligned: Aligned, contrast: Contrast, weights: Weights, low: list[LowLoss], priors: Priors
 ) -> Folded:
     stack, shifts, registration = aligned.stack, aligned.shifts, aligned.registration
     room = max(2, WAVE_BYTES // (64 * stack.width * shifts.energy.size))
@@ -86,15 +91,15 @@ def fold_stack(
     apart = weights.domains.min() < 0 < weights.domains.max()
     domains = [np.s_[0::2], np.s_[1::2]] if apart else [np.s_[:]]
     spectra = summed_low_losses(low, summing, aligned.edge)
-    losses, checks = losses_of(low, spectra), {}
+    losses, checks = losses_of(low, spectra, priors), {}
     doubts = {"oxide": oxide_over_angles(aligned, contrast, summing, sums)}
     if len(low) > 1:
         by_domain = [
-            compare_losses(losses_of(low, [own[each] for own in spectra]), energy)
+            compare_losses(losses_of(low, [own[each] for own in spectra], priors), energy, priors)
             for each in domains
         ]
-        change = _to_equal_thickness(aligned, sums, domains, by_domain)
-        sums, losses = sums + change, [compare_losses(losses, energy).mean]
+        change = _to_equal_thickness(aligned, sums, domains, by_domain, priors)
+        sums, losses = sums + change, [compare_losses(losses, energy, priors).mean]
         if any(each.differs for each in by_domain):
             doubts["thickness"] = LOW_LOSS_PRIOR * change
     if stack.passes > 1:
@@ -115,7 +120,11 @@ def fold_stack(
 
 
 def _to_equal_thickness(
-    aligned: Aligned, sums: np.ndarray, domains: list[slice], compared: list[Comparison]
+    aligned: Aligned,
+    sums: np.ndarray,
+    domains: list[slice],
+    compared: list[Comparison],
+    priors: Priors,
 ) -> np.ndarray:
     """Return what makes the passes of each domain equally thick.
 
@@ -125,7 +134,9 @@ def _to_equal_thickness(
     by_pass = sums.reshape(len(sums), len(compared[0].own), -1, energy.size).swapaxes(0, 1)
     change = np.zeros(by_pass.shape)
     for domain, own in zip(domains, compared, strict=True):
-        change[:, domain] = to_equal_thickness(by_pass[:, domain], energy, aligned.windows, own)
+        change[:, domain] = to_equal_thickness(
+            by_pass[:, domain], energy, aligned.windows, own, priors
+        )
     return change.swapaxes(0, 1).reshape(sums.shape)
 
 

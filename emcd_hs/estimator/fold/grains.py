@@ -10,19 +10,20 @@ from ...exceptions import warn
 from ...faults.low_losses import LowLoss
 from ...low_loss.losses import Losses, inelastic_losses
 from ...model.levels import ABSENT, LOW_LOSS_PRIOR
+from ...model.priors import Priors
 from ...model.significance import SIGNIFICANCE
 from ...model.stack_shapes import nonmagnetic_terms, usual_dichroism
 from ...recording.progress import progress
 
 
-def grain_losses(low: Sequence[LowLoss]) -> list[Losses]:
+def grain_losses(low: Sequence[LowLoss], priors: Priors) -> list[Losses]:
     """Return each grain's losses. One whose own low loss is unusable gets those of the sum."""
     energy = low[0].energy
     spectra = np.nan_to_num([np.asarray(each.stack.data, float).ravel() for each in low])
-    whole, losses, faults = inelastic_losses(energy, spectra.sum(axis=0)), [], []
+    whole, losses, faults = inelastic_losses(energy, spectra.sum(axis=0), priors), [], []
     for spectrum in progress(spectra, "grain"):
         try:
-            losses.append(inelastic_losses(energy, spectrum))
+            losses.append(inelastic_losses(energy, spectrum, priors))
         except ValueError as error:
             losses.append(whole)
             faults += [error] * bool(spectrum.any())
@@ -32,7 +33,9 @@ def grain_losses(low: Sequence[LowLoss]) -> list[Losses]:
     return [replace(each, spikes=spikes) for each in losses]
 
 
-def warn_of_unequal_thickness(spectra: np.ndarray, energy: np.ndarray, windows: Windows) -> None:
+def warn_of_unequal_thickness(
+    spectra: np.ndarray, energy: np.ndarray, windows: Windows, priors: Priors
+) -> None:
     """Judge the thickness of spectra (grains, channels) by the plasmon's echo of their edge."""
     known = np.isfinite(spectra)
     spectra = np.where(known, spectra, 0)[known[:, known.any(axis=0)].all(axis=1)]
@@ -40,7 +43,7 @@ def warn_of_unequal_thickness(spectra: np.ndarray, energy: np.ndarray, windows: 
     spectra, energy = spectra[:, used], energy[used]
     if len(spectra) < 2:
         return
-    needed, further = nonmagnetic_terms(energy, spectra.mean(axis=0), windows)
+    needed, further = nonmagnetic_terms(energy, spectra.mean(axis=0), windows, priors)
     terms = np.vstack([needed, usual_dichroism(energy, windows), further[-1]])
     filters = np.linalg.pinv(terms)
     amounts = spectra @ filters

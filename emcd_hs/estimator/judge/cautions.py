@@ -41,7 +41,8 @@ def warn_of_doubts(
         )
     for check in verdict.checks.values():
         if check.passed is False:
-            warn(f"A check failed: {check.note}. The error was enlarged. See plot_diagnostics().")
+            note = check.finding.details["text"]
+            warn(f"A check failed: {note}. The error was enlarged. See plot_diagnostics().")
     warn_of_valence(shapes, verdict.checks["symmetry"].passed)
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from ...edges.sum_rules import SPIN_COEFFICIENTS, integral_operator
 from ...edges.windows import Windows
 from ...model.errors import Ratio
+from ...model.priors import Priors
 from ...model.shapes import Shapes
-from ...model.significance import chance_power
+from ...model.significance import SIGNIFICANCE, chance_power
 from ..angles.weights import Weights
 from ..baseline.fit import Baseline
 from ..baseline.summed import Summed
-from ..result import Check
+from ..result import Check, worded
 
 LEAST_UNEVEN_SHARE = 0.25  # of the map's power; less can be what an imperfect symmetry leaves
 
@@ -35,24 +36,32 @@ def ratio_gradient(energy: np.ndarray, windows: Windows, ratio: Ratio) -> np.nda
     return mix @ integral_operator(energy, windows.limits)
 
 
-def check_symmetry(weights: Weights) -> Check:
+def check_symmetry(weights: Weights, priors: Priors) -> Check:
     """Test that the map changes sign across the row, or at least is none that chemistry makes."""
     share, limit = weights.uneven_share, LEAST_UNEVEN_SHARE
     if share is None:
-        return Check(None, "the spectra form no image, so the map's symmetry cannot be tested")
+        return Check(
+            None, worded("the spectra form no image, so the map's symmetry cannot be tested")
+        )
     if weights.mirror is not None:
         if share >= 1 / 2:
-            return Check(True, "the map changes sign across the systematic row", share, 1 / 2)
+            return Check(
+                True, worded("the map changes sign across the systematic row", share, 1 / 2)
+            )
         if share >= limit:
             note = f"only {share:.0%} of the map changes sign across the systematic row, so a"
-            return Check(False, f"{note} lopsided chemical change may be all of it", share, 1 / 2)
+            return Check(
+                False, worded(f"{note} lopsided chemical change may be all of it", share, 1 / 2)
+            )
         note = "the map does not change sign across the systematic row, as a magnetic one must"
-        return Check(False, f"{note}, so the change is chemical or an anisotropy", share, limit)
+        return Check(
+            False, worded(f"{note}, so the change is chemical or an anisotropy", share, limit)
+        )
     if share < limit:
         note = "the map follows the pattern's brightness and radius, as that of an oxide layer does"
-        return Check(False, note, share, limit)
+        return Check(False, worded(note, share, limit))
     note = "the pattern has no mirror line, as near a zone axis, so the map's symmetry"
-    return Check(None, f"{note} cannot be tested", share, limit)
+    return Check(None, worded(f"{note} cannot be tested", share, limit))
 
 
 def check_thickness(
@@ -66,22 +75,26 @@ def check_thickness(
     left = baseline.removed_from(summed.single(shapes.thickening))
     change = float(abs(gradient @ left)) / 100
     if summed.equally_thick:
-        return Check(True, "each recording's low loss brought them to one thickness", change)
+        return Check(
+            True, worded("each recording's low loss brought them to one thickness", change)
+        )
     note = (
         "the recordings' thicknesses cannot be compared without a low loss for each; in EELS, a "
         f"difference of 0.01 mean free paths would move the ratio by {change:.2g}"
     )
-    return Check(None, note, change)
+    return Check(None, worded(note, change))
 
 
 def check_blind_weights(blind: np.ndarray, gradient: np.ndarray, ratio: Ratio) -> Audit:
     """Test that weights which are blind to the signal gather nothing that would move the ratio."""
     changes = blind @ gradient
     if not len(blind):
-        return Audit(Check(None, "there are too few spectra for blind weights"), blind, changes)
+        return Audit(
+            Check(None, worded("there are too few spectra for blind weights")), blind, changes
+        )
     power, noise = float(np.mean(changes**2)), (ratio.std or 0) ** 2
-    limit = np.sqrt(chance_power(len(blind)) * (noise + (ratio.systematic or 0) ** 2))
-    excess = 1 - noise / power if power > chance_power(len(blind)) * noise else 0.0
+    limit = np.sqrt(chance_power(len(blind), SIGNIFICANCE) * (noise + (ratio.systematic or 0) ** 2))
+    excess = 1 - noise / power if power > chance_power(len(blind), SIGNIFICANCE) * noise else 0.0
     passed = bool(np.sqrt(power) <= limit)
     note = "control sums, weighted so that the magnetic signal cancels, leave " + (
         "nothing beyond the errors"
@@ -89,7 +102,7 @@ def check_blind_weights(blind: np.ndarray, gradient: np.ndarray, ratio: Ratio) -
         else f"enough to move the ratio by {np.sqrt(power):.2g}, so the data vary in a way that "
         "the model lacks"
     )
-    check = Check(passed, note, float(np.sqrt(power)), float(limit))
+    check = Check(passed, worded(note, float(np.sqrt(power)), float(limit)))
     return Audit(check, blind * np.sqrt(excess / len(blind)), changes)
 
 
@@ -100,14 +113,16 @@ def check_parts(mixes: np.ndarray, blind: np.ndarray, gradient: np.ndarray, rati
     """
     mixes = mixes[mixes[:, 0] > 0.05]
     if len(mixes) < 2:
-        return Audit(Check(None, "the data have no parts to compare"), blind[:0], np.zeros((0, 2)))
+        return Audit(
+            Check(None, worded("the data have no parts to compare")), blind[:0], np.zeros((0, 2))
+        )
     mixes = mixes / mixes[:, :1]
     parts = mixes[:, 1:] @ blind
     changes = parts @ gradient
     errors = np.hypot(ratio.std or 0, ratio.systematic or 0) * np.linalg.norm(mixes, axis=1)
     apart = changes - np.average(changes, weights=errors**-2)
     scatter = float(np.sqrt(np.sum((apart / errors) ** 2) / (len(parts) - 1)))
-    limit = float(np.sqrt(chance_power(len(parts) - 1)))
+    limit = float(np.sqrt(chance_power(len(parts) - 1, SIGNIFICANCE)))
     note = "the parts of the pattern agree on the ratio"
     doubts = parts[:0]
     if scatter > limit:
@@ -115,4 +130,4 @@ def check_parts(mixes: np.ndarray, blind: np.ndarray, gradient: np.ndarray, rati
         note = f"the parts of the pattern give ratios from {low:.3f} to {high:.3f}"
         doubts = parts / np.sqrt(len(parts) * (len(parts) - 1))
     values = np.column_stack([ratio.ml_ms + changes, errors])
-    return Audit(Check(scatter <= limit, note, scatter, limit), doubts, values)
+    return Audit(Check(scatter <= limit, worded(note, scatter, limit)), doubts, values)

@@ -16,7 +16,8 @@ from ...exceptions import warn
 from ...model.errors import ErrorModel
 from ...model.levels import MODEL_TOLERANCE
 from ...model.magnetic import line_reach, line_widths
-from ..result import Detection
+from ...model.priors import Priors
+from ..result import Detection, worded
 
 FALSE_ALARM_RATE = 1e-3  # for a change of one line against the other
 SIGN_ERROR_RATES = (0.05, 0.1)  # for the sign of each line; the second has half the signal
@@ -36,12 +37,13 @@ def detect(
     nonmagnetic: np.ndarray,
     errors: ErrorModel,
     windows: Windows,
+    priors: Priors,
 ) -> Detection:
     """Test a spectrum whose unit is that of `nonmagnetic`."""
     edge = windows.edge
     if not windows.seen:
         place = f"{edge.first:g} and {edge.second:g} eV"
-        return Detection(False, 1.0, f"the data have no {edge.name} lines at {place}")
+        return Detection(False, 1.0, worded(f"the data have no {edge.name} lines at {place}"))
     distance = energy - windows.peaks[:, None]
     # A metal's magnetic lines are narrower than its white lines. A ferrite's fill their multiplets.
     core = (distance / (0.4 * line_widths(windows)[:, None])) ** 2
@@ -93,4 +95,4 @@ def _test(
         reason = f"the integrals over {first} and {second} are not opposite"
     elif abs(values[1]) < abs(values[0]) / 10:  # as if m_l/m_s were above 0.5
         reason = f"{first} changes, but {second} hardly does"
-    return _Trial(Detection(not reason, p_value, reason), p_second)
+    return _Trial(Detection(not reason, p_value, worded(reason) if reason else None), p_second)

@@ -7,12 +7,13 @@ import numpy as np
 from ...faults.series import hidden_jump
 from ...model.errors import ErrorModel, evaluate_ratio
 from ...model.noise import jitter_variance
+from ...model.priors import Priors
 from ...model.shapes import Shapes
 from ..angles.alignment import Aligned
 from ..angles.weights import Weights
 from ..baseline.fit import Baseline
 from ..baseline.summed import Summed
-from ..result import Check, Detection
+from ..result import Check, Detection, worded
 from . import checks
 from .detection import detect
 
@@ -46,7 +47,9 @@ class Verdict:
     evidence: dict[str, np.ndarray]
 
 
-def judge(aligned: Aligned, weights: Weights, summed: Summed, baseline: Baseline) -> Verdict:
+def judge(
+    aligned: Aligned, weights: Weights, summed: Summed, baseline: Baseline, priors: Priors
+) -> Verdict:
     """Give the spectrum its errors, enlarge them as the checks demand, and test for a signal."""
     shapes, projection = aligned.shapes, weights.projection
     energy, windows = shapes.energy, shapes.windows
@@ -81,18 +84,21 @@ def judge(aligned: Aligned, weights: Weights, summed: Summed, baseline: Baseline
     gathered = baseline.removed_from(summed.blind)
     blind = checks.check_blind_weights(gathered, gradient, ratio)
     parts = checks.check_parts(weights.parts, gathered, gradient, ratio)
-    symmetry = checks.check_symmetry(weights)
+    symmetry = checks.check_symmetry(weights, priors)
     doubts = [errors.systematic_modes, blind.doubts, parts.doubts]
     if symmetry.passed is False:  # chemistry moves one line against the other
         doubts.append(magnetic[None] * (energy > windows.limits[1]) / 4)
     errors = replace(errors, systematic_modes=_compact(np.concatenate(doubts)))
 
     # The sum is on the scale of a difference, which is twice the dichroism.
-    detection = detect(energy, magnetic, 2 * summed.single(shapes.edge), errors, windows)
+    detection = detect(energy, magnetic, 2 * summed.single(shapes.edge), errors, windows, priors)
     if not detection.detected and windows.seen and blind.check.passed is False:
         detection = replace(
             detection,
-            reason=f"{detection.reason}, as the data vary in a way that the model lacks",
+            reason=worded(
+                f"{detection.reason and detection.reason.details['text']}, as the data vary in a "
+                "way that the model lacks"
+            ),
         )
     made = {"symmetry": symmetry, "blind_weights": blind.check, "parts": parts.check}
     if projection.smoother.separate:
@@ -100,7 +106,7 @@ def judge(aligned: Aligned, weights: Weights, summed: Summed, baseline: Baseline
     return Verdict(
         magnetic,
         errors,
-        unless_even(detection, symmetry),
+        unless_even(detection, symmetry, priors),
         made,
         float(np.hypot(ratio.std or 0, ratio.systematic or 0)),
         fading,
@@ -108,14 +114,10 @@ def judge(aligned: Aligned, weights: Weights, summed: Summed, baseline: Baseline
     )
 
 
-def unless_even(detection: Detection, symmetry: Check) -> Detection:
+def unless_even(detection: Detection, symmetry: Check, priors: Priors) -> Detection:
     """Withdraw a detection whose map is not one that magnetism makes."""
-    if (
-        detection.detected
-        and symmetry.value is not None
-        and symmetry.value < checks.LEAST_UNEVEN_SHARE
-    ):
-        return Detection(False, detection.p_value, symmetry.note)
+    if detection.detected and symmetry.finding.figure < checks.LEAST_UNEVEN_SHARE:
+        return Detection(False, detection.p_value, symmetry.finding)
     return detection
 
 

@@ -13,6 +13,7 @@ from ...faults.frames import misfits, outlying_frames
 from ...faults.low_losses import LowLoss
 from ...faults.spikes.fitted import count_spikes
 from ...model.levels import MODEL_TOLERANCE
+from ...model.priors import Priors
 from ...model.spectrum_fit import Fitted, LinearFit
 from ...model.stack_shapes import usual_dichroism
 from ...recording.reading import Reading, channel_width
@@ -45,21 +46,23 @@ class Aligned:
         )
 
 
-def align_stack(stack: Recording, request: Request, low: list[LowLoss]) -> Aligned:
+def align_stack(stack: Recording, request: Request, low: list[LowLoss], priors: Priors) -> Aligned:
     options = request.options
-    survey = survey_stack(stack, options.edge, request.saturation)
+    survey = survey_stack(stack, options.edge, request.saturation, priors)
     if request.angle_mask is not None:
         survey = replace(survey, live=survey.live & ~request.angle_mask.ravel())
     peaks = [each.peaks if each.stack.size > 1 else None for each in low]
     peaks += [None] * (stack.passes - len(peaks))  # a shared low loss belongs to the first pass
     bent = options.non_isochromaticity is not False
-    shifts = align_energy(stack, survey, peaks, bent)
-    found = _fit_aligned(stack, survey, shifts, request)
+    shifts = align_energy(stack, survey, peaks, bent, priors)
+    found = _fit_aligned(stack, survey, shifts, request, priors)
     if found.fitted.reading.spikes.size and "edge" in shifts.sources:
         # A spike beside a white line has pulled its spectrum out of place.
         spikes = _unmoved_spikes(found.fitted.reading, stack, survey.reading.channels)
         survey = replace(survey, reading=replace(survey.reading, spikes=spikes))
-        found = _fit_aligned(stack, survey, align_energy(stack, survey, peaks, bent), request)
+        found = _fit_aligned(
+            stack, survey, align_energy(stack, survey, peaks, bent, priors), request, priors
+        )
     shifts, fitted, usable, dropped = found.shifts, found.fitted, found.usable, found.dropped
     if fitted.reading.spikes.size:
         # A blank spectrum is no less blank for having held a spike.
@@ -67,14 +70,16 @@ def align_stack(stack: Recording, request: Request, low: list[LowLoss]) -> Align
         blank = usable & (counts < MODEL_TOLERANCE**2 * counts.mean(axis=0))
         empty = {"empty": survey.masked["empty"] + int(blank.sum())}
         survey, usable = replace(survey, masked=survey.masked | empty), usable & ~blank
-    if options.spikes is not False and (poor := misfits(fitted, usable, stack.grid)).any():
+    if options.spikes is not False and (poor := misfits(fitted, usable, stack.grid, priors)).any():
         warn(
             f"Spectra that fit far worse than those around them were left out: {poor.sum()}. Look "
             "for wide spikes or faults of the readout."
         )
         survey = replace(survey, masked=survey.masked | {"misfit": int(poor.sum())})
         usable = usable & ~poor
-    registration = register_scans(stack, fitted.amplitudes, usable, options.drift is not False)
+    registration = register_scans(
+        stack, fitted.amplitudes, usable, options.drift is not False, priors
+    )
     valid = registration.valid.reshape(stack.grid)
     if request.place_mask is not None:
         valid = valid & ~request.place_mask
@@ -109,7 +114,9 @@ class _Fit:
     dropped: np.ndarray
 
 
-def _fit_aligned(stack: Recording, survey: Survey, shifts: EnergyShifts, request: Request) -> _Fit:
+def _fit_aligned(
+    stack: Recording, survey: Survey, shifts: EnergyShifts, request: Request, priors: Priors
+) -> _Fit:
     options = request.options
     live, sample = survey.live, survey.sample
     bins, energy, usable = angle_bins(stack, live), shifts.energy, survey.usable
@@ -120,13 +127,13 @@ def _fit_aligned(stack: Recording, survey: Survey, shifts: EnergyShifts, request
         weights = (share * usable)[sample.places].repeat(stack.width // stack.passes, axis=1) * live
         by_angle = weights.T.astype(np.float32)[:, None] @ sample.read(reading).swapaxes(0, 1)
         mean = by_angle.sum(axis=(0, 1), dtype=float)
-        windows = edge_windows(energy, mean, options.edge)
-        fit = LinearFit.of(energy, mean, usual_dichroism(energy, windows), windows)
-        fitted = fit_stack(stack, reading, fit, energy, windows, bins, usable, despike)
+        windows = edge_windows(energy, mean, options.edge, priors)
+        fit = LinearFit.of(energy, mean, usual_dichroism(energy, windows), windows, priors)
+        fitted = fit_stack(stack, reading, fit, energy, windows, bins, usable, despike, priors)
         change = np.abs(
             _spike_spectrum(fitted.reading, sample.places) - _spike_spectrum(reading, sample.places)
         ).max()
-        outliers, reading = outlying_frames(fitted, usable, stack.grid), fitted.reading
+        outliers, reading = outlying_frames(fitted, usable, stack.grid, priors), fitted.reading
         dropped |= outliers
         usable = usable & ~np.repeat(outliers, stack.size // outliers.size)[:, None]
         if (turn or not outliers.any()) and change < MODEL_TOLERANCE * np.ptp(mean):

@@ -1,12 +1,14 @@
 """The fit of every spectrum: how much of the edge it holds, how much of M, and its noise."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...edges.windows import Windows
 from ...faults.spikes.fitted import spikes_in_fitted
 from ...model.levels import ANGLE_BINS
+from ...model.priors import Priors
 from ...model.spectrum_fit import Amplitudes, Fitted, LinearFit
 from ...model.stack_noise import fit_noise
 from ...model.stack_shapes import noise_probes
@@ -40,6 +42,7 @@ def fit_stack(
     bins: np.ndarray,
     usable: np.ndarray,
     despike: bool,
+    priors: Priors,
 ) -> Fitted:
     """Fit every spectrum. The reading that is returned takes out the spikes that were found.
 
@@ -59,7 +62,7 @@ def fit_stack(
     sampled = sampled if sampled.sum() > 1 else usable.all(axis=1)
     lines = windows.on_edge(energy) if despike else None
     ((found, samples, spikes),) = stack.sweep(
-        reading, _Fitting(stack, fit, filters, bins, sampled, lines)
+        reading, _Fitting(stack, fit, filters, bins, sampled, lines, priors)
     )
     noise = fit_noise(samples.astype(float), sides, powers.sum(axis=1))
     spikes = spikes[np.argsort(spikes[:, 0], kind="stable")]
@@ -74,10 +77,11 @@ class _Fitting(Accumulator):
         fit: LinearFit,
         filters: np.ndarray,
         bins: np.ndarray,
-        sampled: np.ndarray,
+        sampled: Any,
         lines: np.ndarray | None,
+        priors: Priors,
     ) -> None:
-        self.arguments = (fit, filters, bins, sampled, lines)
+        self.arguments = (fit, filters, bins, sampled, lines, priors)
         self.values, self.samples, self.spikes = Buffer((stack.size, len(bins), 6)), Rows(), Rows()
 
     def update(self, strip: Strip) -> None:
@@ -98,6 +102,7 @@ def _fit_strip(
     bins: np.ndarray,
     sampled: np.ndarray,
     lines: np.ndarray | None,
+    priors: Priors,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the readers' products, the mean counts and the misfit; the probes; and the spikes.
 
@@ -123,7 +128,7 @@ def _fit_strip(
     rows = np.zeros(0, int)
     if lines is not None:
         rows, excess = spikes_in_fitted(
-            spectra, residual, values[:, 4], values[:, 5] / used.size, fit, lines
+            spectra, residual, values[:, 4], values[:, 5] / used.size, fit, lines, priors
         )
     if rows.size:
         hit, at = np.nonzero(excess)

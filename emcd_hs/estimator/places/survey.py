@@ -9,12 +9,15 @@ from ...edges.finding import EdgeChoice, find_edge
 from ...edges.windows import Windows, choose_windows
 from ...exceptions import warn
 from ...faults.pixels import usable_spectra
+from ...model.priors import Priors
 from ...recording.reading import Reading, channel_width
 from ...recording.recording import Recording
 from ...recording.survey import Extremes, Sampling, SumOverS, Survey
 
 
-def survey_stack(stack: Recording, edge: EdgeChoice, saturation: float | None) -> Survey:
+def survey_stack(
+    stack: Recording, edge: EdgeChoice, saturation: float | None, priors: Priors
+) -> Survey:
     everything = Reading.as_recorded(stack.energy)
     (summed, gaps, absent), (totals, maxima), sample = stack.sweep(
         everything, SumOverS(stack), Extremes(stack), Sampling(stack)
@@ -45,15 +48,17 @@ def survey_stack(stack: Recording, edge: EdgeChoice, saturation: float | None) -
     if gaps.any():
         ((totals, maxima),) = stack.sweep(reading, Extremes(stack))
     first_pass = summed.reshape(stack.passes, -1, energy.size)[0].sum(axis=0)
-    windows = edge_windows(energy, first_pass, edge)
-    usable, live, masked = usable_spectra(stack, totals, maxima, saturation)
+    windows = edge_windows(energy, first_pass, edge, priors)
+    usable, live, masked = usable_spectra(stack, totals, maxima, saturation, priors)
     brightness = np.nan_to_num(maxima, posinf=0).reshape(*usable.shape, -1).max(axis=2)
     reading = replace(reading, gaps=has_gaps)
     return Survey(reading, summed, sample, windows, usable, brightness, live, masked)
 
 
-def edge_windows(energy: np.ndarray, spectrum: np.ndarray, edge: EdgeChoice) -> Windows:
+def edge_windows(
+    energy: np.ndarray, spectrum: np.ndarray, edge: EdgeChoice, priors: Priors
+) -> Windows:
     """Return a spectrum's windows. Any doubt of the edge is raised later, on the folded cube."""
     size = 2 * max(1, round(0.5 / channel_width(energy))) + 1  # a spike is under 1 eV wide
     smooth = median_filter(spectrum, size, mode="nearest")
-    return choose_windows(energy, find_edge(energy, smooth, edge))
+    return choose_windows(energy, find_edge(energy, smooth, priors.edges, edge), priors.edges)

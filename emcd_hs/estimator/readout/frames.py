@@ -7,7 +7,7 @@ import numpy as np
 from ...model.errors import ErrorModel, evaluate_ratio
 from ...model.levels import RESAMPLED_GROUPS
 from ...model.significance import SIGNIFICANCE
-from ..result import Result
+from ..result import Result, worded
 
 
 def frame_groups(valid: np.ndarray, grid: tuple[int, ...], most: int) -> np.ndarray:
@@ -39,7 +39,7 @@ def with_resampled_errors(found: Result, spectra: np.ndarray) -> Result:
     detection = found.detection
     lines = found.magnetic * ~found.windows.off_edge(found.energy)
     if detection.detected and lines @ lines < SIGNIFICANCE * np.linalg.norm(modes @ lines):
-        reason = "the frames scatter by more than their mean signal allows"
+        reason = worded("the frames scatter by more than their mean signal allows")
         detection = replace(detection, detected=False, reason=reason)
     settings = found.settings | {"error_from": "frames"}
     return replace(found, errors=errors, detection=detection, settings=settings)

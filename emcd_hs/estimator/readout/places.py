@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...faults.low_losses import LowLoss
 from ...model.levels import MODEL_TOLERANCE
 from ...model.magnetic import line_basis
+from ...model.priors import Priors
 from ...model.significance import SIGNIFICANCE
 from ...model.spectrum_fit import LinearFit
 from ...model.stack_shapes import usual_dichroism
@@ -59,7 +60,7 @@ class _Pattern:
 
     @classmethod
     def of(cls, found: Result, spectra: np.ndarray, aligned: Aligned) -> "_Pattern":
-        pattern, bins = found.maps["emcd"].ravel().astype(float), aligned.bins
+        pattern, bins = found.components.angles[0].ravel().astype(float), aligned.bins
         brightness = shares_of(spectra.sum(axis=1)) * np.isfinite(pattern)
         turn = _leading_sign(pattern, brightness, aligned.stack.passes > 1)
         pattern, shares = turn * np.nan_to_num(pattern), bins @ brightness
@@ -75,6 +76,7 @@ def map_stack(
     found: Result,
     members: sparse.csr_array,
     low: list[LowLoss],
+    priors: Priors,
 ) -> Mapped:
     """Fit every place with the b and M of the folded `cube`, and sum the regions, in one pass."""
     stack, registration, fitted = aligned.stack, aligned.registration, aligned.fitted
@@ -87,7 +89,7 @@ def map_stack(
     summing = Summing.of(by_domain[place], registration, first, stack)
 
     magnetic = _measured_dichroism(found, energy)
-    fit = LinearFit.of(energy, spectra.sum(axis=0), magnetic, found.windows)
+    fit = LinearFit.of(energy, spectra.sum(axis=0), magnetic, found.windows, priors)
     # Spectra are aligned to the nearest channel, and the rest of their shift moves M as well.
     moved = CubicSpline(energy, magnetic)(energy, 1)
     fit = LinearFit.with_terms(np.insert(fit.terms, -1, moved, axis=0), fit.whiten)

@@ -14,9 +14,10 @@ from ...low_loss.losses import inelastic_losses
 from ...low_loss.thickness import compare_losses, to_equal_thickness
 from ...model.errors import evaluate_ratio
 from ...model.options import Options
+from ...model.priors import Priors
 from ...model.significance import SIGNIFICANCE
 from ...recording.progress import progress
-from ..recording_fit import estimate
+from ..recording_fit import fit_recording
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class RegionResults:
 
 
 def evaluate_regions(
-    sums: RegionSums, options: Options, windows: Windows, limits: Limits
+    sums: RegionSums, options: Options, windows: Windows, limits: Limits, priors: Priors
 ) -> RegionResults:
     """Run the estimator on every region. A ratio that the dose leaves unbounded is NaN."""
     magnetic = np.full(sums.pairs[:, 0].shape, np.nan)
@@ -63,14 +64,14 @@ def evaluate_regions(
         try:
             with silenced_warnings():
                 if sums.low_loss:
-                    each = [inelastic_losses(e, own[index]) for e, own in sums.low_loss]
+                    each = [inelastic_losses(e, own[index], priors) for e, own in sums.low_loss]
                     losses = each[0]
                     if len(each) > 1:
-                        compared = compare_losses(each, sums.energy)
-                        pair += to_equal_thickness(pair, sums.energy, windows, compared)
+                        compared = compare_losses(each, sums.energy, priors)
+                        pair += to_equal_thickness(pair, sums.energy, windows, compared, priors)
                         losses = compared.mean
-                working = reduce_cube(pair[None], sums.energy, saturation=np.inf)
-                found = estimate(working, options, losses, windows)
+                working = reduce_cube(pair[None], sums.energy, priors, saturation=np.inf)
+                found = fit_recording(working, options, priors, losses, windows)
                 ratio = evaluate_ratio(
                     found.energy, found.magnetic, limits, windows.edge.lines, found.errors
                 )
@@ -78,7 +79,7 @@ def evaluate_regions(
             if sums.detected[index]:  # vacuum, or a place without the element, fails by right
                 warn(f"A region with a signal got no ratio. {error}")
             continue
-        first, second = found.maps["emcd"].ravel()
+        first, second = found.components.angles[0].ravel()
         spectrum = found.magnetic * (first - second) / 2 / sums.contrast
         magnetic[index] = np.interp(sums.energy, found.energy, spectrum)
         if sums.detected[index] and np.isfinite(ratio.interval or 0).all():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model.priors import Priors
 from ...recording.arrays import batches, gather
 from ...recording.working import MAX_APERTURES, WorkingCube
 from ...scatter import robust_std
@@ -33,7 +34,7 @@ class Spikes:
         return int(self.bins.size - joined.sum())
 
 
-def remove_spikes(working: WorkingCube) -> Spikes:
+def remove_spikes(working: WorkingCube, priors: Priors) -> Spikes:
     """Replace the spikes in the working cube, in place, by their predicted values."""
     counts = working.matrix
     found = np.zeros((2, 0), int)
@@ -65,7 +66,9 @@ def remove_spikes(working: WorkingCube) -> Spikes:
     return Spikes(found[0], found[1], original[first] - counts[tuple(found)])
 
 
-def locate_spikes(cube: Any, working: WorkingCube, spikes: Spikes) -> tuple[np.ndarray, np.ndarray]:
+def locate_spikes(
+    cube: Any, working: WorkingCube, spikes: Spikes, priors: Priors
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the original voxels (3, n) that hold the spikes, and the counts to take from each."""
     bins = np.array(np.unravel_index(spikes.bins, working.members.shape))
     offsets = np.indices(working.factors).reshape(2, 1, -1)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...model.levels import significance_among
-from ...model.significance import SIGNIFICANCE
+from ...model.priors import Priors
+from ...model.significance import SIGNIFICANCE, significance_among
 from ...model.spectrum_fit import LinearFit
 from ...scatter import robust_std
 from .cube import FEW_ELECTRONS, SMALLEST_ALONE
@@ -17,6 +17,7 @@ def spikes_in_fitted(
     misfit: np.ndarray,
     fit: LinearFit,
     lines: np.ndarray,
+    priors: Priors,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return which of the spectra (n, channels) hold spikes, and their counts in those rows.
 
@@ -119,7 +120,7 @@ def find_spikes(
     scatter = robust_std(residual / np.sqrt(levels + floor[:, None]), axis=1)
     # Where a background was subtracted, the noise is no less for the counts being few.
     noise = np.maximum(scatter * np.sqrt(level[found] + floor), robust_std(residual, axis=1))
-    real = excess.max(axis=1) > least[found] + significance_among(last) * noise
+    real = excess.max(axis=1) > least[found] + significance_among(last, SIGNIFICANCE) * noise
     return found[real], hit[real], around[real]
 
 
@@ -155,7 +156,9 @@ def _whole_spikes(
         tail = (known & (distance == 1)).any(axis=1, keepdims=True)
         least = SMALLEST_ALONE / 2 * np.abs(fit) * ~tail + FEW_ELECTRONS * gain * whiten
         real = (run & ~known & (left > least)).any(axis=1) & (np.sum(left * run, axis=1) > 0)
-        real &= gained > (significance_among(size) ** 2 + SIGNIFICANCE * width) * noise
+        real &= (
+            gained > (significance_among(size, SIGNIFICANCE) ** 2 + SIGNIFICANCE * width) * noise
+        )
         rows = rows[real]
         if not rows.size:
             break

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model.levels import ABSENT, significance_among
-from ...model.significance import SIGNIFICANCE
+from ...model.levels import ABSENT
+from ...model.significance import SIGNIFICANCE, significance_among
 from ...scatter import robust_std
 from .cube import SMALLEST
 from .lone import FEW_ELECTRONS, WIDEST
@@ -116,7 +116,7 @@ def spiked_peaks(elastic: np.ndarray, plasmon: np.ndarray, shapes: np.ndarray) -
 
     steps, scale = departures(sample)
     noise = robust_std(steps[:, 1] / scale, axis=1)[:, None]
-    level = significance_among(4 * count)
+    level = significance_among(4 * count, SIGNIFICANCE)
     level *= 1 + level**2 / (4 * sample.size)  # Student's t, since that noise is an estimate
     steps, scale = departures(rows)
     beyond = np.abs(np.clip(0, steps.min(axis=1), steps.max(axis=1)))

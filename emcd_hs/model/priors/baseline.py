@@ -1,0 +1,8 @@
+"""The tuned numbers of the baseline."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BaselinePriors:
+    pass

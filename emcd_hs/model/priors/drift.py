@@ -1,0 +1,8 @@
+"""The tuned numbers of the drift of a pattern."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DriftPriors:
+    pass

@@ -1,0 +1,8 @@
+"""The tuned numbers of the paper's methods."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class PaperPriors:
+    pass

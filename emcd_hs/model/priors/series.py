@@ -1,0 +1,8 @@
+"""The tuned numbers of bad images and jumps in an energy-filtered series."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SeriesPriors:
+    pass

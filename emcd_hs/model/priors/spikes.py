@@ -1,0 +1,8 @@
+"""The tuned numbers of the search for spikes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SpikePriors:
+    pass

@@ -1,0 +1,1 @@
+"""Results in words: what is printed, the methods paragraph, and the warnings."""

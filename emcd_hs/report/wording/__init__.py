@@ -1,0 +1,11 @@
+"""Every finding in words. A message says what was found, and what the user can do about it."""
+
+from ...findings import Finding
+
+# Importing a topic enters its functions into the table.
+from . import align, edges, judge, moments, paper, places, series, spikes  # noqa: F401
+from .registry import WORDINGS
+
+
+def in_words(finding: Finding) -> str:
+    return WORDINGS[finding.code](finding)

@@ -1,0 +1,1 @@
+"""The wording of findings about the alignment."""

@@ -1,0 +1,40 @@
+"""The wording of findings about the search for an edge."""
+
+from ...findings import Finding
+from .registry import wording
+
+
+@wording
+def ambiguous_edge(finding: Finding) -> str:
+    taken, other = finding.details["taken"], finding.details["other"]
+    return (
+        f"The lines at {taken.first:.0f} and {taken.second:.0f} eV were taken as {taken.name}, "
+        f"but fit {other.name} too. If they are, pass edge='{other.element}'."
+    )
+
+
+@wording
+def further_edge(finding: Finding) -> str:
+    taken, other = finding.details["taken"], finding.details["other"]
+    return (
+        f"More than one white-line pair is in range: {taken.name} was taken, as the strongest. "
+        f"For {other.name} at {other.first:.0f} eV, pass edge='{other.element}'."
+    )
+
+
+@wording
+def edge_not_seen(finding: Finding) -> str:
+    edge = finding.details["edge"]
+    return (
+        f"The {edge.name} lines were not found in the spectrum, so their usual energies of "
+        f"{edge.first:g} and {edge.second:g} eV were used. Check the result, or give the "
+        "measured energies as edge=(first, second)."
+    )
+
+
+@wording
+def overlapping_edge(finding: Finding) -> str:
+    return (
+        f"Another edge at {finding.figure:.0f} eV overlaps {finding.details['edge'].name} and "
+        "leaves no room for a baseline. The ratio may be off by more than its stated error."
+    )

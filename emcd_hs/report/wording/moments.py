@@ -1,0 +1,1 @@
+"""The wording of findings about the sum rules, the moments and the simulation."""

@@ -1,0 +1,1 @@
+"""The wording of findings about places, frames and regions."""

@@ -1,0 +1,1 @@
+"""The wording of findings about faulty pixels, images and frames."""

@@ -1,0 +1,1 @@
+"""The wording of findings about spikes and the low loss."""
