@@ -5,4 +5,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class DriftPriors:
-    pass
+    # The baseline's terms absorb a smaller movement over the series, so
+    # the images stay as they are.
+    worth_resampling_bins: float = 0.2

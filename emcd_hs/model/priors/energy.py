@@ -5,4 +5,5 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class EnergyPriors:
-    pass
+    # A smaller shift is as good as linear, and the baseline removes it.
+    shift_tolerance_ev: float = 0.05
