@@ -87,6 +87,11 @@ class Projection:
     edge_share: np.ndarray
 
     @property
+    def separate(self) -> bool:
+        """Whether the bins are separate recordings, and not parts of one image."""
+        return self.smoother.separate
+
+    @property
     def nuisance_count(self) -> int:
         return len(self.smooth_terms.spectra) + len(self.line_terms.spectra)
 

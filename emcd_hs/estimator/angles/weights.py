@@ -57,6 +57,16 @@ class Weights:
     uneven_share: float | None
     surface: ShiftSurface | None
 
+    @property
+    def has_blind_weights(self) -> bool:
+        """Whether there are sums without signal, which show how large each nuisance effect is."""
+        return len(self.blind) > 0
+
+    @property
+    def is_image(self) -> bool:
+        """Whether the bins form an image over q, fine enough to be cut into `parts`."""
+        return len(self.parts) > 0
+
 
 @dataclass(frozen=True)
 class _Learned:
