@@ -9,7 +9,6 @@ from ..edges.windows import Windows
 from ..faults.mending import reduce
 from ..low_loss.losses import Losses
 from ..model.components import Components
-from ..model.levels import SHIFT_TOLERANCE_EV
 from ..model.options import Options
 from ..model.priors import Priors
 from ..model.readout import Readout
@@ -99,7 +98,7 @@ def _corrections(
     if weights.surface is not None:
         span = float(np.ptp(weights.surface.shift[weights.projection.bins.lit]))
     corrections["non_isochromaticity"] = bool(
-        options.non_isochromaticity or span > SHIFT_TOLERANCE_EV
+        options.non_isochromaticity or span > aligned.shapes.priors.energy.shift_tolerance_ev
     )
     if corrections["non_isochromaticity"]:
         corrections["energy_shift_range"] = span

@@ -21,11 +21,15 @@ def worded(text: str, figure: float | None = None, limit: float | None = None) -
 
 @dataclass(frozen=True)
 class Detection:
-    """Whether the data hold a dichroic signal, and if not, the reason."""
+    """Whether the data hold a dichroic signal, and if not, the reason.
+
+    `findings` are the warnings that come with a detection.
+    """
 
     detected: bool
     p_value: float
     reason: Finding | None = None
+    findings: Findings = ()
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class Posterior:
         (terms, channels): the coefficients of other data under the same priors.
     response
         How these data's coefficients follow their noise, which also moves the probabilities.
-    doubts
+    error_modes
         (n, terms): errors of one standard deviation, from what the data could not decide.
     """
 
@@ -56,7 +56,7 @@ class Posterior:
     probabilities: np.ndarray
     gains: np.ndarray
     response: np.ndarray
-    doubts: np.ndarray
+    error_modes: np.ndarray
 
     def of_first(self, count: int) -> "Posterior":
         """Return what concerns the first `count` terms."""
@@ -65,7 +65,7 @@ class Posterior:
             self.probabilities,
             self.gains[:count],
             self.response[:count],
-            self.doubts[:, :count],
+            self.error_modes[:, :count],
         )
 
 
@@ -114,8 +114,10 @@ def fit_mixture(
     response = gains - spread @ (residuals / total)
     undecided = np.concatenate([sizes[:, :, None] * inverse, each * np.sqrt(rough)[:, None]], 2)
     undecided = np.hstack(list(undecided * np.sqrt(probabilities)[:, None, None]))
-    doubts = _root(undecided @ undecided.T + spread @ (fits - coefficients))
-    return Posterior(coefficients, every, gains @ blocks.means, response @ blocks.means, doubts)
+    error_modes = _root(undecided @ undecided.T + spread @ (fits - coefficients))
+    return Posterior(
+        coefficients, every, gains @ blocks.means, response @ blocks.means, error_modes
+    )
 
 
 def measure_sizes(

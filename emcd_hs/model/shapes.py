@@ -11,7 +11,7 @@ from ..edges.plasmon import PLASMON, plasmon
 from ..edges.sum_rules import line_integrals
 from ..edges.windows import Windows, has_background, within
 from .background import power_law
-from .magnetic import line_basis
+from .magnetic import expected_lines, line_basis, off_line_labels
 from .priors import Priors
 
 LEAST_STEP = 0.02  # of the white line; a lower post-edge had its steps removed
@@ -59,6 +59,16 @@ class Shapes:
     def line_forms(self) -> np.ndarray:
         """The forms of a magnetic line: `line_basis` for these channels."""
         return line_basis(self.energy, self.windows)
+
+    @cached_property
+    def expected_lines(self) -> np.ndarray:
+        """(2, channels): each magnetic line with unit area and its natural tails."""
+        return expected_lines(self.energy, self.windows)
+
+    @cached_property
+    def off_line_labels(self) -> np.ndarray:
+        """Each channel's block outside the lines: 0 in the gap between them, and NaN on them."""
+        return off_line_labels(self.energy, self.windows)
 
     @cached_property
     def height(self) -> float:

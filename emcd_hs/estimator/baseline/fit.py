@@ -83,7 +83,7 @@ def fit_baseline(shapes: Shapes, projection: Projection, summed: Summed) -> Base
         terms=np.concatenate([first.terms, on_lines]),
         gains=gains,
         response=response,
-        doubts=np.concatenate([first.doubts, fit.doubts @ on_lines]),
+        doubts=np.concatenate([first.doubts, fit.error_modes @ on_lines]),
         shift=float(fit.coefficients @ shift),
     )
 
@@ -114,7 +114,7 @@ def _fit_off_lines(shapes: Shapes, projection: Projection, summed: Summed) -> Ba
     prepared, long_tails, rippled = (fit.probabilities @ np.array(kinds)).tolist()
     # Prepared spectra keep their owner's scale. Its noise is an error all the same.
     owners = sketch.owners @ smooth * np.sqrt(prepared)
-    doubts = [fit.doubts @ removed, wander, unseen - unseen @ fit.gains.T @ removed, owners]
+    doubts = [fit.error_modes @ removed, wander, unseen - unseen @ fit.gains.T @ removed, owners]
     if lacks_room_for_tails(shapes, summed):  # the fit left them out, so they count in the error
         tails = magnetic.tail_doubts(energy, windows, sketch.areas) * windows.off_edge(energy)
         short = max(1 - long_tails, 0)
@@ -187,7 +187,7 @@ def _echo_found(
     length = np.linalg.norm(found) * np.linalg.norm(usual)
     along = echoes @ found / (length + 1e-300) * (-1 if found @ usual < 0 else 1)
     doubt = (
-        np.sum((fit.doubts[:, first:] @ along) ** 2)
+        np.sum((fit.error_modes[:, first:] @ along) ** 2)
         + (along @ fit.response[first:]) ** 2 @ variance
     )
     return float(fit.coefficients[first:] @ along), float(np.sqrt(doubt))

@@ -100,7 +100,7 @@ def sketch_baseline(
     if _may_be_prepared(shapes, projection):
         # Whoever scaled the spectra did somewhat worse than their noise allows.
         noise = 1.5 * np.sqrt(blocks.variance) + np.where(between, ripples, ripples / 10)
-        owners = fitted(replace(blocks, variance=0 * noise), noise).doubts
+        owners = fitted(replace(blocks, variance=0 * noise), noise).error_modes
     return Sketch(blocks, between, areas, measured, possible, owners)
 
 

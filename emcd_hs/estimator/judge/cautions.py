@@ -7,6 +7,7 @@ import numpy as np
 from ...edges.windows import Windows, range_advice
 from ...exceptions import warn
 from ...faults.series import jumps_among_lines
+from ...findings import Finding, Findings
 from ...model.levels import LOW_LOSS_PRIOR
 from ...model.shapes import Shapes
 from ...model.significance import SIGNIFICANCE
@@ -60,6 +61,13 @@ def warn_of_subtracted_background() -> None:
         "A background was subtracted from each pixel, by preprocess() or otherwise. That adds "
         "noise and takes some of the magnetic tail: extract_emcd() is better on the raw counts."
     )
+
+
+def valence_findings(shapes: Shapes, changes_sign: bool | None) -> Findings:
+    """At an M4,5 edge, only a map that changes sign across a row rules out a change of valence."""
+    if shapes.windows.edge.lines == "M4,5" and not changes_sign:
+        return (Finding("valence_not_excluded"),)
+    return ()
 
 
 def warn_of_valence(shapes: Shapes, changes_sign: bool | None) -> None:

@@ -5,7 +5,7 @@ one line alone, and whatever moves both together, such as thickness or a wrong s
 line shape is fitted: each line is integrated, once over its core and once over its whole width.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtr
@@ -13,6 +13,7 @@ from scipy.special import stdtr
 from ...edges.sum_rules import line_integrals
 from ...edges.windows import Windows
 from ...exceptions import warn
+from ...findings import Finding
 from ...model.errors import ErrorModel
 from ...model.levels import MODEL_TOLERANCE
 from ...model.magnetic import line_reach, line_widths
@@ -58,6 +59,8 @@ def detect(
             f"L3 changes clearly, but the opposite change of L2 is marginal (p = {surest:.2f}). A "
             "chemical change of L3 alone is not ruled out. Record more dose or a longer range."
         )
+        marginal = Finding("marginal_second_line", surest, SIGN_ERROR_RATES[0])
+        return replace(best.detection, findings=(marginal,))
     return best.detection
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...faults.series import hidden_jump
 from ...model.errors import ErrorModel, evaluate_ratio
-from ...model.noise import jitter_variance
 from ...model.priors import Priors
 from ...model.shapes import Shapes
 from ..angles.alignment import Aligned
@@ -16,6 +15,7 @@ from ..baseline.summed import Summed
 from ..result import Check, Detection, worded
 from . import checks
 from .detection import detect
+from .jitter import jitter_variance
 
 # The dichroic map fades as a power of E, since the growth of Q_z that widens the pattern also
 # weakens it. The power over the RMS of the pattern's is 0.25 to 1.4 in Bloch-wave calculations.
