@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..edges.windows import Windows
-from ..faults.mending import reduce
+from ..faults.mending import mend
 from ..low_loss.losses import Losses
 from ..model.components import Components
 from ..model.options import Options
@@ -34,7 +34,7 @@ def fit_recording(
 
     `windows` are chosen from the summed spectrum unless they are given.
     """
-    aligned = align(reduce(working, options, priors, windows), options, priors)
+    aligned = align(mend(working, options, priors, windows), options, priors)
     shapes = aligned.shapes
     weights = weigh(aligned, options)
     summed = sum_spectra(aligned, weights, losses, priors)

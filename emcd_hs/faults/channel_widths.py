@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import grey_opening
 
 from ..edges.windows import Windows
-from ..exceptions import warn
+from ..findings import Finding, Findings
 from ..recording.working import WorkingCube
 
 EVEN = 0.01  # relative range of widths below which they count as equal
@@ -40,18 +40,14 @@ class Widths:
     def record(self) -> dict[str, Any]:
         return {"channel_widths": True} if np.ptp(self.exposure) else {}
 
-    def doubts(self, windows: Windows) -> np.ndarray:
+    def doubts(self, windows: Windows) -> tuple[np.ndarray, Findings]:
         """Return the factor, less 1, by which the spectrum may be wrong, and warn if it matters."""
         if self.undecided is not None:
             first, second = np.interp(windows.peaks, self.energy, self.undecided)
             if abs(second / first - 1) > HARMLESS:
-                warn(
-                    f"The channels are {abs(second / first - 1):.0%} wider at one white line than "
-                    "at the other. They were read as intensity per eV, and the error allows for "
-                    "the opposite. If they are counts per channel, divide them by their widths."
-                )
-                return (first / self.undecided - 1)[None]
-        return np.zeros((0, self.energy.size))
+                finding = Finding("undecided_widths", abs(second / first - 1), HARMLESS)
+                return (first / self.undecided - 1)[None], (finding,)
+        return np.zeros((0, self.energy.size)), ()
 
 
 def without_gaps(steps: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Reduce: mend the working cube, and find its edge."""
+"""Mend the working cube, and find its edge."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from .spikes.cube import remove_spikes
 
 
 @dataclass(frozen=True)
-class Reduced:
+class Mended:
     """Counts without faulty values, and the windows around their edge.
 
     Attributes
@@ -27,7 +27,7 @@ class Reduced:
         Their sum over all bins.
     exposure
         The dose that each channel really had, relative to what its counts now suggest.
-    doubtful
+    error_modes
         (n, channels): factors, less 1, by which the channels may still be wrong.
     corrections
         Plain values that say what was done.
@@ -37,14 +37,14 @@ class Reduced:
     spectrum: np.ndarray
     windows: Windows
     exposure: np.ndarray
-    doubtful: np.ndarray
+    error_modes: np.ndarray
     corrections: dict[str, Any]
     findings: Findings = ()
 
 
-def reduce(
+def mend(
     working: WorkingCube, options: Options, priors: Priors, windows: Windows | None = None
-) -> Reduced:
+) -> Mended:
     """Mend a working cube, whose counts are changed in place."""
     corrections: dict[str, Any] = {}
     widths = per_unit_energy(working)
@@ -63,14 +63,15 @@ def reduce(
         windows = choose_windows(
             energy, find_edge(energy, spectrum, priors.edges, options.edge), priors.edges
         )
-    doubtful = np.concatenate([widths.doubts(windows)[:, series.kept], series.doubts(windows)])
+    of_widths, width_findings = widths.doubts(windows)
+    of_series, series_findings = series.doubts(windows)
     exposure = widths.exposure[series.kept] * series.exposure
-    return Reduced(
+    return Mended(
         working,
         series.spectrum,
         windows,
         exposure,
-        doubtful,
+        np.concatenate([of_widths[:, series.kept], of_series]),
         corrections | widths.record | series.record,
-        (*working.findings, *windows.findings),
+        (*working.findings, *windows.findings, *width_findings, *series_findings),
     )

@@ -13,14 +13,15 @@ from ..align.drift import WORTH_RESAMPLING, Drift, measure_drift, undo_drift
 from ..align.shifting import register, shift_images, shift_probes, shrink, still_valid
 from ..edges.windows import Windows
 from ..exceptions import warn
+from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
 from .faint_jumps import COARSEST_EV
 from .jumps import SIGNIFICANCE
-from .spikes.lone import CLEARLY
 
 REACH = 4  # images on each side, from which the smooth change across a jump is predicted
 MOST_JUMPS = 6
+CLEARLY = 5.0
 
 
 def drift_with_jumps(working: WorkingCube, windows: Windows, priors: Priors) -> Drift | None:
@@ -59,6 +60,12 @@ def pattern_jumps(
             priors,
         )
     return np.concatenate([[[0, 0]], np.cumsum(steps, axis=0)])
+
+
+def pattern_jump_findings(record: dict[str, Any]) -> Findings:
+    """Return a finding if the record of a drift lists jumps."""
+    jumps = record.get("pattern_jumps")
+    return (Finding("pattern_jumps", details={"jumps": jumps}),) if jumps else ()
 
 
 def warn_of_pattern_jumps(record: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..exceptions import warn
+from ..findings import Finding
 from ..model.priors import Priors
 from ..recording.arrays import gather
 from ..recording.binning import sum_cube
@@ -126,11 +126,7 @@ def reduce_cube(
             f"No pixel can be used: {masked['nan']} hold NaN and {masked['saturated']} are "
             "saturated. Crop the energy range to the valid channels, or record with less dose."
         )
-    if masked["saturated"]:
-        warn(
-            f"{masked['saturated']} saturated pixels were left out. If the camera spills charge "
-            "into their neighbours, leave those out too with mask=."
-        )
+    findings = (Finding("saturated_pixels", masked["saturated"]),) if masked["saturated"] else ()
     if not (usable | empty).all():
         sums = sum_cube(cube, factors, ~usable, channels)
     return WorkingCube(
@@ -144,6 +140,7 @@ def reduce_cube(
         separate,
         aspect * factors[0] / factors[1],
         tuple(energy[~channels].tolist()),
+        findings,
     )
 
 
@@ -171,6 +168,4 @@ def usable_spectra(
             f"{masked['saturated']} are saturated and {masked['empty']} are empty. Crop the energy "
             "range to the valid channels, or record with less dose."
         )
-    if masked["saturated"]:
-        warn(f"{masked['saturated']} saturated spectra were left out.")
     return usable, live, masked

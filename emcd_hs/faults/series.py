@@ -7,21 +7,21 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import grey_closing
+from scipy.ndimage import convolve1d, grey_closing
 
 from ..edges.windows import Windows
-from ..exceptions import warn
+from ..findings import Finding, Findings
 from ..recording.working import WorkingCube
 from ..scatter import robust_std
 from .background_jumps import coarse_images, jump_in_background
 from .channel_widths import HARMLESS, without_gaps
 from .faint_jumps import COARSEST_EV, SIDE
 from .jumps import DARK, SIGNIFICANCE, Jump, find_jump
-from .spikes.lone import CLEARLY, excess_of
 
 DIMMEST = 0.75  # of both neighbours; no white line has a gap so deep and narrow
 WORST_FLICKER = 0.1  # of the dose; an image that is further off is left out
 MOST_JUMPS = 3
+CLEARLY = 5.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Series:
     record: dict[str, Any]
     doubted: dict[float, float] = field(default_factory=dict)
 
-    def doubts(self, windows: Windows) -> np.ndarray:
+    def doubts(self, windows: Windows) -> tuple[np.ndarray, Findings]:
         """Return factors, less 1, for what the mending may have missed, and warn if it matters."""
         energy = self.working.energy
         start, end = windows.pre_edge[1], windows.post_edge[0]
@@ -60,20 +60,19 @@ class Series:
             for at in gaps
             if start < energy[at] < end
         ]
+        findings = []
         mended = jumps_among_lines(self.record, windows)
         for at, doubt in self.doubted.items():
             if not windows.peaks[0] - windows.width < at < end:  # it scales both lines alike
                 continue
             modes.append(doubt * (energy >= at))
             if doubt > HARMLESS and at not in (where for _, where, _ in mended):
-                warn(
-                    f"The spectrum has a step at {at:g} eV, which may be a jump in current or its "
-                    "own shape. It was left as it is, and the error was enlarged."
-                )
+                findings.append(Finding("suspected_jump", doubt, HARMLESS, {"energy": at}))
         for kind, at, size in mended:
             later, near = energy >= at, np.abs(energy - at) < windows.width / 2
             modes.append(size / 4 * (later if kind == "current" else near / windows.width))
-        return np.array(modes).reshape(-1, energy.size)
+            findings.append(Finding(f"{kind}_jump", size, details={"energy": at}))
+        return np.array(modes).reshape(-1, energy.size), tuple(findings)
 
 
 def jumps_among_lines(record: dict[str, Any], windows: Windows) -> list[tuple[str, float, float]]:
@@ -171,6 +170,12 @@ def _dim(energy: np.ndarray, total: np.ndarray) -> np.ndarray:
     noise = robust_std(np.diff(total, 2)) / np.sqrt(6)
     lit = around > max(2 * SIGNIFICANCE * noise, DARK * total.max())
     return lit & (total < DIMMEST * around) & (around - total > SIGNIFICANCE * noise)
+
+
+def excess_of(spectrum: np.ndarray) -> np.ndarray:
+    """Return how far each value lies above the polynomial through its six neighbours."""
+    level = spectrum - np.median(np.diff(spectrum)) * np.arange(spectrum.size)
+    return convolve1d(level, np.array([-1, 6, -15, 20, -15, 6, -1]) / 20, mode="mirror")
 
 
 def _lone(energy: np.ndarray, total: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..estimator.judge.detection import detect
 from ..estimator.judge.verdict import unless_even
 from ..estimator.result import Detection, Result
 from ..exceptions import warn
-from ..faults.mending import reduce
+from ..faults.mending import mend
 from ..findings import Findings
 from ..low_loss.deconvolution import echo_in_post_edge
 from ..model.components import Components
@@ -57,7 +57,7 @@ class PaperInput:
 def survey(working: WorkingCube, options: Options, priors: Priors) -> tuple[Aligned, Weights]:
     """Run the estimator's stages up to its weights, on a copy of the counts."""
     aligned = align(
-        reduce(replace(working, counts=working.counts.copy()), options, priors), options, priors
+        mend(replace(working, counts=working.counts.copy()), options, priors), options, priors
     )
     return aligned, weigh(aligned, options)
 

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...align.drift import APPARENT, WORTH_RESAMPLING, Drift, undo_drift
 from ...edges.finding import refind_edge
 from ...edges.windows import choose_windows
-from ...faults.mending import Reduced
+from ...faults.mending import Mended
 from ...faults.pattern_jumps import drift_with_jumps, warn_of_pattern_jumps
 from ...findings import Findings
 from ...model.levels import SHIFT_TOLERANCE_EV
@@ -37,7 +37,7 @@ class Aligned:
         The energy in eV by which each bin was moved down.
     """
 
-    data: Reduced
+    data: Mended
     shapes: Shapes
     drift: Drift | None
     moving: bool
@@ -45,7 +45,7 @@ class Aligned:
     findings: Findings = ()
 
 
-def align(data: Reduced, options: Options, priors: Priors) -> Aligned:
+def align(data: Mended, options: Options, priors: Priors) -> Aligned:
     """Align the reduced data, whose counts are changed in place."""
     working, spectrum, windows = data.working, data.spectrum, data.windows
     drift = None if options.drift is False else drift_with_jumps(working, windows, priors)

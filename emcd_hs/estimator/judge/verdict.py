@@ -57,7 +57,7 @@ def judge(
     fading = FADING_PRIOR * _widening(weights) if widens else 0.0
     magnetic = baseline.spectrum * np.exp(fading * shapes.log_energy)
     unbalanced = np.array(
-        [LINE_BALANCE_PRIOR * (energy > windows.limits[1]), *aligned.data.doubtful]
+        [LINE_BALANCE_PRIOR * (energy > windows.limits[1]), *aligned.data.error_modes]
     )
     terms, gains = baseline.terms, baseline.response
     if summed.plural is not None:  # the noise went through the deconvolution first
