@@ -1,21 +1,24 @@
 """The low losses as recorded: where their peaks lie, and their spikes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ..exceptions import warn
-from ..findings import Findings
-from ..low_loss.losses import LARGEST_OFFSET, Losses, inelastic_losses
+from ..findings import Finding, Findings
+from ..low_loss.losses import LARGEST_OFFSET, Losses, split_low_loss
 from ..model.priors import Priors
 from ..recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
 from ..recording.sums import scaled_rows, weighted_sums
 from .spikes.fitted import count_spikes
+from .spikes.lone import SIGNIFICANCE, WIDEST
+from .spikes.low_loss import one_electron, spikes_in
 from .spikes.zero_loss import peak_shapes, peaks_past_spikes, spiked_peaks, spikes_beside_peaks
+
+SECOND_PEAK = 0.02  # of the zero-loss peak; a lower one is under 0.01 mean free paths
 
 
 @dataclass(frozen=True)
@@ -84,20 +87,12 @@ def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
     spoilt = known & (stays > 0)
     lit = np.flatnonzero(known)
     spoilt[lit[spiked_peaks(elastic[lit], plasmon[lit], found[7:].take(lit, axis=1))]] = True
-    if spoilt.any():
-        warn(
-            "Low losses with a spike that cannot be told from the zero-loss peak were replaced by "
-            f"those recorded before and after them: {spoilt.sum()}. Ratios there rest on their "
-            "neighbours' thickness."
-        )
+    findings = [Finding("spoilt_low_losses", spoilt.sum())] if spoilt.any() else []
     known &= ~spoilt
     known &= np.abs(peaks - np.median(peaks[known])) < 2 * LARGEST_OFFSET
     usual = np.median(peaks[known])
     if np.count_nonzero(flat[tops == tops.max()]) > 0.05 * stack.size:
-        warn(
-            "The zero-loss peak is saturated in the low losses. The sample then seems too thick, "
-            "which shifts the ratio. Record the low loss with less dose."
-        )
+        findings.append(Finding("saturated_low_losses"))
     moves = np.rint((peaks - usual) * known / channel_width(energy)).astype(np.int32)
     # A spectrum that lies so low that its peak would be cropped is left out instead.
     top = np.searchsorted(energy, usual)
@@ -108,7 +103,8 @@ def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
     spikes[:, 2] -= channels[0] + moves[spikes[:, 0].astype(int)]
     spikes = spikes[(spikes[:, 2] >= 0) & (spikes[:, 2] < channels.size)]
     reading = Reading(energy, channels, moves[:, None], gaps=gaps.any(), spikes=spikes)
-    return LowLoss(stack, reading, np.where(known, peaks, np.nan), elastic, np.flatnonzero(spoilt))
+    peaks = np.where(known, peaks, np.nan)
+    return LowLoss(stack, reading, peaks, elastic, np.flatnonzero(spoilt), tuple(findings))
 
 
 def losses_of(
@@ -116,13 +112,67 @@ def losses_of(
 ) -> list[Losses]:
     """Return the losses in the sum of each low loss's spectra."""
     found = [
-        inelastic_losses(each.energy, own.sum(axis=0), priors)
+        checked_losses(each.energy, own.sum(axis=0), priors)
         for each, own in zip(low, spectra, strict=True)
     ]
     # Each carries the count of all, since one record stands for them.
     spikes = sum(each.spikes for each in found)
     spikes += sum(count_spikes(each.reading.spikes) + each.spoilt.size for each in low)
-    return [replace(each, spikes=spikes) for each in found]
+    findings = tuple(finding for each in found for finding in each.findings)
+    return [replace(each, spikes=spikes, findings=findings) for each in found]
+
+
+def checked_losses(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> Losses:
+    """Take the spikes out of one low loss and split it, or refuse it if it is unusable."""
+    findings: list[Finding] = []
+    spikes = _spikes(energy, spectrum, findings)
+    clean = spectrum - spikes
+    losses = split_low_loss(energy, clean, priors)
+    top = _highest(clean, energy < LARGEST_OFFSET)
+    findings += _second_peaks(energy - losses.centre, clean, top)
+    removed = int(np.count_nonzero(np.diff(np.sign(spikes), prepend=0) > 0))
+    return replace(losses, spikes=removed, findings=tuple(findings))
+
+
+def _highest(low_loss: np.ndarray, among: np.ndarray) -> int:
+    return int(np.argmax(np.where(among, low_loss, -np.inf)))
+
+
+def _spikes(energy: np.ndarray, low_loss: np.ndarray, findings: list[Finding]) -> np.ndarray:
+    """Return the counts of the spikes in every channel, even of one above the zero-loss peak."""
+    near = energy < LARGEST_OFFSET
+    top = _highest(low_loss, near)
+    if near.all() or not near.any() or energy.size <= 2 * WIDEST:
+        return np.zeros(energy.size)  # no low loss, as the checks will say
+    step = float(np.gradient(energy)[top])
+    spikes = spikes_in(low_loss[None], np.array([top]), step)[0]
+    rivals = near & (low_loss > (low_loss - spikes)[~near].max())
+    rivals[1:-1] &= low_loss[1:-1] >= np.maximum(low_loss[:-2], low_loss[2:])
+    rivals &= np.abs(np.arange(energy.size) - top) > WIDEST // 2
+    if not rivals.any():
+        return spikes
+    rival = _highest(low_loss, rivals)
+    others = spikes_in(low_loss[None], np.array([rival]), step)[0]
+    if not others[top]:
+        return spikes
+    # The highest may be a spike. The zero-loss peak should have tails, and be the nearer to 0 eV.
+    nearer, tailed = abs(energy[rival]) < abs(energy[top]), not spikes[rival]
+    if nearer != tailed:
+        details = {"highest": energy[top], "other": energy[rival]}
+        findings.append(Finding("rival_zero_loss_peak", details=details))
+    return others if nearer else spikes
+
+
+def _second_peaks(loss: np.ndarray, low_loss: np.ndarray, top: int) -> Iterator[Finding]:
+    """A spike on the flank of the zero-loss peak cannot be bridged, but a dip shows it."""
+    plasmon = np.ptp(low_loss[loss > LARGEST_OFFSET])
+    for side in (np.s_[top::-1], np.s_[top : np.searchsorted(loss, LARGEST_OFFSET)]):
+        rise = low_loss[side] - np.minimum.accumulate(low_loss[side])
+        at = rise.argmax()
+        if rise[at] > max(2 * plasmon, SECOND_PEAK * low_loss[top]) and (
+            rise[at] ** 2 > SIGNIFICANCE**2 * one_electron(low_loss[None])[0] * low_loss[side][at]
+        ):
+            yield Finding("second_low_loss_peak", float(loss[side][at]))
 
 
 class _PeakFinding(Accumulator):

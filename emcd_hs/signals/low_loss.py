@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..edges.table import edge_named
-from ..low_loss.losses import FLAT_TOP, require_unclipped
+from ..low_loss.peak import require_unclipped
 from ..model.priors import PRIORS
 from ..recording.recording import Recording
 from ..recording.working import MAX_BINS
 from .axes import length_kind
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures
 from .spectra import Spectra
-
-CLIPPED_TOLERANCE = 0.01  # of all counts, in the spectra that reach the camera's ceiling
 
 
 def low_loss_stacks(
@@ -129,7 +127,7 @@ def _check_recorded(data: Any) -> None:
     """Refuse low losses whose brightest spectra are clipped, which their sum would not show."""
     finite = np.where(np.isfinite(data), data, 0) if data.dtype.kind == "f" else data
     tops, totals = np.asarray(np.stack([finite.max(axis=-1), finite.sum(axis=-1, dtype=float)]))
-    highest = np.where(tops >= tops.max() * (1 - FLAT_TOP), totals, 0)
-    if highest.sum() > CLIPPED_TOLERANCE * totals.sum():
+    highest = np.where(tops >= tops.max() * (1 - PRIORS.low_loss.flat_top), totals, 0)
+    if highest.sum() > PRIORS.low_loss.clipped_share_of_counts * totals.sum():
         brightest = np.unravel_index(highest.argmax(), highest.shape)
-        require_unclipped(np.asarray(finite[brightest], float)[None], PRIORS)
+        require_unclipped(np.asarray(finite[brightest], float), PRIORS)

@@ -4,8 +4,10 @@ import pytest
 from scipy.special import voigt_profile
 
 import emcd_hs
-from emcd_hs.low_loss.losses import inelastic_losses
+from emcd_hs.faults.low_losses import checked_losses
+from emcd_hs.low_loss.losses import cumulative_losses, split_low_loss
 from emcd_hs.model.priors import PRIORS
+from emcd_hs.report.wording import in_words
 from tests.support import energy_of, error, quiet, raw, with_data
 
 
@@ -62,7 +64,7 @@ def with_spike(spectrum, energy, height, width):
 def test_a_spike_leaves_the_losses(energy, height, width, rng):
     spectrum = with_data(low_loss(), rng.poisson(low_loss().data).astype(float))
     clean, found = (
-        inelastic_losses(energy_of(each), each.data, PRIORS)
+        checked_losses(energy_of(each), each.data, PRIORS)
         for each in (spectrum, with_spike(spectrum, energy, height, width))
     )
     assert (clean.spikes, found.spikes) == (0, 1)
@@ -93,14 +95,14 @@ def test_narrow_plasmons_and_a_few_counts_are_no_spikes(step, plasmon, width, rn
     for resolution in (0.4, 1):
         energy, shares = narrow_plasmon(step, resolution, plasmon, width)
         for counts in (shares, *(rng.poisson(total * shares) for total in (1e3, 1e4, 1e7))):
-            assert inelastic_losses(energy, counts.astype(float), PRIORS).spikes == 0
+            assert checked_losses(energy, counts.astype(float), PRIORS).spikes == 0
 
 
 def test_a_spike_that_cannot_be_bridged_is_named():
     energy, shares = narrow_plasmon(0.5, 2, 22, 12)
     shares[shares.argmax() + np.arange(4, 12)] += shares.max() * np.hanning(8) / 2
-    with pytest.warns(emcd_hs.EMCDWarning, match="second peak"):
-        inelastic_losses(energy, shares, PRIORS)
+    (finding,) = checked_losses(energy, shares, PRIORS).findings
+    assert "second peak" in in_words(finding)
 
 
 @pytest.mark.filterwarnings("ignore:Loading old file version")
@@ -110,4 +112,29 @@ def test_a_spike_that_cannot_be_bridged_is_named():
 def test_measured_low_losses_have_no_spikes(reference, name):
     measured = hs.load(reference / "eels" / name)
     for counts in np.atleast_2d(measured.data):
-        assert inelastic_losses(energy_of(measured), counts, PRIORS).spikes == 0
+        assert checked_losses(energy_of(measured), counts, PRIORS).spikes == 0
+
+
+def gaussian(energy, centre, width):
+    return np.exp2(-((2 * (energy - centre) / width) ** 2)) / width
+
+
+@pytest.mark.parametrize("centre", [-1.3, 0, 0.11, 2.4])
+def test_the_peak_is_found_between_channels(centre):
+    energy = np.arange(-12, 80, 0.25)
+    spectrum = gaussian(energy, centre, 1.5) + 0.4 * gaussian(energy, centre + 23, 10)
+    losses = split_low_loss(energy, spectrum, PRIORS)
+    assert losses.centre == pytest.approx(centre, abs=0.01)
+    assert losses.peak_width == pytest.approx(1.5, abs=0.26)
+    assert losses.mean_free_paths == pytest.approx(np.log(1.4), abs=1e-4)
+
+
+def test_many_spectra_are_split_each_with_its_own_dark_level_and_dose():
+    energy = np.arange(-12, 80, 0.25)
+    peak, plasmon = gaussian(energy, 0.6, 1.5), gaussian(energy, 23, 10)
+    like = split_low_loss(energy, peak + 0.4 * plasmon, PRIORS)
+    spectra = [peak + 0.1 * plasmon + 0.02, 50 * (peak + 0.7 * plasmon) - 1, plasmon, 0 * peak]
+    found = cumulative_losses(energy, np.array(spectra, np.float32), like, PRIORS)
+    assert found.dtype == np.float32
+    assert found[:2, -1] == pytest.approx([0.1, 0.7], abs=1e-4)
+    assert np.isnan(found[2:]).all()

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...edges.windows import Windows
 from ...exceptions import warn
-from ...faults.low_losses import LowLoss
-from ...low_loss.losses import Losses, inelastic_losses
+from ...faults.low_losses import LowLoss, checked_losses
+from ...low_loss.losses import Losses
 from ...model.levels import ABSENT, LOW_LOSS_PRIOR
 from ...model.priors import Priors
 from ...model.significance import SIGNIFICANCE
@@ -20,17 +20,18 @@ def grain_losses(low: Sequence[LowLoss], priors: Priors) -> list[Losses]:
     """Return each grain's losses. One whose own low loss is unusable gets those of the sum."""
     energy = low[0].energy
     spectra = np.nan_to_num([np.asarray(each.stack.data, float).ravel() for each in low])
-    whole, losses, faults = inelastic_losses(energy, spectra.sum(axis=0), priors), [], []
+    whole, losses, faults = checked_losses(energy, spectra.sum(axis=0), priors), [], []
     for spectrum in progress(spectra, "grain"):
         try:
-            losses.append(inelastic_losses(energy, spectrum, priors))
+            losses.append(checked_losses(energy, spectrum, priors))
         except ValueError as error:
             losses.append(whole)
             faults += [error] * bool(spectrum.any())
     if faults:
         warn(f"{len(faults)} of {len(low)} grains were given the mean thickness. {faults[0]}")
     spikes = sum(each.spikes for each in losses if each is not whole)
-    return [replace(each, spikes=spikes) for each in losses]
+    findings = tuple(finding for each in (whole, *losses) for finding in each.findings)
+    return [replace(each, spikes=spikes, findings=findings) for each in losses]
 
 
 def warn_of_unequal_thickness(

@@ -9,8 +9,8 @@ from ...edges.limits import Limits
 from ...edges.sum_rules import line_integrals
 from ...edges.windows import Windows
 from ...exceptions import silenced_warnings, warn
+from ...faults.low_losses import checked_losses
 from ...faults.pixels import reduce_cube
-from ...low_loss.losses import inelastic_losses
 from ...low_loss.thickness import compare_losses, to_equal_thickness
 from ...model.errors import evaluate_ratio
 from ...model.options import Options
@@ -64,7 +64,7 @@ def evaluate_regions(
         try:
             with silenced_warnings():
                 if sums.low_loss:
-                    each = [inelastic_losses(e, own[index], priors) for e, own in sums.low_loss]
+                    each = [checked_losses(e, own[index], priors) for e, own in sums.low_loss]
                     losses = each[0]
                     if len(each) > 1:
                         compared = compare_losses(each, sums.energy, priors)
