@@ -11,9 +11,10 @@ from scipy.ndimage import uniform_filter1d
 from ..edges.windows import within
 from ..findings import Findings
 from ..low_loss.losses import LARGEST_OFFSET
+from ..model.noise import ripple_probes
 from ..model.priors import Priors
 from ..model.significance import SIGNIFICANCE, significance_among
-from ..model.stack_shapes import line_finder, noise_probes
+from ..model.stack_shapes import line_finder
 from ..recording.accumulator import Accumulator, Rows, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
@@ -58,7 +59,7 @@ def align_energy(
     if stack.passes > 1:
         _require_within_reach(survey, stack.passes, lags)
     finder = line_finder(survey.reading.energy, windows, lags)
-    probes = noise_probes(survey.reading.energy, windows)[0]
+    probes = ripple_probes(survey.reading.energy, windows, priors)[0]
 
     usable, live, sample = survey.usable, survey.live, survey.sample
     # The sample is enough to check the low losses.

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..edges.plasmon import PLASMON
-from ..edges.windows import within
+from ..edges.windows import Windows, within
 from .magnetic import lorentzian_tails
+from .priors import Priors
 from .shapes import Shapes
 
 NOISE_BLOCKS = 64  # of off-edge channels; enough to measure a standard deviation to a tenth
@@ -114,3 +115,32 @@ def _correlation(residuals: np.ndarray, fitted: int) -> np.ndarray:
     measured = np.array(found)
     total = (1 + 2 * measured.sum()) / (1 - 2 * taken * np.sum(1 - measured))
     return measured + taken * total * (1 - measured)
+
+
+def ripple_probes(
+    energy: np.ndarray, windows: Windows, priors: Priors
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return orthonormal ripples before and after the edge, and which of them lie after it.
+
+    They are about as wide as a white line, so they see the noise that it sees, even where the
+    camera's blur ties neighbouring channels together.
+    """
+    probes, sides = [], []
+    for side, window in enumerate((windows.pre_edge, windows.post_edge)):
+        inside = np.flatnonzero(within(energy, window))
+        x = (np.arange(inside.size) + 0.5) / inside.size
+        slowest = max(3, round(np.ptp(window) / windows.width / 3))
+        orders = np.arange(slowest, max(3 * slowest, 6))[: max(inside.size - 3, 0)]
+        ripples = np.cos(np.pi * np.outer(x, orders))
+        basis = np.linalg.qr(np.hstack([np.vander(x, 3), ripples]))[0][:, 3:]
+        placed = np.zeros((basis.shape[1], energy.size))
+        placed[:, inside] = basis.T
+        probes.append(placed)
+        sides += [bool(side)] * len(placed)
+    if not sides:
+        raise ValueError(
+            "There are too few channels outside the white lines to measure the noise of single "
+            f"spectra. Record from {windows.edge.first - 45:.0f} to "
+            f"{windows.edge.second + 65:.0f} eV."
+        )
+    return np.concatenate(probes), np.array(sides)

@@ -8,10 +8,10 @@ import numpy as np
 from ...edges.windows import Windows
 from ...faults.spikes.fitted import spikes_in_fitted
 from ...model.levels import ANGLE_BINS
+from ...model.noise import ripple_probes
 from ...model.priors import Priors
 from ...model.spectrum_fit import Amplitudes, Fitted, LinearFit
 from ...model.stack_noise import fit_noise
-from ...model.stack_shapes import noise_probes
 from ...recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ...recording.arrays import batches
 from ...recording.reading import Reading
@@ -49,7 +49,7 @@ def fit_stack(
     They are sought anew, since those of the given reading were measured against another fit.
     """
     reading = replace(reading, spikes=np.zeros((0, 4)))
-    probes, after = noise_probes(energy, windows)
+    probes, after = ripple_probes(energy, windows, priors)
     probes = probes - probes @ fit.terms.T @ fit.filters  # blind to all that is fitted
     sides = np.array([~after, after])
     powers = sides @ probes**2
