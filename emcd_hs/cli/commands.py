@@ -11,11 +11,10 @@ import hyperspy.api as hs
 
 from .. import data
 from ..exceptions import EMCDWarning, recorded_warnings, warn
-from ..io import reports
-from ..io.loading import load, load_low_loss
 from ..signals import results
+from ..signals.loading import load, load_low_loss
 from ..simulation.instrument import Instrument
-from . import outputs
+from . import outputs, saving
 from .low_loss import LowLoss, own_low_loss
 from .messages import as_flags, complain, explain
 from .sources import data_sets, energies, require_one_pair
@@ -28,7 +27,7 @@ def demo(arguments: Namespace) -> int:
     outputs.require_writable(arguments.output)
     name, number = "emcd_demo", 1
     while not arguments.overwrite and any(
-        p.exists() for p in reports.result_paths(arguments.output, name)
+        p.exists() for p in saving.result_paths(arguments.output, name)
     ):
         number += 1
         name = f"emcd_demo_{number}"
@@ -47,7 +46,7 @@ def demo(arguments: Namespace) -> int:
         result = getattr(cube, arguments.method)()
     truth = cube.get_true_spectrum().sum_rules(result.metadata.EMCD.Sum_rules.limits).ml_ms
     print(result, f"True m_l/m_s: {truth:.3f}", sep="\n")
-    reports.write_result(result, arguments.output, name)
+    saving.write_result(result, arguments.output, name)
     print(f"Wrote {arguments.output / name}.png, with its .hspy, .csv and _methods.txt beside it.")
     return 0
 
@@ -77,7 +76,7 @@ def analyze(arguments: Namespace) -> int:
         done = sum(row["status"] != "failed" for row in rows)
         if done:
             path = outputs.summary_path(arguments.output, rows, arguments.overwrite)
-            reports.write_summary(rows, path)
+            saving.write_summary(rows, path)
             print(
                 f"Analysed {done} of {len(sets)}. Results are in {arguments.output}; the table is "
                 f"{path.name}."
@@ -100,7 +99,7 @@ def _report(
         if result is None:
             heading, result = label, _analyze_one(sources, arguments, low_loss, doubts)
             result.metadata.EMCD.add_dictionary({"Command": recipe})
-            reports.write_result(result, arguments.output, name)
+            saving.write_result(result, arguments.output, name)
     except Exception as error:  # one bad file must not stop a batch
         message = explain(error)
         complain(message if sources[0] in message else f"{label}: {message}")
@@ -110,7 +109,7 @@ def _report(
         hint = "" if low_loss else " (--no-low-loss leaves it out)"
         lines.append(f"Low loss: {origin}{hint}.")
     print(heading, *lines, sep="\n  ", flush=True)
-    return reports.summary_row(label, result)
+    return saving.summary_row(label, result)
 
 
 def _analyze_one(

@@ -14,10 +14,11 @@ from ..edges.finding import find_edge
 from ..exceptions import silenced_warnings
 from ..io import files, formats
 from ..io.choice import axis_kinds, is_low_loss
-from ..io.loading import is_image, load
+from ..io.loading import is_image
 from ..io.own_files import is_own_file
-from ..io.reports import MAP_OF
 from ..model.priors import PRIORS
+from ..signals.loading import load
+from .saving import MAP_OF
 
 
 class Content(Enum):

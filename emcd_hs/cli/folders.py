@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ..exceptions import silenced_warnings
 from ..io import formats
-from ..io.loading import find_files, is_folder, load
+from ..io.loading import find_files, is_folder
 from ..recording.working import MAX_APERTURES
+from ..signals.loading import load
 from .contents import Content, content_of, is_bystander, shows_an_edge
 from .messages import complain
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from ..exceptions import warn
 from ..io import choice, files, formats
-from ..io.loading import find_files, load
+from ..io.loading import find_files
 from ..recording.working import MAX_APERTURES
+from ..signals.loading import load
 
 if TYPE_CHECKING:
     from ..signals import EMCDSignal

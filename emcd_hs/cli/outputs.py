@@ -15,9 +15,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
-from ..io import files, reports
+from ..io import files
 from ..io.loading import find_files
+from ..io.writing import STAGING_PREFIX
 from ..signals.stack_results import has_regions
+from . import saving
 
 if TYPE_CHECKING:
     from ..signals import EMCDSignal
@@ -46,7 +48,7 @@ def require_writable(folder: Path) -> None:
         raise ValueError(f"{folder} is a file. Give --output a folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=reports.STAGING_PREFIX, dir=folder):
+        with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=folder):
             pass
     except OSError as error:
         raise OSError(
@@ -111,7 +113,7 @@ def _checksum(paths: Iterable[Path]) -> int:
 
 def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSignal | None:
     """Return the result that this recipe already gave, and refuse to replace any other file."""
-    paths = reports.result_paths(folder, name, regions=True)
+    paths = saving.result_paths(folder, name, regions=True)
     existing = [path for path in paths if path.exists()]
     if not existing:
         return None
@@ -123,8 +125,8 @@ def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSign
         others = {"files": "from other or since changed files", "options": "with other options"}
         differing = [key for key, value in wanted.items() if made.get_item(key) != value]
         if not differing:
-            if not set(reports.result_paths(folder, name, has_regions(result))) <= set(existing):
-                reports.write_result(result, folder, name, keep_existing=True)
+            if not set(saving.result_paths(folder, name, has_regions(result))) <= set(existing):
+                saving.write_result(result, folder, name, keep_existing=True)
             return result
         origin = f", made {others.get(differing[0], 'by another version')}"
     raise FileExistsError(
@@ -135,4 +137,4 @@ def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSign
 def summary_path(folder: Path, rows: list[dict[str, Any]], overwrite: bool) -> Path:
     """Return the first name that is free, or holds nothing that these rows do not repeat."""
     paths = (folder / ("summary.csv" if n == 1 else f"summary_{n}.csv") for n in count(1))
-    return next(p for p in paths if overwrite or not p.exists() or reports.supersede(rows, p))
+    return next(p for p in paths if overwrite or not p.exists() or saving.supersede(rows, p))

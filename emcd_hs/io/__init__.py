@@ -1,1 +1,1 @@
-"""Files to signals, and results to files."""
+"""Files to plain HyperSpy signals with their energies, and tables to files."""

@@ -14,7 +14,8 @@ import numpy as np
 import tifffile
 
 from ..capacity import require_memory
-from ..signals.conversion import as_emcd
+from .axes import uniform_axis_dict
+from .dataset import Dataset, title_of
 from .errors import UnreadableError
 
 if TYPE_CHECKING:
@@ -90,10 +91,19 @@ def _named_signals(arrays: Mapping[str, Any]) -> list[BaseSignal]:
         energy = next((energies[up] for up in PurePosixPath(name).parents if up in energies), None)
         if energy is not None and energy.size in array.shape:
             try:
-                signal = as_emcd(signal, energy=energy)
+                signal = _as_spectra(Dataset.of(signal, energy))
             except ValueError as error:
                 raise UnreadableError(
                     f"its array {name!r} does not fit its energies. {error}"
                 ) from error
         signals.append(signal)
     return signals
+
+
+def _as_spectra(dataset: Dataset) -> BaseSignal:
+    """Return a bare array as spectra whose own axis holds the energies."""
+    data = dataset.data
+    axes = [{"size": size, "navigate": True} for size in data.shape[:-1]]
+    axes.append(uniform_axis_dict("Energy loss", dataset.energy_axis.energy, "eV", navigate=False))
+    kind = hs.signals.Signal1D if isinstance(data, np.ndarray) else hs.signals.LazySignal1D
+    return kind(data, axes=axes, metadata={"General": {"title": title_of(dataset.signal)}})

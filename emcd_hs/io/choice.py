@@ -9,9 +9,9 @@ import numpy as np
 
 from ..edges.table import EDGES
 from ..exceptions import silenced_warnings
-from ..signals.axes import energy_factor, find_energy_axis, length_kind, text_of
-from ..signals.creation import title_of
-from ..signals.private import array_axes
+from .axes import energy_factor, find_energy_axis, length_kind, text_of
+from .dataset import title_of
+from .private import array_axes
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal

@@ -10,24 +10,21 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..capacity import require_memory
-from ..signals.axes import COLUMN
-from ..signals.conversion import as_emcd
-from ..signals.creation import title_of
-from ..signals.private import as_dictionary, is_lazy
+from .axes import COLUMN
 from .choice import Choice, choose
+from .dataset import Dataset, title_of
 from .errors import complaints, reading
 from .formats import read_signals
 from .msa import is_msa, read_msa
+from .private import as_dictionary, is_lazy
 from .tables import choose_columns, parse_table
 from .text import read_lines
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
 
-    from ..signals import EMCDSignal
 
-
-def read_table(path: Path, energy: Any, columns: Any, decimal: str | None) -> EMCDSignal:
+def read_table(path: Path, energy: Any, columns: Any, decimal: str | None) -> Dataset:
     lines = read_lines(path)
     if path.suffix.lower() in (".cif", ".mcif") or any(
         line.lstrip().startswith(("_cell_length_a", "_atom_site_fract_x")) for line in lines
@@ -37,14 +34,14 @@ def read_table(path: Path, energy: Any, columns: Any, decimal: str | None) -> EM
             "crystal, read it with emcd_hs.Crystal.from_cif."
         )
     if is_msa(lines):
-        return as_emcd(read_msa(lines, path.name), energy=energy)
+        return Dataset.of(read_msa(lines, path.name), energy)
     values, spectra, names = choose_columns(parse_table(lines, decimal), energy, columns)
     signal = hs.signals.Signal1D(spectra[0] if len(spectra) == 1 else spectra)
     if len(spectra) > 1:
         signal.axes_manager[0].name = COLUMN
     signal.metadata.General.add_dictionary({"title": path.stem, "original_filename": path.name})
     signal.original_metadata.columns = tuple(names)
-    return as_emcd(signal, energy=values)
+    return Dataset.of(signal, values)
 
 
 def open_signal(path: Path, choice: Choice = None) -> BaseSignal:

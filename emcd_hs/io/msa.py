@@ -10,7 +10,7 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..exceptions import warn
-from ..signals.axes import uniform_axis_dict
+from .axes import uniform_axis_dict
 from .errors import complaints
 from .text import warn_if_cut_short
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..signals.axes import PLAUSIBLE, energy_factor
+from .axes import PLAUSIBLE, energy_factor
 
 # The decimal mark may be a point, or after three or four digits a comma, "p", "_" or "-". That
 # keeps the shell of "Fe2p695eV" and the counter of "Fe_1,695eV" apart from the energy.

@@ -9,8 +9,9 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..exceptions import warn
-from ..signals.axes import PLAUSIBLE, energy_factor, text_of
-from ..signals.private import array_axes
+from .axes import PLAUSIBLE, energy_factor, text_of
+from .dataset import Dataset
+from .private import array_axes
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -29,15 +30,16 @@ def mended(signals: list[BaseSignal], reader: str) -> list[BaseSignal]:
     return signals
 
 
-def name_pattern_axes(cube: BaseSignal) -> None:
+def name_pattern_axes(cube: Dataset) -> None:
     """Call a cube's two uncalibrated axes x and y, where a reader has left one of them as z.
 
     Readers name the axes x, y and z by position. A lone x or y would pass for the probe's place.
     """
-    axes = cube.axes_manager.navigation_axes
+    axes = list(array_axes(cube.signal))
+    del axes[cube.energy_axis.index]
     names = sorted(text_of(axis.name) for axis in axes)
     if names in (["x", "z"], ["y", "z"]) and not any(text_of(axis.units) for axis in axes):
-        axes[0].name, axes[1].name = "x", "y"
+        axes[0].name, axes[1].name = "y", "x"
 
 
 def _joined_pages(signals: list[BaseSignal]) -> list[BaseSignal]:

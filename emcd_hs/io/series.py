@@ -15,13 +15,13 @@ import tifffile
 
 from ..capacity import require_memory
 from ..exceptions import warn
-from ..signals.conversion import as_emcd
-from ..signals.private import array_axes
 from .choice import Choice
+from .dataset import Dataset
 from .errors import naming, reading
 from .files import close, open_signal, read_data
 from .formats import TIFF
 from .names import energies_from_names, exposure_from_name, named_energies
+from .private import array_axes
 from .tags import energy_and_exposure, tiff_tags
 
 MAX_FILES = 10_000
@@ -96,8 +96,8 @@ def is_tagged_series(frames: Sequence[Frame]) -> bool:
     )
 
 
-def load_series(frames: Sequence[Frame], first: Any, energy: Any, lazy: bool) -> Any:
-    """Recording images in the order of their energies. `first` gives the pixels' calibration."""
+def load_series(frames: Sequence[Frame], first: Any, energy: Any, lazy: bool) -> Dataset:
+    """Stack images in the order of their energies. `first` gives the pixels' calibration."""
     shape, one_file = frames[0].shape, frames[0].path == frames[-1].path
     for frame in frames:
         if frame.shape != shape:
@@ -131,9 +131,7 @@ def load_series(frames: Sequence[Frame], first: Any, energy: Any, lazy: bool) ->
         )
     path = frames[0].path.resolve()
     stack.metadata.General.title = path.stem if one_file else path.parent.name
-    if np.ptp(factors):
-        stack.metadata.set_item("EMCD.Preprocessing.exposure_corrected", True)
-    return as_emcd(stack, energy=energies[order])
+    return replace(Dataset.of(stack, energies[order]), exposure_corrected=bool(np.ptp(factors)))
 
 
 def read_image(frame: Frame, factor: float, dtype: np.dtype) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import warn
-from ..signals.axes import energy_factor
+from .axes import energy_factor
 from .text import NUMBER, to_float, warn_if_cut_short
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # in the order that settles a tie

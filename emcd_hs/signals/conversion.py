@@ -10,10 +10,12 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..edges.windows import within
-from .axes import APERTURE, NOTES, find_energy_axis, is_ordered, length_kind, other_axes
-from .creation import navigation_dicts, new_spectra, title_of
+from ..io.axes import APERTURE, is_ordered, length_kind, uniform_axis_dict
+from ..io.dataset import Dataset, require_counts, title_of
+from ..io.private import array_axes
+from .axes import NOTES, other_axes
+from .creation import copied_nodes, navigation_dicts, new_spectra
 from .decomposition import copy_decomposition
-from .private import array_axes
 from .roles import Axis, Roles, checked_roles
 
 if TYPE_CHECKING:
@@ -50,68 +52,96 @@ def as_emcd(signal: Any, *, energy: Any = None, roles: Roles | None = None) -> E
     (2, 1001)
     >>> series = emcd_hs.as_emcd([pair, pair, pair], roles={1: "condition"})
     """
-    if isinstance(signal, list | tuple):
-        stacked = _from_list(signal, energy)
-        return stacked if roles is None else as_emcd(stacked, roles=roles)
-    signal = _as_signal(signal)
-    axis = find_energy_axis(signal, energy)
+    items = signal if isinstance(signal, list | tuple) else [signal]
+    if not items:
+        raise ValueError("The list is empty. Pass the spectra of a pair as [plus, minus].")
+    signals = [_as_signal(item) for item in items]
+    if _are_images_of_a_series(signals, energy):
+        signals = [hs.stack(signals, show_progressbar=False)]
+    parts = [Dataset.of(each, energy) for each in signals]
+    return from_datasets(parts, [f"item {index}" for index in range(len(parts))], roles)
+
+
+def from_datasets(
+    parts: Sequence[Dataset], names: Sequence[str], roles: Roles | None
+) -> EMCDSignal:
+    """Return one data set as a signal, or several as its apertures. Refusals use the `names`."""
+    return _converted(parts[0], roles) if len(parts) == 1 else _stacked(parts, names, roles)
+
+
+def _converted(dataset: Dataset, roles: Roles | None) -> EMCDSignal:
+    signal, energy = dataset.signal, dataset.energy_axis.energy
     metadata = signal.metadata.deepcopy().as_dictionary()
     metadata.pop("_HyperSpy", None)
     last = array_axes(signal)[-1]
-    unchanged = signal.axes_manager.signal_dimension == 1 and np.array_equal(axis.energy, last.axis)
+    unchanged = signal.axes_manager.signal_dimension == 1 and np.array_equal(energy, last.axis)
     if not unchanged:
         metadata.get("Signal", {}).get("Noise_properties", {}).pop("variance", None)
         metadata.pop("Markers", None)
-    axes = other_axes(signal, axis)
-    for place, role in checked_roles({} if roles is None else roles, axes).items():
-        axes[place]["role"] = role
-    result = with_axes(axis.last(signal.data), axes, axis.energy, title_of(signal), metadata)
+    axes = _with_roles(other_axes(signal, dataset.energy_axis), roles)
+    result = with_axes(dataset.data, axes, energy, title_of(signal), metadata)
     result.original_metadata.add_dictionary(signal.original_metadata.as_dictionary())
     result.tmp_parameters.add_dictionary(signal.tmp_parameters.as_dictionary())
+    if dataset.exposure_corrected:
+        result.metadata.set_item("EMCD.Preprocessing.exposure_corrected", True)
     if unchanged:
         copy_decomposition(signal, result)
     return result
 
 
-def stack_apertures(parts: Sequence[EMCDSignal], names: Sequence[str]) -> EMCDSignal:
-    """Recording `EMCDSignal`s of one shape on the energies that they share."""
+def _stacked(parts: Sequence[Dataset], names: Sequence[str], roles: Roles | None) -> EMCDSignal:
+    """Return a copy of data sets of one shape, on the energies that they share."""
     first = parts[0]
-    axes = [part.axes_manager[-1].axis for part in parts]
     for part, name in zip(parts, names, strict=True):
         if part.data.shape[:-1] != first.data.shape[:-1]:
             raise ValueError(
                 f"{name} holds {_describe(part)}, but {names[0]} holds {_describe(first)}. The "
                 "recordings of a pair must have the same shape: crop them to one with inav."
             )
-    starts, ends = np.array([axis[[0, -1]] for axis in axes]).T
-    energy = axes[0][within(axes[0], (starts.max(), ends.min()))]
-    if energy.size < min(FEWEST_SHARED, axes[0].size):
+    energies = [_without_rounding(part.energy_axis.energy) for part in parts]
+    shared = _shared_energies(energies, names)
+    axes = other_axes(first.signal, first.energy_axis)
+    for part, name in zip(parts[1:], names[1:], strict=True):
+        for own, wanted in zip(other_axes(part.signal, part.energy_axis), axes, strict=True):
+            _require_same_pixels(own, wanted, name, names[0])
+    data = np.stack(
+        [_on_axis(part.data, own, shared) for part, own in zip(parts, energies, strict=True)]
+    )
+    apertures = {"name": APERTURE, "units": "", "values": np.arange(len(parts))}
+    metadata = copied_nodes(first.signal, "General", "Acquisition_instrument", "Sample")
+    return with_axes(
+        data, _with_roles([apertures, *axes], roles), shared, _joint_title(parts), metadata
+    )
+
+
+def _with_roles(axes: list[Axis], roles: Roles | None) -> list[Axis]:
+    for place, role in checked_roles({} if roles is None else roles, axes).items():
+        axes[place]["role"] = role
+    return axes
+
+
+def _without_rounding(energy: np.ndarray) -> np.ndarray:
+    """Return evenly spaced energies exactly so, though they were written with few digits."""
+    axis = uniform_axis_dict("", energy, "eV")
+    return energy if "axis" in axis else axis["offset"] + axis["scale"] * np.arange(energy.size)
+
+
+def _shared_energies(energies: Sequence[np.ndarray], names: Sequence[str]) -> np.ndarray:
+    """Return the part of the first energy axis that all of them cover."""
+    first = energies[0]
+    starts, ends = np.array([energy[[0, -1]] for energy in energies]).T
+    shared = first[within(first, (starts.max(), ends.min()))]
+    if shared.size < min(FEWEST_SHARED, first.size):
         late, early = int(starts.argmax()), int(ends.argmin())
         raise ValueError(
             f"The energy axes do not overlap: {names[early]} ends at {ends[early]:g} eV and "
             f"{names[late]} starts at {starts[late]:g} eV. Check their calibrations."
         )
-    data = np.stack(
-        [_on_axis(part.data, axis, energy) for part, axis in zip(parts, axes, strict=True)]
-    )
-    axes_of_first = other_axes(first, find_energy_axis(first))
-    for part, name in zip(parts[1:], names[1:], strict=True):
-        for own, wanted in zip(
-            other_axes(part, find_energy_axis(part)), axes_of_first, strict=True
-        ):
-            _require_same_pixels(own, wanted, name, names[0])
-    navigation = [{"name": APERTURE, "units": "", "values": np.arange(len(parts))}, *axes_of_first]
-    metadata = first.metadata.as_dictionary()
-    kept = {
-        key: metadata[key]
-        for key in ("General", "Acquisition_instrument", "Sample")
-        if key in metadata
-    }
-    return with_axes(data, navigation, energy, _joint_title(parts), kept)
+    return shared
 
 
-def _joint_title(parts: Sequence[EMCDSignal]) -> str:
-    titles = list(dict.fromkeys(filter(None, map(title_of, parts))))
+def _joint_title(parts: Sequence[Dataset]) -> str:
+    titles = list(dict.fromkeys(filter(None, (title_of(part.signal) for part in parts))))
     return " and ".join(titles) if len(titles) <= 2 else f"{titles[0]} to {titles[-1]}"
 
 
@@ -145,25 +175,13 @@ def _as_signal(signal: Any) -> BaseSignal:
         signal = (
             hs.signals.LazySignal(signal) if lazy else hs.signals.BaseSignal(np.asarray(signal))
         )
-    if signal.data.dtype.kind not in "iuf":
-        raise ValueError(
-            f"The data are of type {signal.data.dtype}, not counts. Colour images and complex "
-            "numbers cannot be analysed; export the raw counts."
-        )
+    require_counts(signal)
     return signal
 
 
-def _from_list(items: Sequence[Any], energy: Any) -> EMCDSignal:
-    if not items:
-        raise ValueError("The list is empty. Pass the spectra of a pair as [plus, minus].")
-    signals = [_as_signal(item) for item in items]
+def _are_images_of_a_series(signals: Sequence[BaseSignal], energy: Any) -> bool:
     images = all(s.data.ndim == 2 and s.axes_manager.signal_dimension == 2 for s in signals)
-    if images and energy is not None and np.size(energy) == len(signals):
-        return as_emcd(hs.stack(signals, show_progressbar=False), energy=energy)
-    parts = [as_emcd(signal, energy=energy) for signal in signals]
-    if len(parts) == 1:
-        return parts[0]
-    return stack_apertures(parts, [f"item {index}" for index in range(len(parts))])
+    return images and len(signals) > 1 and np.size(energy) == len(signals)
 
 
 def _require_same_pixels(own: Axis, first: Axis, name: str, first_name: str) -> None:
@@ -184,8 +202,8 @@ def _require_same_pixels(own: Axis, first: Axis, name: str, first_name: str) -> 
         )
 
 
-def _describe(signal: BaseSignal) -> str:
-    shape = signal.data.shape[:-1]
+def _describe(dataset: Dataset) -> str:
+    shape = dataset.data.shape[:-1]
     return " × ".join(map(str, shape)) + " spectra" if shape else "one spectrum"
 
 

@@ -1,12 +1,13 @@
 """New signals, and the root of their metadata."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from hyperspy.io import assign_signal_subclass
 
 from .. import __version__
-from .axes import uniform_axis_dict
+from ..io.axes import uniform_axis_dict
 
 FORMAT_VERSION = 1
 
@@ -34,9 +35,10 @@ def navigation_dicts(axes: list[dict[str, Any]], navigate: bool = True) -> list[
     ]
 
 
-def title_of(signal: Any) -> str:
-    title = signal.metadata.General.title
-    return " ".join(map(str, title)) if isinstance(title, list | tuple) else str(title)
+def copied_nodes(signal: Any, *names: str) -> dict[str, Any]:
+    """Return copies of those of the named top nodes that a signal's metadata has."""
+    metadata = signal.metadata
+    return {name: deepcopy(metadata[name].as_dictionary()) for name in names if name in metadata}
 
 
 def versions() -> dict[str, Any]:

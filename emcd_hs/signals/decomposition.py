@@ -8,8 +8,8 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..exceptions import warn
+from ..io.private import array_axes, is_lazy
 from ..recording.working import WorkingCube
-from .private import array_axes, is_lazy
 from .spectra import Spectra
 
 

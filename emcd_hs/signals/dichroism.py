@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..edges.table import Edge
+from ..io.axes import find_energy_axis
+from ..io.dataset import title_of
 from ..quantification.dichroism import Sides, side_amounts, two_sides
 from ..recording.working import MAX_APERTURES
 from . import results
-from .axes import find_energy_axis
-from .creation import new_spectra, title_of
+from .creation import new_spectra
 from .stack_results import ANGLE_MAPS
 
 if TYPE_CHECKING:

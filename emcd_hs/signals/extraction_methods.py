@@ -12,11 +12,11 @@ from ..estimator.judge.cautions import warn_of_subtracted_background
 from ..estimator.pipeline import extract_stack
 from ..estimator.request import Request
 from ..exceptions import silenced_warnings, warn
+from ..io.dataset import title_of
 from ..model.options import Options
 from ..model.priors import PRIORS
 from ..recording.working import WorkingCube
 from . import inputs, stack_results
-from .creation import title_of
 from .finishing import evaluated, finish
 from .low_loss import low_loss_stacks
 from .region_notes import note_regions

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ..io.dataset import title_of
 from ..plotting.view import Measured, ResultView
 from . import dichroism, results, stack_results, summary
-from .creation import title_of
 from .roles import CONDITION
 from .stack_results import REGIONS
 from .sum_rules import evaluate_sum_rules, one_spectrum

@@ -5,9 +5,9 @@ from typing import Any
 import hyperspy.api as hs
 
 from ..exceptions import silenced_warnings
+from ..io.private import spectrum_panel
 from ..plotting.style import RATIO
 from . import summary
-from .private import spectrum_panel
 from .sum_rules import evaluate_sum_rules
 
 

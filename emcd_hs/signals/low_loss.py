@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..edges.table import edge_named
+from ..io.axes import length_kind
 from ..low_loss.peak import require_unclipped
 from ..model.priors import PRIORS
 from ..recording.recording import Recording
 from ..recording.working import MAX_BINS
-from .axes import length_kind
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures
 from .spectra import Spectra
 
@@ -34,7 +34,7 @@ def low_loss_stacks(
 
 def _spectra(low_loss: Any) -> Spectra:
     if isinstance(low_loss, str | PathLike):
-        from ..io.loading import load_low_loss
+        from .loading import load_low_loss
 
         if _names_an_edge(low_loss):
             raise TypeError(

@@ -6,9 +6,9 @@ import math
 import re
 from typing import TYPE_CHECKING, Any
 
+from ..io.axes import length_kind
 from ..recording.working import MAX_APERTURES
 from . import dichroism, results, summary
-from .axes import length_kind
 from .methods_steps import counted, joined, span, steps_taken
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, Axis, axis_name, is_apertures
 

@@ -10,13 +10,13 @@ import numpy as np
 from ..edges.limits import Limits
 from ..edges.table import EDGES, Edge
 from ..exceptions import recorded_warnings, silenced_warnings, warn
+from ..io.axes import find_energy_axis
 from ..model.errors import Ratio
 from ..model.priors import PRIORS
 from ..quantification import moments, thickness
 from ..quantification.registration import Pattern
 from ..simulation import cubes
 from . import results, simulated
-from .axes import find_energy_axis
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal

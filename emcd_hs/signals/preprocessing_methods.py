@@ -9,6 +9,7 @@ from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import choose_windows, has_background
 from ..exceptions import silenced_warnings, warn
 from ..faults.pixels import reduce_cube
+from ..io.private import copy_with_data
 from ..model.priors import PRIORS
 from ..paper.cleaning import clean_cube, divide_pixels, subtract_parts
 from ..paper.flattening import flattening
@@ -18,7 +19,6 @@ from ..recording.working import WorkingCube
 from . import inputs
 from .creation import plain, stamp
 from .decomposition import forget_decomposition
-from .private import copy_with_data
 from .running import running, warn_of
 from .spectra import Spectra
 

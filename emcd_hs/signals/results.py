@@ -11,11 +11,12 @@ import numpy as np
 
 from ..edges.table import Edge
 from ..estimator.result import Check, Result
+from ..io.dataset import title_of
+from ..io.private import array_axes
 from ..model.errors import ErrorModel
 from ..recording.working import WorkingCube
 from ..report.wording import in_words
-from .creation import navigation_dicts, new_spectra, plain, stamp, title_of, versions
-from .private import array_axes
+from .creation import navigation_dicts, new_spectra, plain, stamp, versions
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal

@@ -5,14 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from ..io.axes import APERTURE, COLUMN, length_kind
+from ..recording.roles import ANGLE, CONDITION, PLACE, REPEAT, ROLES, Axis
 from ..recording.working import MAX_APERTURES
-from .axes import APERTURE, COLUMN, length_kind
 
-ANGLE, PLACE, REPEAT, CONDITION = ROLES = ("angle", "place", "repeat", "condition")
-
-Axis = dict[str, Any]
 Roles = Mapping[str | int, str]
 
 _APERTURES = rf"{APERTURE}|{COLUMN}|detector|helicity|polari[sz]ation"

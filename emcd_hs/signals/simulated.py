@@ -7,12 +7,12 @@ from typing import Any
 import hyperspy.api as hs
 import numpy as np
 
+from ..io.axes import uniform_axis_dict
 from ..simulation.bloch import SiteMaps
 from ..simulation.cubes import Grid
 from ..simulation.instrument import Instrument
 from ..simulation.lines import Lines
 from ..simulation.setup import Setup
-from .axes import uniform_axis_dict
 from .creation import new_spectra, plain, stamp
 
 NODE = "EMCD.Simulation"

@@ -13,10 +13,11 @@ import numpy as np
 
 from ..exceptions import warn
 from ..faults.pixels import reduce_cube
+from ..io.axes import APERTURE, COLUMN, EnergyAxis, find_energy_axis, length_kind
 from ..model.priors import PRIORS
 from ..recording.recording import Recording
 from ..recording.working import MAX_APERTURES, WorkingCube
-from .axes import APERTURE, COLUMN, EnergyAxis, find_energy_axis, length_kind, other_axes
+from .axes import other_axes
 from .rois import inside_roi, is_roi
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, Axis, is_apertures, lacks_angles
 

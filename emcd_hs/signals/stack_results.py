@@ -13,10 +13,11 @@ from ..edges.windows import Windows
 from ..estimator.pipeline import StackResult
 from ..estimator.readout.regions import RegionResults, RegionSums, evaluate_regions
 from ..exceptions import recorded_warnings, warn
+from ..io.dataset import title_of
 from ..model.options import Options
 from ..model.priors import PRIORS
 from . import results
-from .creation import navigation_dicts, new_spectra, plain, title_of
+from .creation import navigation_dicts, new_spectra, plain
 from .regions import Regions
 from .results import MAPS
 from .roles import ANGLE, CONDITION, PLACE, Axis

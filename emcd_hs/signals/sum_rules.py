@@ -13,11 +13,11 @@ from ..edges.limits import Limits, default_limits
 from ..edges.table import EDGES, Edge
 from ..edges.windows import require_within, within
 from ..exceptions import recorded_warnings, silenced_warnings, warn
+from ..io.axes import find_energy_axis
 from ..model.errors import evaluate_ratio
 from ..model.priors import PRIORS
 from ..quantification.moments import warn_if_spin_rule_is_poor
 from . import dichroism, inputs, moments, results
-from .axes import find_energy_axis
 from .creation import plain, stamp
 from .running import warn_of
 

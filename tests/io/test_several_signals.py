@@ -3,7 +3,7 @@ import psutil
 import pytest
 
 import emcd_hs
-from emcd_hs.io.loading import load_low_loss
+from emcd_hs.signals.loading import load_low_loss
 from tests.io.writers import dm_picture, dm_spectra, write_dm3
 from tests.support import energy_of
 

@@ -1,20 +1,17 @@
 """Results to files: all of a result's files appear, whole, or none does."""
 
 import csv
-import os
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 
+from ..io.dataset import title_of
+from ..io.writing import as_cell, staged_files, write_csv
 from ..signals import results, stack_results, summary
-from ..signals.creation import title_of
 
-STAGING_PREFIX = ".emcd-hs-"
 SUFFIXES = (".hspy", ".png", ".csv", "_methods.txt")
 REGION_SUFFIXES = ("_map.hspy", "_ratio.hspy", "_regions.csv")  # of scans and series
 MAP_OF = "EMCD.map_of"  # in a map's metadata, the file of its result
@@ -32,7 +29,7 @@ def result_paths(folder: Path, name: str, regions: bool = False) -> list[Path]:
 def write_result(result: Any, folder: Path, name: str, keep_existing: bool = False) -> None:
     """Write the result as .hspy, its figure as .png, its spectrum as .csv and its methods."""
     paths = result_paths(folder, name, stack_results.has_regions(result))
-    with _staged(paths, keep_existing) as staged:
+    with staged_files(paths, keep_existing) as staged:
         signal_path, figure_path, table_path, text_path, *of_regions = staged
         if of_regions:
             _write_regions(result, paths[0].name, *of_regions)
@@ -47,7 +44,7 @@ def write_result(result: Any, folder: Path, name: str, keep_existing: bool = Fal
         columns += [results.stored_curve(result, curve) for curve in ("noise", "nonmagnetic")]
         label = "no_signal_detected" if summary.is_undetected(result) else "emcd"
         header = ("energy_eV", label, "noise_std", "nonmagnetic")
-        _write_csv(table_path, header, np.column_stack(columns).tolist(), "utf-8")
+        write_csv(table_path, header, np.column_stack(columns).tolist(), "utf-8")
 
 
 def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, table: Path) -> None:
@@ -58,7 +55,7 @@ def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, table: Pat
     columns = stack_results.region_table(result)
     rows = np.column_stack(list(columns.values())).tolist()
     cells = ([None if np.isnan(value) else value for value in row] for row in rows)
-    _write_csv(table, list(map(_cell, columns)), cells, "utf-8-sig")
+    write_csv(table, list(map(as_cell, columns)), cells, "utf-8-sig")
 
 
 def summary_row(source: str, result: Any) -> dict[str, Any]:
@@ -89,9 +86,9 @@ def summary_row(source: str, result: Any) -> dict[str, Any]:
 
 
 def write_summary(rows: Sequence[dict[str, Any]], path: Path) -> None:
-    with _staged([path]) as (staged,):
+    with staged_files([path]) as (staged,):
         # The byte-order mark is what makes spreadsheets read accents as UTF-8.
-        _write_csv(staged, SUMMARY_COLUMNS, map(_summary_cells, rows), "utf-8-sig")
+        write_csv(staged, SUMMARY_COLUMNS, map(_summary_cells, rows), "utf-8-sig")
 
 
 def supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
@@ -101,7 +98,7 @@ def supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
             header, *earlier = csv.reader(stream)
     except (ValueError, OSError, csv.Error):
         return False
-    later = [["" if v is None else str(_cell(v)) for v in _summary_cells(row)] for row in rows]
+    later = [["" if v is None else str(as_cell(v)) for v in _summary_cells(row)] for row in rows]
     failures = [[row[0], "", "failed"] for row in later]
     return tuple(header) == SUMMARY_COLUMNS and all(
         row in later or row[:3] in failures for row in earlier
@@ -110,34 +107,3 @@ def supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
 
 def _summary_cells(row: dict[str, Any]) -> list[Any]:
     return [row.get(column) for column in SUMMARY_COLUMNS]
-
-
-def _write_csv(
-    path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], encoding: str
-) -> None:
-    with path.open("w", newline="", encoding=encoding, errors="backslashreplace") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(header)
-        writer.writerows([_cell(value) for value in row] for row in rows)
-
-
-def _cell(value: Any) -> Any:
-    """Keep text from being run as a formula: a leading apostrophe tells spreadsheets it is text."""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value[:1] in ("\t", "\r")
-    ):
-        return f"'{value}"
-    return f"{value:.8g}" if isinstance(value, float) else value
-
-
-@contextmanager
-def _staged(targets: Sequence[Path], keep_existing: bool = False) -> Iterator[list[Path]]:
-    """Yield paths to write to, and move them onto the targets once all are complete."""
-    for target in filter(Path.is_dir, targets):
-        raise IsADirectoryError(f"{target} is a folder, so it cannot be replaced. Move it away.")
-    with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=targets[0].parent) as folder:
-        staged = [Path(folder) / f"{index}{target.suffix}" for index, target in enumerate(targets)]
-        yield staged
-        for source, target in zip(staged, targets, strict=True):
-            if not (keep_existing and target.exists()):
-                os.replace(source, target)
