@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 import hyperspy.api as hs
 
 from .. import data
-from ..exceptions import EMCDWarning, recorded_warnings, warn
+from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..signals import results
 from ..signals.loading import load, load_low_loss
 from ..simulation.instrument import Instrument
@@ -41,8 +40,7 @@ def demo(arguments: Namespace) -> int:
         print(
             "Simulating one of the paper's cubes: 12 nm of bcc iron, with noise and no background."
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EMCDWarning)  # the printed result repeats them
+    with silenced_warnings():  # the printed result repeats them
         result = getattr(cube, arguments.method)()
     truth = cube.get_true_spectrum().sum_rules(result.metadata.EMCD.Sum_rules.limits).ml_ms
     print(result, f"True m_l/m_s: {truth:.3f}", sep="\n")
@@ -115,8 +113,7 @@ def _report(
 def _analyze_one(
     sources: list[str], arguments: Namespace, low_loss: LowLoss | None, doubts: list[str]
 ) -> EMCDSignal:
-    with warnings.catch_warnings(), recorded_warnings() as issued:
-        warnings.simplefilter("ignore", EMCDWarning)  # the printed result repeats them
+    with silenced_warnings(), recorded_warnings() as issued:  # the printed result repeats them
         cube = load(
             sources,
             energy=energies(sources, arguments),

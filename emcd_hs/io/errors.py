@@ -2,7 +2,7 @@
 
 import logging
 import re
-import warnings
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -57,37 +57,52 @@ def naming(path: Path | str) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from error
 
 
+class _LogCatcher(logging.Filter):
+    """Takes the readers' log records while a file is read. All threads share the loggers."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reading: dict[int, list[str]] = {}  # the records of each thread that reads a file
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        reading = dict(self.reading)
+        own = reading.get(threading.get_ident())
+        # A thread that reads no file itself is a reader's helper, and nothing says whose.
+        for records in reading.values() if own is None else [own]:
+            if record.name == "tifffile":
+                records.append(record.getMessage())
+        return not reading
+
+
+_CATCHER = _LogCatcher()
+for _name in _LOGGERS:
+    logging.getLogger(_name).addFilter(_CATCHER)
+
+
 @contextmanager
 def complaints() -> Iterator[list[str]]:
     """Keep the readers' logs from the user, and collect those of tifffile."""
-    records: list[str] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.name == "tifffile":
-            records.append(record.getMessage())
-        return False
-
-    loggers = [logging.getLogger(name) for name in _LOGGERS]
-    for logger in loggers:
-        logger.addFilter(keep)
+    thread = threading.get_ident()
+    if thread in _CATCHER.reading:
+        yield _CATCHER.reading[thread]
+        return
+    _CATCHER.reading[thread] = []
     try:
-        yield records
+        yield _CATCHER.reading[thread]
     finally:
-        for logger in loggers:
-            logger.removeFilter(keep)
+        del _CATCHER.reading[thread]
 
 
 @contextmanager
 def reading() -> Iterator[None]:
     """Turn whatever a reader raises into an `UnreadableError`."""
     try:
-        with complaints() as records, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Loading old file version")
+        with complaints() as records:
             yield
         # tifffile returns the pages that it could reach, and only logs the loss of the rest.
         for record in filter(_LOST_PAGES.search, records):
             raise OSError(record)
-    except (MemoryError, PermissionError, UnreadableError):
+    except (MemoryError, PermissionError, UnreadableError, Warning):
         raise
     except Exception as error:
         raise UnreadableError(_explain(error)) from error

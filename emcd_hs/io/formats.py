@@ -13,7 +13,7 @@ import numpy as np
 from rsciio import IO_PLUGINS
 
 from ..capacity import require_memory
-from . import arrays, digitalmicrograph
+from . import arrays, digitalmicrograph, hspy
 from .errors import UnreadableError, reading, reason
 from .msa import read_msa
 from .quirks import mended
@@ -146,8 +146,9 @@ def _read(path: Path, reader: str) -> list[BaseSignal]:
 def _load(path: Path, reader: str, lazy: bool) -> list[Any]:
     # Reordering a DM spectrum image for faster slicing would hold further copies of it.
     options = {"optimize": False} if reader == "DigitalMicrograph" else {}
+    file_format = hspy if reader == "HSPY" else reader
     # A Path, unlike a string, is never read as a pattern.
-    loaded = hs.load(path.absolute(), lazy=lazy, file_format=reader, **options)
+    loaded = hs.load(path.absolute(), lazy=lazy, file_format=file_format, **options)
     return loaded if isinstance(loaded, list) else [loaded]
 
 

@@ -1,8 +1,10 @@
 """The setting in which a method runs."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
+from threading import Lock
+from typing import Any
 
 import hyperspy.api as hs
 from threadpoolctl import ThreadpoolController
@@ -12,10 +14,23 @@ from ..findings import Finding
 from ..recording.progress import show_progress
 from ..report.wording import in_words
 
+_LIMITING = Lock()
+
 
 @cache
 def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")  # the search takes milliseconds
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    """Limit the libraries that have several threads, and on exit give those their threads back.
+
+    A limit can hold for the whole process. A method that starts while another runs then finds one
+    thread, and must not put that back after the other has ended.
+    """
+    with _LIMITING:
+        several = [each.filepath for each in _blas().lib_controllers if each.num_threads != 1]
+        return _blas().select(filepath=several).limit(limits=1) if several else nullcontext()
 
 
 @contextmanager
@@ -28,7 +43,7 @@ def running(show_progressbar: bool | None) -> Iterator[list[str]]:
     show = hs.preferences.General.show_progressbar if show_progressbar is None else show_progressbar
     token = show_progress.set(bool(show))
     try:
-        with recorded_warnings() as issued, _blas().limit(limits=1, user_api="blas"):
+        with recorded_warnings() as issued, _one_blas_thread():
             yield issued
     finally:
         show_progress.reset(token)

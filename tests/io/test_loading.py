@@ -188,12 +188,22 @@ def test_every_reference_file_opens_or_gets_its_message(reference):
         "test_diffraction_pattern.dm3": "single image",
         "test_stackbuilder_imagestack.dm3": "each of its 3 images",
         "magnetite_origin_1.cif": "describes a crystal",
+        "CoFe2O4.cif": "describes a crystal",
+        "plus_dark_field.hspy": "single image",
+        "minus_dark_field.hspy": "single image",
     }
     for path in reference.glob("*/*"):
         if path.name in messages:
             with pytest.raises(ValueError, match=messages[path.name]):
                 emcd_hs.load(path)
-        else:
+        elif path.name != "answer.npz":  # it holds the truth of several sites, and no recording
             assert emcd_hs.load(path).axes_manager[-1].units == "eV"
     with pytest.raises(ValueError, match="No white-line pair"):
         emcd_hs.load(reference / "digitalmicrograph" / "EELS_SI.dm4").extract_emcd()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_file_of_an_old_hyperspy_opens_without_a_warning(counts, tmp_path):
+    counts.metadata.Signal.binned = True  # where versions before 1.7 kept it
+    counts.save(tmp_path / "old.hspy")
+    assert np.array_equal(emcd_hs.load(tmp_path / "old.hspy").data, counts.data)
