@@ -1,4 +1,4 @@
-"""The power-law background under an edge."""
+"""The power-law background under an edge, B(E) = A·E^−r."""
 
 import numpy as np
 
@@ -6,30 +6,41 @@ from ..edges.table import Edge
 from ..edges.windows import Window, Windows, within
 from .priors import Priors
 
-STEEPEST = 10.0  # bound on the exponent, for windows too short or noisy to fix it
-LEAD_IN = 0.3  # eV; the lifetime tails of line and step reach height·LEAD_IN/π/distance before it
+NEWTON_STEPS = 6  # at most; a sound pre-edge needs two or three
+EXPONENT_TOLERANCE = 1e-4  # after a step this small, the next would be below 10⁻⁸
 
 
 def power_law(
     energy: np.ndarray, spectrum: np.ndarray, window: Window, edge: Edge, priors: Priors
 ) -> np.ndarray:
     """Return A·E^−r on the whole axis, fitted to the spectrum in a pre-edge window."""
-    inside = within(energy, window)
-    x, counts = np.log(energy[inside] / edge.first), spectrum[inside]
+    inside, lines = within(energy, window), priors.lines
+    before, counts = energy[inside], spectrum[inside]
+
+    # The Lorentzian tails of the step and of the white line reach into the window.
     height = np.interp(edge.first, energy, spectrum) - counts[-1]
-    distance = edge.first - energy[inside]
-    counts = counts - height * LEAD_IN / np.pi * (0.7 / distance + 8 / distance**2)
-    if counts.mean() <= 0:
+    distance = edge.first - before
+    tails = lines.lead_in_step / distance + lines.lead_in_area_ev / distance**2
+    counts = counts - height * lines.lead_in_ev / np.pi * tails
+    total = counts.sum()
+    if total <= 0:
         return np.zeros(energy.size)
-    # Fitting the first moment, not the logarithm, keeps zeros and noise from biasing it.
-    exponent = 3.0
-    for _ in range(6):
-        weights = np.exp(-exponent * x) / np.exp(-exponent * x).sum()
-        mean = weights @ x
-        exponent += (mean - counts @ x / counts.sum()) / (weights @ (x - mean) ** 2)
-        exponent = float(np.clip(exponent, -STEEPEST, STEEPEST))
+
+    # The curve gets the counts' sum and their mean of ln E, which is the best fit under Poisson
+    # noise. A straight line through the logarithms would be biased by noise, and fail on zeros.
+    log_energy = np.log(before / edge.first)
+    measured_mean = counts @ log_energy / total
+    exponent = lines.usual_exponent
+    for _ in range(NEWTON_STEPS):
+        shares = np.exp(-exponent * log_energy)
+        shares /= shares.sum()
+        mean = shares @ log_energy
+        step = (mean - measured_mean) / (shares @ (log_energy - mean) ** 2)
+        exponent = min(max(exponent + step, -lines.steepest_exponent), lines.steepest_exponent)
+        if abs(step) < EXPONENT_TOLERANCE:
+            break
     shape = (np.maximum(energy, 1) / edge.first) ** -exponent
-    return shape * counts.sum() / shape[inside].sum()
+    return shape * (total / shape[inside].sum())
 
 
 def background_operator(

@@ -1,12 +1,24 @@
-"""The ratio and its errors, for any integration limits."""
+"""The ratio and its errors, for any integration limits.
 
-from dataclasses import dataclass, fields
+    m_l/m_s = 2q / (A·p − B·q),
+
+where p and q are integrals of the spectrum. Both are linear in it, so its errors carry over to them
+exactly, and to the ratio through its gradient.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..edges.limits import Limits
 from ..edges.sum_rules import SPIN_COEFFICIENTS, integral_operator, orbital_to_spin
+from ..edges.windows import Windows
+
+CONFIDENCE = 0.95  # of the interval that a result reports
+
+Values = float | np.ndarray
 
 
 @dataclass(frozen=True)
@@ -36,13 +48,13 @@ class ErrorModel:
     variants: np.ndarray
 
     def scaled(self, factor: float) -> "ErrorModel":
-        spectra = (self.noise_modes, self.systematic_modes, self.variants)
-        return ErrorModel(
-            self.variance * factor**2,
-            self.freedom,
-            self.terms,
-            self.gains,
-            *(factor * spectrum for spectrum in spectra),
+        """Return the errors of the spectrum times a factor."""
+        return replace(
+            self,
+            variance=factor**2 * self.variance,
+            noise_modes=factor * self.noise_modes,
+            systematic_modes=factor * self.systematic_modes,
+            variants=factor * self.variants,
         )
 
     def as_dict(self) -> dict[str, np.ndarray]:
@@ -83,8 +95,7 @@ def evaluate_ratio(
     operator = integral_operator(energy, limits)
     p, q = map(float, operator @ spectrum)
     of_p, of_q = SPIN_COEFFICIENTS[lines]
-    spin = of_p * p - of_q * q
-    if spin == 0:
+    if of_p * p == of_q * q:
         raise ValueError(
             f"The spectrum has no signal between {limits[0]:g} and {limits[2]:g} eV, so it has no "
             "ratio. Check the limits, and that the two spectra of a pair are not the same."
@@ -92,33 +103,71 @@ def evaluate_ratio(
     ratio = orbital_to_spin(p, q, lines)
     if errors is None:
         return Ratio(ratio, p, q)
+
+    slopes = ratio_slopes(p, q, lines)
+    systematic = float(np.linalg.norm(errors.systematic_modes @ (slopes @ operator)))
+    if len(errors.variants):
+        others = [orbital_to_spin(pq[0], pq[1], lines) for pq in errors.variants @ operator.T]
+        systematic = float(np.hypot(systematic, np.ptp(others) / 2))
     covariance = errors.covariance(operator)
-    to_fraction = np.array([[0, 2], [of_p, -of_q]])
-    gradient = np.array([1, -ratio]) @ to_fraction / spin
-    others = [orbital_to_spin(p, q, lines) for p, q in errors.variants @ operator.T]
-    spread = np.ptp(others) / 2 if others else 0
-    systematic = float(
-        np.hypot(np.linalg.norm(errors.systematic_modes @ (gradient @ operator)), spread)
-    )
-    std = float(np.sqrt(gradient @ covariance @ gradient))
-    if not std > 0:
+    variance = slopes @ covariance @ slopes
+    if not variance > 0:
         return Ratio(ratio, p, q, systematic=systematic or None)
-    quantile = stdtrit(float(errors.freedom), 0.975)
-    interval = fieller_interval(2 * q, spin, to_fraction @ covariance @ to_fraction.T, quantile)
-    return Ratio(ratio, p, q, std, interval, systematic or None, covariance)
+    low, high = ratio_interval(p, q, covariance, lines, errors.freedom)
+    return Ratio(
+        ml_ms=ratio,
+        p=p,
+        q=q,
+        std=float(np.sqrt(variance)),
+        interval=(float(low), float(high)),
+        systematic=systematic or None,
+        covariance=covariance,
+    )
+
+
+def ratio_slopes(p: Values, q: Values, lines: str) -> np.ndarray:
+    """Return (..., 2): the derivatives of m_l/m_s by p and by q, for one ratio or for many."""
+    of_p, of_q = SPIN_COEFFICIENTS[lines]
+    factor = 2 * of_p / (of_p * p - of_q * q) ** 2
+    return np.stack([-factor * q, factor * p], axis=-1)
+
+
+def ratio_gradient(energy: np.ndarray, windows: Windows, ratio: Ratio) -> np.ndarray:
+    """Return g such that adding a spectrum s changes the ratio by about ``g @ s``."""
+    slopes = ratio_slopes(ratio.p, ratio.q, windows.edge.lines)
+    return slopes @ integral_operator(energy, windows.limits)
+
+
+def ratio_interval(
+    p: Values, q: Values, covariance: np.ndarray, lines: str, freedom: Values
+) -> tuple[Any, Any]:
+    """Return the ends of each ratio's 95 % interval, given the covariance (..., 2, 2) of (p, q)."""
+    of_p, of_q = SPIN_COEFFICIENTS[lines]
+    to_fraction = np.array([[0, 2], [of_p, -of_q]])
+    return fieller_interval(
+        top=2 * q,
+        bottom=of_p * p - of_q * q,
+        covariance=to_fraction @ covariance @ to_fraction.T,
+        quantile=stdtrit(freedom, (1 + CONFIDENCE) / 2),
+    )
 
 
 def fieller_interval(
-    top: float, bottom: float, covariance: np.ndarray, quantile: float
-) -> tuple[float, float]:
-    """Return the confidence interval of top/bottom, which is unbounded if bottom may be zero."""
-    ratio = top / bottom
-    (of_top, mixed), (_, of_bottom) = quantile**2 * covariance / bottom**2
-    if of_bottom >= 1:
-        return -np.inf, np.inf
-    # Solved for the distance from the ratio, which keeps its digits when the noise is tiny.
+    top: Values, bottom: Values, covariance: np.ndarray, quantile: Values
+) -> tuple[Any, Any]:
+    """Return the ends of the confidence interval of top/bottom, for one fraction or for many.
+
+    It holds each r for which top − r·bottom is within `quantile` standard deviations of zero.
+    `covariance` is that of (top, bottom), as (..., 2, 2). If bottom may be zero, it has no ends.
+    """
+    ratio, relative = top / bottom, (quantile / bottom) ** 2
+    of_top = relative * covariance[..., 0, 0]
+    mixed = relative * covariance[..., 0, 1]
+    of_bottom = relative * covariance[..., 1, 1]
+    bounded = of_bottom < 1
+    # The quadratic is solved for the distance from the ratio, which keeps its digits at low noise.
+    leading = np.where(bounded, 1 - of_bottom, 1)
     skew = ratio * of_bottom - mixed
-    variance = of_top - 2 * ratio * mixed + ratio**2 * of_bottom
-    half = np.sqrt(max(skew**2 + (1 - of_bottom) * variance, 0))
-    low, high = ratio + (skew + np.array([-half, half])) / (1 - of_bottom)
-    return float(low), float(high)
+    spread = of_top - 2 * ratio * mixed + ratio**2 * of_bottom
+    half = np.where(bounded, np.sqrt(np.maximum(skew**2 + leading * spread, 0)), np.inf)
+    return ratio + (skew - half) / leading, ratio + (skew + half) / leading

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...edges.sum_rules import SPIN_COEFFICIENTS, integral_operator
-from ...edges.windows import Windows
 from ...model.errors import Ratio
 from ...model.priors import Priors
 from ...model.shapes import Shapes
@@ -25,15 +23,6 @@ class Audit:
     check: Check
     doubts: np.ndarray
     values: np.ndarray
-
-
-def ratio_gradient(energy: np.ndarray, windows: Windows, ratio: Ratio) -> np.ndarray:
-    """Return g such that adding a spectrum s changes the ratio by about ``g @ s``."""
-    of_p, of_q = SPIN_COEFFICIENTS[windows.edge.lines]
-    mix = np.array([-ratio.ml_ms * of_p, 2 + ratio.ml_ms * of_q]) / (
-        of_p * ratio.p - of_q * ratio.q
-    )
-    return mix @ integral_operator(energy, windows.limits)
 
 
 def check_symmetry(weights: Weights, priors: Priors) -> Check:

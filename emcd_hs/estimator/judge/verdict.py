@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...faults.series import hidden_jump
-from ...model.errors import ErrorModel, evaluate_ratio
+from ...model.errors import ErrorModel, evaluate_ratio, ratio_gradient
 from ...model.priors import Priors
 from ...model.shapes import Shapes
 from ..angles.alignment import Aligned
@@ -80,7 +80,7 @@ def judge(
         variants=np.zeros((0, energy.size)),
     )
     ratio = evaluate_ratio(energy, magnetic, windows.limits, windows.edge.lines, errors)
-    gradient = checks.ratio_gradient(energy, windows, ratio)
+    gradient = ratio_gradient(energy, windows, ratio)
     gathered = baseline.removed_from(summed.blind)
     blind = checks.check_blind_weights(gathered, gradient, ratio)
     parts = checks.check_parts(weights.parts, gathered, gradient, ratio)
