@@ -1,24 +1,31 @@
-"""Align: where each spectrum lies in energy, from its zero-loss peak or else from its edge."""
+"""Where each spectrum of a scan or series lies in energy.
+
+The spectrum at place s and angle q of one pass lies too high by
+
+    shift(s, q) = wander(s) + bend(q).
+
+The wander is that of the zero-loss peak, or else of the white lines. The bend is a polynomial.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.polynomial import polyvander2d
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
 from ..edges.windows import within
 from ..findings import Findings
-from ..low_loss.losses import LARGEST_OFFSET
 from ..model.noise import ripple_probes
 from ..model.priors import Priors
-from ..model.significance import SIGNIFICANCE, significance_among
-from ..model.stack_shapes import line_finder
-from ..recording.accumulator import Accumulator, Rows, Strip
+from ..model.significance import significance_among
+from ..model.smoothing import polynomials
+from ..recording.accumulator import Accumulator, Buffer, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
-from ..recording.survey import Survey
+from ..recording.survey import Survey, capped
+from .lines import lag_spacing, lags_within, line_finder, peak_positions
+from .resampling import CUBIC, shift_lines
 
 
 @dataclass(frozen=True)
@@ -52,187 +59,234 @@ def align_energy(
     priors: Priors,
 ) -> EnergyShifts:
     """`zero_loss` holds each pass's zero-loss positions over s, if they were recorded."""
-    step, windows = channel_width(stack.energy), survey.windows
-    reach = min(LARGEST_OFFSET, windows.edge.first - survey.reading.energy[0] - windows.width)
-    half = max(1, int(reach / (spacing := max(step, windows.width / 6))))
-    lags = spacing * np.arange(-half, half + 1)
+    finder = _Finder.of(survey, priors)
     if stack.passes > 1:
-        _require_within_reach(survey, stack.passes, lags)
-    finder = line_finder(survey.reading.energy, windows, lags)
-    probes = ripple_probes(survey.reading.energy, windows, priors)[0]
-
-    usable, live, sample = survey.usable, survey.live, survey.sample
-    # The sample is enough to check the low losses.
-    lines = _find_lines(sample.read(survey.reading), sample.places, finder, probes, stack.passes)
-    places, curves, variance = _in_order(lines, usable)
-    followed = [
-        None if peaks is None else _from_low_loss(curves[:, index], lags, peaks, places)
-        for index, peaks in enumerate(zero_loss)
-    ]
-    if any(own is None for own in followed):
-        # Aligning by the edge also takes out chemical shifts, which must be alike in every pass.
-        followed = [None] * len(followed)
-    sources = tuple("edge" if own is None else "low loss" for own in followed)
-    if "edge" in sources and sample.places.size < stack.size:
-        (lines,) = stack.sweep(survey.reading, _LineFinding(finder, probes, stack.passes))
-        places, curves, variance = _in_order(lines, usable)
-    shifts = np.column_stack(
-        [
-            _from_edge(curves[:, index], variance[:, index], lags) if own is None else own
-            for index, own in enumerate(followed)
-        ]
-    )
-    strength = np.maximum(curves[:, 0].max(axis=1), 1e-30)
-    strength = np.minimum(strength, np.quantile(strength, 0.9))
-    shifts -= np.average(shifts[places, 0], weights=strength)
-    shifts *= usable
+        _require_within_reach(survey, stack.passes, finder.lags[-1], priors)
+    # Aligning by the edge also takes out chemical shifts, so all passes must be aligned alike.
+    source, wander = "low loss", _from_low_losses(survey, zero_loss, finder, priors)
+    if wander is None:
+        source, wander = "edge", _from_edges(stack, survey, finder, priors)
+    brightness = np.where(survey.usable[:, 0], np.abs(survey.brightness[:, 0]), 0)
+    wander -= np.average(wander[:, 0], weights=brightness * capped(brightness, 0) + 1e-30)
+    wander[~survey.usable] = 0
     bend = np.zeros(stack.width)
     if bent and not stack.separate:
-        bend = _bend(survey.summed @ finder.T, lags, stack, live)
-    moves, bend_moves = (np.rint(values / step).astype(np.int32) for values in (shifts, bend))
-    low, high = (step * (f(moves) + f(bend_moves)) for f in (np.min, np.max))
-    kept = within(
-        survey.reading.energy,
-        (survey.reading.energy[0] - low - step / 4, survey.reading.energy[-1] - high + step / 4),
-    )
-    channels = survey.reading.channels[kept]
-    gaps = survey.reading.gaps
-    reading = Reading(stack.energy, channels, moves, bend_moves, gaps, survey.reading.dead)
-    return EnergyShifts(reading, shifts, bend, sources)
+        bend = _bend(stack, survey, finder, priors)
+    reading = _aligned_reading(survey.reading, wander, bend)
+    return EnergyShifts(reading, wander, bend, sources=(source,) * stack.passes)
 
 
-def peak_positions(curves: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Return where each row is highest, from a parabola through its top."""
-    top = np.clip(curves.argmax(axis=1), 1, positions.size - 2)
-    before, centre, after = np.take_along_axis(curves, top[:, None] + [-1, 0, 1], axis=1).T
-    curvature = np.minimum(before - 2 * centre + after, -1e-30)
-    offset = np.clip((before - after) / (2 * curvature), -1, 1)
-    return np.interp(top + offset, np.arange(positions.size), positions)
+@dataclass(frozen=True)
+class _Finder:
+    """The line finder for single spectra, which may be noisy and hold spikes.
+
+    Attributes
+    ----------
+    filters
+        (channels, lags), for the run of channels `near` the lines. Their norms are about 1, so
+        their responses have the noise that `probes` (all channels, n) measure.
+    line_channels
+        So many channels in a row are a line, and no spike.
+    ceiling
+        How many standard deviations of a narrower peak count.
+    """
+
+    lags: np.ndarray
+    near: slice
+    filters: np.ndarray
+    probes: np.ndarray
+    line_channels: int
+    ceiling: float
+
+    @classmethod
+    def of(cls, survey: Survey, priors: Priors) -> "_Finder":
+        energy, windows, own = survey.reading.energy, survey.windows, priors.energy
+        reach = min(own.reach_ev, windows.edge.first - windows.width - energy[0])
+        lags = lags_within(reach, lag_spacing(energy, windows.width, priors))
+        finder = line_finder(energy, windows, lags, priors)
+        near = slice(finder.indices.min(), finder.indices.max() + 1)
+        filters = finder.toarray()[:, near].T
+        filters /= np.linalg.norm(filters, axis=0).mean()
+        probes, _ = ripple_probes(energy, windows, priors)
+        line_channels = max(1, round(windows.width / channel_width(energy)))
+        return cls(
+            lags=lags,
+            near=near,
+            filters=filters.astype(np.float32),
+            probes=probes.T.astype(np.float32),
+            line_channels=min(line_channels, own.widest_spike_channels + 1),
+            ceiling=own.ceiling_significance,
+        )
+
+    def respond(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the responses (n, lags) of spectra (n, channels), and the variance of each."""
+        ripples = spectra @ self.probes
+        variance = np.vecdot(ripples, ripples) / ripples.shape[1]
+        # A spike would pass for a line. So no channel counts for much more than the level that
+        # lasts over a line's width. With channels first, each step is one long run in memory.
+        channels = np.ascontiguousarray(spectra[:, self.near].T)
+        ceiling = lasting_level(channels, self.line_channels) + self.ceiling * np.sqrt(variance)
+        return np.minimum(channels, ceiling).T @ self.filters, variance
 
 
-def _require_within_reach(survey: Survey, passes: int, lags: np.ndarray) -> None:
-    """Refuse a pass whose lines lie beyond the lags, where L3 might be laid onto L2."""
-    energy, edge, spacing = survey.reading.energy, survey.windows.edge, lags[1] - lags[0]
-    margin = 2 * survey.windows.width
-    everywhere = np.arange(energy[0] + margin - edge.first, energy[-1] - edge.second, spacing)
-    near = np.abs(everywhere) <= lags[-1] + spacing
-    if not near.any():
-        return
-    spectra = survey.summed.reshape(passes, -1, energy.size).sum(axis=1)
-    spectra = spectra / np.maximum(np.abs(spectra).sum(axis=1, keepdims=True), 1e-300)
-    curves = spectra @ line_finder(energy, survey.windows, everywhere).T
-    best = curves.argmax(axis=1)
-    for index in np.flatnonzero(~near[best] & near[best[0]]):
-        if curves[index].max() > curves[0].max() / 2:
-            raise ValueError(
-                f"The edge of aperture {index + 1} lies "
-                f"{everywhere[best[index]] - everywhere[best[0]]:+.0f} eV from that of the first, "
-                f"and at most {lags[-1]:.0f} eV are aligned. Correct the offset of its energy axis."
-            )
+def lasting_level(values: np.ndarray, run: int) -> np.ndarray:
+    """Return the highest level that some `run` of rows around each row all reach (an opening)."""
+    starts = len(values) - run + 1
+    lowest = values[:starts].copy()
+    for step in range(1, run):
+        np.minimum(lowest, values[step : step + starts], out=lowest)
+    level = np.full_like(values, -np.inf)
+    for step in range(run):
+        covered = level[step : step + starts]
+        np.maximum(covered, lowest, out=covered)
+    return level
+
+
+def _by_pass(spectra: np.ndarray, passes: int) -> list[np.ndarray]:
+    """Return for each pass its sums (..., channels) over the angles of (..., q, channels)."""
+    parts = np.split(spectra, passes, axis=-2)
+    return [part[..., 0, :] if part.shape[-2] == 1 else part.sum(axis=-2) for part in parts]
+
+
+def _require_within_reach(survey: Survey, passes: int, reach: float, priors: Priors) -> None:
+    """Refuse a pass whose lines lie beyond the `reach` in eV, where L3 might be laid onto L2."""
+    energy, windows = survey.reading.energy, survey.windows
+    # Every second lag is enough to tell one line from another.
+    spacing = 2 * lag_spacing(energy, windows.width, priors)
+    lowest = energy[0] + priors.energy.surround_widths * windows.width - windows.edge.first
+    lags = np.arange(min(lowest, -spacing), energy[-1] + spacing - windows.edge.second, spacing)
+    spectra = np.array(_by_pass(survey.summed, passes))
+    spectra /= np.maximum(np.abs(spectra).sum(axis=1, keepdims=True), 1e-300)
+    curves = (line_finder(energy, windows, lags, priors) @ spectra.T).T
+    positions, heights = peak_positions(curves, lags), curves.max(axis=1)
+    distant = np.abs(positions) > reach + spacing / 2
+    refused = distant & (heights > priors.energy.distant_line_strength * heights[0])
+    if refused.any() and not distant[0]:
+        index = refused.argmax()
+        raise ValueError(
+            f"The edge of aperture {index + 1} lies {positions[index] - positions[0]:+.0f} eV "
+            f"from that of the first, and at most {reach:.0f} eV are aligned. Correct the offset "
+            "of its energy axis."
+        )
+
+
+def _from_low_losses(
+    survey: Survey, zero_loss: Sequence[np.ndarray | None], finder: _Finder, priors: Priors
+) -> np.ndarray | None:
+    """Return the zero-loss peaks' wander (s, passes), unless following it would blur the edge.
+
+    It does if a low loss was recorded at another time, or if the core loss is aligned already.
+    The survey's sample is enough to tell.
+    """
+    recorded = [peaks for peaks in zero_loss if peaks is not None]
+    if len(recorded) < len(zero_loss):
+        return None
+    places, spacing = survey.sample.places, finder.lags[1] - finder.lags[0]
+    sampled = _by_pass(survey.sample.read(survey.reading), len(recorded))
+    tracks = []
+    for peaks, spectra, usable in zip(recorded, sampled, survey.usable.T, strict=True):
+        known = np.flatnonzero(np.isfinite(peaks))
+        track = peaks - np.median(peaks[known[:: 1 + known.size // places.size]])
+        if known.size < peaks.size:
+            track = np.interp(np.arange(peaks.size), known, track[known])
+        # Spectra of nearly equal shift are summed first, which leaves few to search.
+        rows, step = np.flatnonzero(usable[places]), priors.energy.class_spacings
+        classes, member = np.unique(
+            np.rint(track[places[rows]] / spacing / step), return_inverse=True
+        )
+        if not classes.size:
+            return None
+        summing = sparse.csr_array(
+            (np.ones(rows.size, np.float32), (member, rows)), shape=(classes.size, places.size)
+        )
+        curves, _ = finder.respond(summing @ spectra)
+        followed = shift_lines(curves[..., None], classes * step, CUBIC).sum(axis=0).T
+        if followed.max() < priors.energy.least_sharpness * curves.sum(axis=0).max():
+            return None
+        tracks.append(track + peak_positions(followed, finder.lags))
+    return np.column_stack(tracks)
 
 
 class _LineFinding(Accumulator):
-    def __init__(self, finder: np.ndarray, probes: np.ndarray, passes: int) -> None:
-        self.finder, self.probes, self.passes = finder, probes, passes
-        self.lines = Rows()
+    """Each spectrum's response to the finder as (s, passes, lags), and its variance."""
+
+    def __init__(self, stack: Recording, finder: _Finder) -> None:
+        self.finder, self.passes = finder, stack.passes
+        self.curves = Buffer((stack.size, stack.passes, finder.lags.size), np.float32)
+        self.variance = Buffer((stack.size, stack.passes), np.float32)
 
     def update(self, strip: Strip) -> None:
-        found = _find_lines(strip.values, strip.places, self.finder, self.probes, self.passes)
-        self.lines.add(found)
+        for index, spectra in enumerate(_by_pass(strip.values, self.passes)):
+            curves, variance = self.finder.respond(spectra)
+            self.curves.add((strip.rows, index), curves)
+            self.variance.add((strip.rows, index), variance)
 
-    def result(self) -> np.ndarray:
-        return self.lines.array()
-
-
-def _find_lines(
-    strip: np.ndarray, places: np.ndarray, finder: np.ndarray, probes: np.ndarray, passes: int
-) -> np.ndarray:
-    """List each pass's response to the finder, the variance of that, and the s."""
-    spectra = strip.swapaxes(0, 1)
-    if passes < len(spectra):
-        spectra = spectra.reshape(passes, len(spectra) // passes, *spectra.shape[1:]).sum(axis=1)
-    curves, ripples = (spectra @ each.T.astype(np.float32) for each in (finder, probes))
-    variance = np.vecdot(ripples, ripples) / len(probes)
-    curves = _without_spike(spectra, curves, variance, finder)
-    return np.dstack([curves, *np.broadcast_arrays(variance, places)]).swapaxes(0, 1)
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.curves.array(), self.variance.array()
 
 
-def _without_spike(
-    spectra: np.ndarray, curves: np.ndarray, variance: np.ndarray, finder: np.ndarray
-) -> np.ndarray:
-    """Return the responses to the finder, less that of a spike which would pass for the lines.
-
-    The highest channels are one if, without them, the lines lie elsewhere or nowhere.
-    """
-    around = np.clip(spectra.argmax(axis=2)[..., None] + np.arange(-3, 4), 0, spectra.shape[2] - 1)
-    values = np.take_along_axis(spectra, around, axis=2)
-    # The top of a spike of three channels may be at its side.
-    start = (values[..., 1:4] + values[..., 2:5] + values[..., 3:6]).argmax(axis=2)
-    five = start[..., None] + np.arange(5)
-    around, values = (np.take_along_axis(each, five, axis=2) for each in (around, values))
-    excess = np.maximum(values - values[..., [0, -1]].max(axis=2, keepdims=True), 0)
-    high = np.nonzero(excess.max(axis=2) ** 2 > (3 * SIGNIFICANCE) ** 2 * variance)
-    left = curves[high] - np.einsum("ni,nil->nl", excess[high], finder.T[around[high]])
-    spiked = left.max(axis=1) < SIGNIFICANCE * np.sqrt(variance[high])
-    spiked |= np.abs(left.argmax(axis=1) - curves[high].argmax(axis=1)) > 1
-    curves[high[0][spiked], high[1][spiked]] = left[spiked]
-    return curves
-
-
-def _in_order(lines: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the s, responses and variances that `_find_lines` listed, zero where not usable."""
-    lines = lines[np.argsort(lines[:, 0, -1], kind="stable")]
-    places = lines[:, 0, -1].astype(int)
-    lines[~usable[places]] = 0
-    return places, lines[..., :-2], lines[..., -2]
-
-
-def _from_low_loss(
-    curves: np.ndarray, lags: np.ndarray, peaks: np.ndarray, places: np.ndarray
-) -> np.ndarray | None:
-    """Return the zero-loss peaks' shifts, unless following them would blur the edge.
-
-    It does if the low loss was recorded at another time, or if the core loss is aligned already.
-    `curves` are those of `places`.
-    """
-    known = np.isfinite(peaks)
-    order = np.arange(peaks.size)
-    shifts = np.interp(order, order[known], peaks[known]) - np.median(peaks[known])
-    spacing = lags[1] - lags[0]
-    classes, member = np.unique(np.rint(4 * shifts[places] / spacing), return_inverse=True)
-    sums = sparse.csr_array((np.ones(places.size), (member, np.arange(places.size)))) @ curves
-    followed = sum(
-        np.interp(lags + spacing * move / 4, lags, curve, left=0, right=0)
-        for move, curve in zip(classes, sums, strict=True)
+def _from_edges(stack: Recording, survey: Survey, finder: _Finder, priors: Priors) -> np.ndarray:
+    """Return the white lines' wander as (s, passes)."""
+    ((curves, variance),) = stack.sweep(survey.reading, _LineFinding(stack, finder))
+    curves[~survey.usable] = 0
+    variance[~survey.usable] = 0
+    return np.column_stack(
+        [
+            pooled_track(curves[:, index], variance[:, index], finder.lags, priors)
+            for index in range(stack.passes)
+        ]
     )
-    if np.max(followed) < 0.98 * sums.sum(axis=0).max():  # interpolating costs up to 2 %
-        return None
-    return shifts + peak_positions(np.atleast_2d(followed), lags)
 
 
-def _from_edge(curves: np.ndarray, variance: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """Return the lines' position in each spectrum, pooled with as many of the spectra recorded
-    before and after it as it takes to see them clearly."""
-    shifts = np.full(len(curves), peak_positions(curves.sum(axis=0)[None], lags)[0])
-    pending, size, least = variance > 0, 1, significance_among(lags.size, SIGNIFICANCE)
+def pooled_track(
+    curves: np.ndarray, variance: np.ndarray, lags: np.ndarray, priors: Priors
+) -> np.ndarray:
+    """Return the lag of the lines in each spectrum, from its response (s, lags) to the finder.
+
+    Each is pooled with as many of those recorded before and after it as it takes to see the lines.
+    """
+    track = np.full(len(curves), peak_positions(curves.sum(axis=0)[None], lags)[0])
+    least = significance_among(lags.size, priors.energy.line_significance)
+    pending, size = variance > 0, 1
     while pending.any() and size < len(curves):
         pooled = curves if size == 1 else uniform_filter1d(curves, size, axis=0, mode="constant")
-        noise = uniform_filter1d(variance, size, mode="constant") / size
-        clear = pending & (pooled.max(axis=1) > least * np.sqrt(np.abs(noise)))
-        shifts[clear] = peak_positions(pooled[clear], lags)
-        pending, size = pending & ~clear, 4 * size + 1
-    return shifts
+        # A running mean can fall below zero by rounding.
+        noise = np.sqrt(np.abs(uniform_filter1d(variance, size, mode="constant")) / size)
+        clear = pending & (pooled.max(axis=1) > least * noise)
+        track[clear] = peak_positions(pooled[clear], lags)
+        pending &= ~clear
+        size = priors.energy.pooling_factor * size + 1  # odd, so that each pool is centred
+    return track
 
 
-def _bend(curves: np.ndarray, lags: np.ndarray, stack: Recording, live: np.ndarray) -> np.ndarray:
-    """Return the line of equal energy over q, as a parabola in each pass."""
-    rows, columns = stack.width // stack.passes // stack.angles[1], stack.angles[1]
-    y, x = np.meshgrid(np.linspace(-1, 1, rows), np.linspace(-1, 1, columns), indexing="ij")
-    design = polyvander2d(y.ravel(), x.ravel(), (2, 2))
-    positions = peak_positions(curves, lags).reshape(stack.passes, -1)
-    weights = (np.maximum(curves.max(axis=1), 0) * live).reshape(stack.passes, -1) + 1e-30
+def _bend(stack: Recording, survey: Survey, finder: _Finder, priors: Priors) -> np.ndarray:
+    """Return the line of equal energy over q, as a polynomial in each pass."""
+    curves = survey.summed[:, finder.near] @ finder.filters
+    positions = peak_positions(curves, finder.lags).reshape(stack.passes, -1)
+    # A position's error falls as the lines' height rises.
+    heights = np.where(survey.live, curves.max(axis=1), 0).clip(1e-30).reshape(stack.passes, -1)
+    columns = stack.angles[1]
+    shape = (stack.width // stack.passes // columns, columns)
+    design = polynomials(shape, priors.energy.bend_degree, lowest=0)
     bends = []
-    for position, weight in zip(positions, weights, strict=True):
-        fit = design @ np.linalg.lstsq(design * weight[:, None], position * weight)[0]
-        bends.append(np.clip(fit - np.average(fit, weights=weight), lags[0], lags[-1]))
-    return np.concatenate(bends)
+    for position, height in zip(positions, heights, strict=True):
+        fit = design @ np.linalg.lstsq(design * height[:, None], position * height)[0]
+        bends.append(fit - np.average(fit, weights=height))
+    return np.clip(np.concatenate(bends), finder.lags[0], finder.lags[-1])
+
+
+def _aligned_reading(unmoved: Reading, wander: np.ndarray, bend: np.ndarray) -> Reading:
+    """Return the reading that moves by whole channels, and keeps those that every spectrum has."""
+    energy, step = unmoved.energy, channel_width(unmoved.recorded)
+    moves, bend_moves = (np.rint(shifts / step).astype(np.int32) for shifts in (wander, bend))
+    down, up = step * (moves.min() + bend_moves.min()), step * (moves.max() + bend_moves.max())
+    slack = step / 4  # for channels that are not quite even
+    kept = within(energy, (energy[0] - down - slack, energy[-1] - up + slack))
+    return Reading(
+        recorded=unmoved.recorded,
+        channels=unmoved.channels[kept],
+        moves=moves,
+        bend=bend_moves,
+        gaps=unmoved.gaps,
+        dead=unmoved.dead,
+    )

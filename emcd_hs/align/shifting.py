@@ -1,6 +1,5 @@
 """Images of a pattern: their slopes, their shifts against each other, and moving them."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -8,32 +7,15 @@ from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from ..model.priors import Priors
+from .resampling import shift_images
 
 FEWEST_BINS = 12  # along an axis, for a shift along it to be measurable
-SPLINE_ORDER = 5  # diffraction spots are only a few bins wide
-
-
-def shift_images(images: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Sample each image of (rows, columns, n) at its own (y, x) offset."""
-    stack = np.moveaxis(images, -1, 0)
-    along_y, along_x = (
-        _interpolator(size)(np.clip(np.arange(size) + shifts[:, axis, None], 0, size - 1))
-        for axis, size in enumerate(images.shape[:2])
-    )
-    return np.moveaxis(along_y @ stack @ along_x.transpose(0, 2, 1), 0, -1)
 
 
 def gradients(image: np.ndarray) -> np.ndarray:
     """Return ∂/∂y and ∂/∂x of the interpolating spline; zero along an axis that is too short."""
     along_y, along_x = map(_derivative, image.shape)
     return np.array([along_y @ image, image @ along_x.T])
-
-
-@lru_cache(maxsize=16)
-def _interpolator(size: int) -> Callable[[np.ndarray], np.ndarray]:
-    if size == 1:
-        return lambda at: np.ones((*at.shape, 1))
-    return make_interp_spline(np.arange(size), np.eye(size), k=SPLINE_ORDER if size > 7 else 1)
 
 
 @lru_cache(maxsize=16)
@@ -100,14 +82,3 @@ def still_valid(valid: np.ndarray, shifts: np.ndarray) -> np.ndarray:
             steps = [np.eye(2)[axis] * -step for step in np.arange(min(low, 0), max(high, 0) + 1)]
             kept = np.all([ndimage.shift(kept, step, order=0) for step in steps], axis=0)
     return kept & shrink(valid, 1)
-
-
-def shift_spectra(spectra: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """Move spectra (..., q, channels) down by a fraction of a channel for each q.
-
-    A Fourier shift keeps the noise independent from channel to channel, as no polynomial does.
-    """
-    size = spectra.shape[-1]
-    mirrored = np.fft.rfft(np.concatenate([spectra, spectra[..., ::-1]], axis=-1))
-    phase = np.exp(2j * np.pi * channels[:, None] * np.fft.rfftfreq(2 * size))
-    return np.fft.irfft(mirrored * phase)[..., :size]

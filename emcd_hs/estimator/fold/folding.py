@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...align.shifting import shift_spectra
+from ...align.resampling import shift_spectra
 from ...edges.finding import EdgeChoice
 from ...faults.low_losses import LowLoss, losses_of
 from ...low_loss.losses import Losses
