@@ -128,7 +128,9 @@ def _refined(
     return offsets - offsets.mean()
 
 
-def _typical(differences: np.ndarray, shares: np.ndarray, shapes: Shapes) -> tuple[np.ndarray, float]:
+def _typical(
+    differences: np.ndarray, shares: np.ndarray, shapes: Shapes
+) -> tuple[np.ndarray, float]:
     """Return the usual difference without its shift, and the usual shift. A pair has only one."""
     shifts = differences @ shapes.slope / (shapes.slope @ shapes.slope)
     rest = differences - np.outer(shifts, shapes.slope)

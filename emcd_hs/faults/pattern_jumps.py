@@ -10,7 +10,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from ..align.drift import WORTH_RESAMPLING, Drift, measure_drift, undo_drift
-from ..align.shifting import register, shift_images, shift_probes, shrink, still_valid
+from ..align.resampling import shift_images
+from ..align.shifting import register, shift_probes, shrink, still_valid
 from ..edges.windows import Windows
 from ..exceptions import warn
 from ..findings import Finding, Findings

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...align.drift import APPARENT, WORTH_RESAMPLING, Drift, undo_drift
+from ...align.drift import Drift, undo_drift
 from ...align.offsets import energy_offsets
 from ...align.resampling import shift_in_energy
 from ...edges.finding import refind_edge
 from ...edges.windows import choose_windows
 from ...faults.mending import Mended
-from ...faults.pattern_jumps import drift_with_jumps, warn_of_pattern_jumps
+from ...faults.pattern_jumps import drift_with_jumps, pattern_jump_findings
 from ...findings import Findings
 from ...model.options import Options
 from ...model.priors import Priors
@@ -42,30 +42,45 @@ class Aligned:
 
 
 def align(data: Mended, options: Options, priors: Priors) -> Aligned:
-    """Align the reduced data, whose counts are changed in place."""
-    working, spectrum, windows = data.working, data.spectrum, data.windows
-    drift = None if options.drift is False else drift_with_jumps(working, windows, priors)
-    resample = drift is not None and (drift.extent > WORTH_RESAMPLING or bool(options.drift))
-    if drift is not None and resample:
-        working = undo_drift(working, drift, priors)
-        spectrum = working.spectrum()
+    """Align the mended data, whose counts are changed in place."""
+    drift, moving, jumps = None, False, Findings()
+    if options.drift is not False:
+        drift = drift_with_jumps(data.working, data.windows, priors)
     if drift is not None:
-        warn_of_pattern_jumps(drift.record(working))
-    moving = drift is not None and (resample or drift.jitters or drift.extent > APPARENT)
+        jumps = pattern_jump_findings(drift.record(data.working))
+        moving = drift.jitters or drift.extent > priors.drift.apparent_bins
+        if options.drift or drift.extent > priors.drift.worth_resampling_bins:
+            working = undo_drift(data.working, drift, priors)
+            data, moving = replace(data, working=working, spectrum=working.spectrum()), True
 
-    shapes = summed_shapes(working.energy, spectrum, windows, priors, options.background)
+    working = data.working
+    shapes = summed_shapes(working.energy, data.spectrum, data.windows, priors, options.background)
     offsets = np.zeros(working.members.size)
-    if working.separate and options.non_isochromaticity is not False and windows.seen:
-        lit = np.flatnonzero(working.matrix.any(axis=1))
+    if working.separate and options.non_isochromaticity is not False and data.windows.seen:
+        lit = working.matrix.any(axis=1)
         offsets[lit] = energy_offsets(working.matrix[lit].astype(float), shapes, options)
     if offsets.any():
-        working.matrix[:] = shift_in_energy(working.energy, working.matrix, offsets)
-        spectrum = working.spectrum()
-        if (found := refind_edge(working.energy, spectrum, windows.edge, priors.edges)) is not None:
-            windows = replace(
-                choose_windows(working.energy, found, priors.edges), limits=windows.limits
-            )
-        windows = windows.inside(working.energy, -offsets.min(), offsets.max())
-        shapes = summed_shapes(working.energy, spectrum, windows, priors, options.background)
-    data = replace(data, working=working, spectrum=spectrum, windows=windows)
-    return Aligned(data, shapes, drift, moving, offsets, (*data.findings, *windows.findings))
+        data = _on_one_energy_scale(data, offsets, priors)
+        shapes = summed_shapes(
+            working.energy, data.spectrum, data.windows, priors, options.background
+        )
+    return Aligned(
+        data=data,
+        shapes=shapes,
+        drift=drift,
+        moving=moving,
+        offsets=offsets,
+        findings=(*data.findings, *jumps, *data.windows.findings),
+    )
+
+
+def _on_one_energy_scale(data: Mended, offsets: np.ndarray, priors: Priors) -> Mended:
+    """Move each spectrum down by its offset, in place, and fit the windows to the sharper sum."""
+    working, windows, energy = data.working, data.windows, data.working.energy
+    working.matrix[:] = shift_in_energy(energy, working.matrix.astype(float), offsets)
+    spectrum = working.spectrum()
+    found = refind_edge(energy, spectrum, windows.edge, priors.edges)
+    if found is not None:
+        windows = replace(choose_windows(energy, found, priors.edges), limits=windows.limits)
+    windows = windows.inside(energy, low=-offsets.min(), high=offsets.max())
+    return replace(data, spectrum=spectrum, windows=windows)
