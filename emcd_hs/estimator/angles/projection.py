@@ -1,4 +1,13 @@
-"""The cube as a few maps: its products with orthonormal spectra, after making its noise even."""
+"""The cube as a few maps, so that the weights are learned without reading it again.
+
+The spectra of the model are divided by the noise σ(E), and made orthonormal in this order: the
+nuisance spectra T, then the forms of a magnetic line. Each resulting spectrum u_j gives a map,
+
+    m_j(q) = Σ_E X(q, E) u_j(E) / σ(E) / √share(q).
+
+The order matters. The last u_j are what the line forms have beyond all the T, so no nuisance effect
+can enter their maps, the *line maps*: those hold only multiples of b(q), and noise.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,47 +18,18 @@ from ...edges.windows import within
 from ...model.field import Field
 from ...model.noise import NoiseProbes, noise_probes
 from ...model.options import Options
+from ...model.priors.angles import AnglePriors
 from ...model.smoothing import Smoother, low_modes
 from ...model.terms import Terms, nuisance_terms
-from ...recording.working import fill_from_nearest
+from ...recording.working import WorkingCube, fill_from_nearest
 from .alignment import Aligned
+from .bins import Bins, even_bins
 
-
-@dataclass(frozen=True)
-class Bins:
-    """The working cube as a matrix, and what makes the noise of its rows even.
-
-    Attributes
-    ----------
-    share
-        Each bin's share of all counts. It is 0 for bins that are not lit.
-    inverse_root
-        One over the noise of each bin, up to a factor.
-    """
-
-    counts: np.ndarray
-    unit: float
-    share: np.ndarray
-    inverse_root: np.ndarray
-
-    @cached_property
-    def lit(self) -> np.ndarray:
-        return self.share > 0
-
-    @cached_property
-    def intensity(self) -> np.ndarray:
-        """The pattern as a map of even noise."""
-        return self.share * self.inverse_root
-
-    def sums(self, maps: np.ndarray, channels: slice = slice(None)) -> np.ndarray:
-        """Return the spectra that these maps (n, bins) of even noise pick out of the cube."""
-        weights = (maps * self.inverse_root).astype(np.float32)
-        return weights @ self.counts[:, channels] / np.float64(self.unit)
-
-    def less_intensity(self, maps: np.ndarray) -> np.ndarray:
-        """Remove from maps (bins, n) what merely follows the pattern."""
-        unit = (self.intensity / np.linalg.norm(self.intensity)).astype(maps.dtype)
-        return maps - np.multiply.outer(unit, unit @ maps)
+PEAKS = 2  # the line forms begin with a plain peak at each white line
+ROUNDING = 1e-12  # of the data; real spectra differ by more
+# This many bins and maps of noise are enough for a median.
+SAMPLED_BINS = 500
+SAMPLED_NOISE_MAPS = 8
 
 
 @dataclass(frozen=True)
@@ -58,15 +38,18 @@ class Projection:
 
     Attributes
     ----------
+    smooth_terms, line_terms
+        The nuisance spectra that are fitted off the white lines, and those fitted on them.
+    whiten
+        1 / σ(E) in the channels that are analysed, and 0 in the others.
     basis, triangle
-        The QR factors of these spectra times `whiten`: the terms that are fitted off the lines,
-        those fitted on them, and the forms of the magnetic lines.
+        The u_j as columns, and the model's spectra in terms of them: the factors Q and R.
     products, maps
         Each bin's products with `basis`, as they are and as maps.
     off_edge_maps
-        The same for the first group of terms alone, outside the white lines.
+        Maps of the smooth terms alone, from outside the white lines.
     noise_maps
-        Products with spectra that hold no signal.
+        Maps of spectra that hold no signal. Their noise is that of any one of `maps`.
     edge_share
         Each bin's share of the edge, whose pattern is not quite the background's.
     """
@@ -85,127 +68,160 @@ class Projection:
     noise_maps: np.ndarray
     smoother: Smoother
     edge_share: np.ndarray
+    priors: AnglePriors
 
     @property
     def separate(self) -> bool:
         """Whether the bins are separate recordings, and not parts of one image."""
         return self.smoother.separate
 
+    @cached_property
+    def is_image(self) -> bool:
+        """Whether the bins cover both axes of q, finely enough to tell maps by their shapes."""
+        enough = np.count_nonzero(self.bins.lit) >= self.priors.fewest_image_bins
+        return bool(enough) and not self.separate and min(self.smoother.shape) > 1
+
     @property
     def nuisance_count(self) -> int:
+        """How many of `maps` come before the line maps."""
         return len(self.smooth_terms.spectra) + len(self.line_terms.spectra)
 
     @property
     def line_maps(self) -> np.ndarray:
         return self.maps[:, self.nuisance_count :]
 
-    def probe(self, name: str) -> np.ndarray:
-        """Return the mix of `maps` that gives an effect's first coefficient, beside two peaks."""
-        terms = (self.smooth_terms, self.line_terms)
-        sizes = np.concatenate([*(group.sizes for group in terms), [1, 1]])
-        design = self.triangle[:, : sizes.size] * sizes
-        # Terms too faint for a smooth map to show are held to zero.
-        noise = max(self.smoother.broad_gains() @ self.smoother.measured / 100, 1e-12)
-        solve = np.linalg.solve(design.T @ design + noise * np.eye(sizes.size), design.T)
-        index = np.concatenate([group.of(name) for group in terms]).argmax()
-        return sizes[index] * solve[index]
-
-    @cached_property
-    def extrapolated(self) -> bool:
-        """Whether each bin has had a background of its own subtracted, with that fit's noise."""
-        if self.smoother.separate:
-            return False
-        # That noise differs from bin to bin, and exceeds what the magnetic lines themselves do.
-        groups = (self.off_edge_maps, self.line_maps, self.noise_maps[:, :8])
-        maps = np.hstack(groups)[self.bins.lit]
-        kinks = np.diff(maps, 2, axis=0)[:: 1 + len(maps) // 500]
-        borders = np.cumsum([group.shape[1] for group in groups[:2]])
-        off_edge, on_lines, noise = np.split(np.median(kinks.T**2, axis=1), borders)
-        # The fit has also taken away the noise of its own window, which a few bins cannot show.
-        fitted = len(kinks) > 200 and 3 * off_edge.min() < np.median(noise)
-        return bool(fitted or off_edge.max() > 3 * on_lines.max())
+    @property
+    def edge_map(self) -> np.ndarray:
+        """The edge's own pattern as a map."""
+        return self.edge_share * self.bins.inverse_root
 
     def noise_of(self, image: np.ndarray) -> float:
         """Return the variance of a map's product with any one of `maps`."""
         return float(np.mean(np.square(image.astype(np.float32) @ self.noise_maps, dtype=float)))
 
+    def probe(self, name: str) -> np.ndarray:
+        """Return p such that ``maps @ p`` is the map of an effect's first spectrum.
+
+        It is one row of a ridge regression of each bin on all nuisance spectra and two magnetic
+        peaks. The ridge holds terms to zero that are too faint for even a smooth map to show.
+        """
+        groups = (self.smooth_terms, self.line_terms)
+        sizes = np.concatenate([*(group.sizes for group in groups), np.ones(PEAKS)])
+        design = self.triangle[:, : sizes.size] * sizes
+        noise_of_smooth_map = self.smoother.broad_gains() @ self.smoother.measured
+        ridge = max(noise_of_smooth_map / self.priors.map_size_factor**2, 1e-12)
+        regression = np.linalg.solve(design.T @ design + ridge * np.eye(sizes.size), design.T)
+        term = np.concatenate([group.of(name) for group in groups]).argmax()
+        return sizes[term] * regression[term]
+
+    def smoothed_map(self, probe: np.ndarray) -> np.ndarray:
+        """Return ``maps @ probe``, smoothed as far as its noise calls for."""
+        image = self.maps @ probe
+        # The smoother knows the noise of one of `maps`, which a mix of unit norm has too.
+        return self.smoother.apply(self.smoother.gains(image / np.linalg.norm(probe)), image)
+
+    @cached_property
+    def extrapolated(self) -> bool:
+        """Whether each bin has had a background of its own subtracted, with that fit's noise."""
+        if self.separate:
+            return False
+        priors, lit = self.priors.subtracted, np.flatnonzero(self.bins.lit)
+        inner = np.arange(1, lit.size - 1, 1 + lit.size // SAMPLED_BINS)
+        groups = (self.off_edge_maps, self.line_maps, self.noise_maps[:, :SAMPLED_NOISE_MAPS])
+        if not inner.size:
+            return False
+
+        def roughness(maps: np.ndarray) -> np.ndarray:
+            """Return each map's noise power, which a second difference frees of all else."""
+            kinks = maps[lit[inner - 1]] - 2 * maps[lit[inner]] + maps[lit[inner + 1]]
+            return np.median(kinks.T**2, axis=1)
+
+        off_edge, on_lines, noise = map(roughness, groups)
+        # Such a fit takes noise out of its own window, and spreads it, magnified, over the rest.
+        magnified = off_edge.max() > priors.excess_noise * on_lines.max()
+        taken_out = priors.missing_noise * off_edge.min() < np.median(noise)
+        return bool(magnified or (taken_out and inner.size > priors.fewest_bins))
+
 
 def project(aligned: Aligned, options: Options) -> Projection:
     """Measure the noise, and take the cube's products with all spectra of the model at once."""
     working, shapes = aligned.data.working, aligned.shapes
-    energy, windows, shape = working.energy, shapes.windows, working.members.shape
-    bins = _bins(aligned)
-    smooth = nuisance_terms(shapes, options, "off the lines")
-    on_lines = nuisance_terms(shapes, options, "on the lines")
+    energy, windows, priors = working.energy, shapes.windows, shapes.priors.angles
+    bins = even_bins(working, shapes)
+    smooth_terms = nuisance_terms(shapes, options, "off the lines")
+    line_terms = nuisance_terms(shapes, options, "on the lines")
 
-    # Under scrambled signs, an image's smooth nuisance maps cancel and its noise does not.
-    signs = 1 if working.separate else np.random.default_rng(0).choice([-1, 1], bins.lit.size)
-    scrambled = bins.less_intensity((low_modes(shape, 12) * signs * bins.lit).T).T
-    samples, runs = np.zeros((len(scrambled), energy.size)), windows.off_edge_runs(energy)
-    for run in runs:
-        samples[:, run] = bins.sums(scrambled, run)
-    noise = noise_probes(shapes, smooth.spectra, samples, aligned.data.exposure)
-    whiten = within(energy, windows.analysed) / np.sqrt(noise.variance)
-    spectra = np.concatenate([smooth.spectra, on_lines.spectra, shapes.line_forms])
+    # The noise, from the channels outside the white lines.
+    off_edge_runs = windows.off_edge_runs(energy)
+    samples = _noise_samples(working, bins, off_edge_runs, priors.noise_samples)
+    noise = noise_probes(shapes, smooth_terms.spectra, samples, aligned.data.exposure)
+    whiten = np.where(within(energy, windows.analysed), 1 / np.sqrt(noise.variance), 0)
+
+    # The maps m_j. A QR factorisation makes each spectrum orthogonal to all those before it.
+    spectra = np.concatenate([smooth_terms.spectra, line_terms.spectra, shapes.line_forms])
     basis, triangle = np.linalg.qr((spectra * whiten).T)
-    outside = whiten * windows.off_edge(energy)
-    off_edge = np.linalg.qr((smooth.spectra * outside).T).Q
-
-    def as_maps(products: np.ndarray) -> np.ndarray:
-        return bins.less_intensity(products * bins.inverse_root[:, None].astype(products.dtype))
-
     products = bins.counts @ (basis * whiten[:, None]).astype(np.float32) / np.float64(bins.unit)
-    probes = np.hstack([off_edge * outside[:, None], noise.probes], dtype=np.float32)
-    outer = np.add.reduce([bins.counts[:, run] @ probes[run] for run in runs]) / bins.unit
-    maps, off_edge_maps = as_maps(products), as_maps(outer[:, : off_edge.shape[1]].astype(float))
-    noise_maps = as_maps(outer[:, off_edge.shape[1] :])  # the most, and single precision will do
-    if np.abs(maps).max() < 1e-12 * np.abs(products).max():  # below any rounding of real data
+    maps = bins.as_maps(products)
+    if np.abs(maps).max() < ROUNDING * np.abs(products).max():
         raise ValueError(
             "All the spectra have the same shape, so there is no difference to extract. Check "
             "that the same file was not given twice."
         )
-    per_pixel = np.divide(1, bins.inverse_root**2, where=bins.lit, out=np.zeros(bins.lit.size))
-    per_pixel = per_pixel.reshape(shape) / np.maximum(working.members, 1)
-    pattern = fill_from_nearest(per_pixel / per_pixel.max(), bins.lit.reshape(shape))
+
+    # Two more groups of maps need only the channels outside the lines, and share one product.
+    outside = np.where(windows.off_edge(energy), whiten, 0)
+    smooth_probes = np.linalg.qr((smooth_terms.spectra * outside).T).Q * outside[:, None]
+    probes = np.hstack([smooth_probes, noise.probes], dtype=np.float32)
+    outer = np.add.reduce([bins.counts[:, run] @ probes[run] for run in off_edge_runs]) / bins.unit
+    of_smooth_terms, of_noise = np.hsplit(outer, [smooth_probes.shape[1]])
+    noise_maps = bins.as_maps(of_noise)  # these are the most, and single precision will do
+
+    shape = working.members.shape
     projection = Projection(
-        bins,
-        Field(pattern, working.aspect, aligned.moving),
-        smooth,
-        on_lines,
-        noise,
-        whiten,
-        basis,
-        triangle,
-        products,
-        maps,
-        off_edge_maps,
-        noise_maps,
-        Smoother.for_noise(shape, working.separate, noise_maps),
-        bins.share,
+        bins=bins,
+        field=Field(_pattern(working, bins), working.aspect, priors),
+        smooth_terms=smooth_terms,
+        line_terms=line_terms,
+        noise=noise,
+        whiten=whiten,
+        basis=basis,
+        triangle=triangle,
+        products=products,
+        maps=maps,
+        off_edge_maps=bins.as_maps(of_smooth_terms.astype(float)),
+        noise_maps=noise_maps,
+        smoother=Smoother.for_noise(shape, working.separate, noise_maps, priors.smoothing),
+        edge_share=bins.share,
+        priors=priors,
     )
+    # Without a background, all counts are the edge's.
     return replace(projection, edge_share=_edge_share(projection)) if shapes.raw else projection
 
 
-def _bins(aligned: Aligned) -> Bins:
-    working, shapes = aligned.data.working, aligned.shapes
-    used = within(working.energy, shapes.windows.analysed)
-    share = working.matrix @ used.astype(np.float32) / (shapes.unit * shapes.total[used].sum())
-    lit = (working.members.ravel() > 0) & (share > 0)
-    if np.count_nonzero(lit) < 2 and working.masked.get("saturated"):
-        raise ValueError("Fewer than two spectra are not saturated. Record with less dose.")
-    if np.count_nonzero(lit) < 2:
-        raise ValueError(
-            "Fewer than two spectra hold counts, and EMCD is a difference between spectra. "
-            "Pass a cube, or a pair as emcd_hs.as_emcd([plus, minus])."
-        )
-    # The floor stands for the camera's own noise, in bins with next to no counts.
-    floored = np.maximum(share, 1e-2 * np.median(share[lit]))
-    return Bins(working.matrix, shapes.unit, share * lit, lit / np.sqrt(floored))
+def _noise_samples(working: WorkingCube, bins: Bins, runs: list[slice], count: int) -> np.ndarray:
+    """Return `count` differences between bins, in these runs of channels, that are mostly noise."""
+    weights = low_modes(working.members.shape, count) * bins.lit
+    if not working.separate:
+        # Under scrambled signs, an image's smooth nuisance maps cancel and its noise does not.
+        weights *= np.random.default_rng(0).choice([-1, 1], bins.lit.size)
+    weights = bins.less_intensity(weights.T).T
+    samples = np.zeros((len(weights), working.energy.size))
+    for run in runs:
+        samples[:, run] = bins.sums(weights, run)
+    return samples
+
+
+def _pattern(working: WorkingCube, bins: Bins) -> np.ndarray:
+    """Return the intensity per pixel: positive, with a maximum of 1 and without gaps."""
+    shape = working.members.shape
+    floored_share = bins.ratio(1.0, bins.inverse_root**2).reshape(shape)
+    per_pixel = floored_share / np.maximum(working.members, 1)
+    return fill_from_nearest(per_pixel / per_pixel.max(), bins.lit.reshape(shape))
 
 
 def _edge_share(projection: Projection) -> np.ndarray:
-    bins, smoother, probe = projection.bins, projection.smoother, projection.probe("scale")
-    excess = projection.maps @ probe
-    excess = smoother.apply(smoother.gains(excess / np.linalg.norm(probe)), excess)
-    excess = np.divide(excess, bins.inverse_root, where=bins.lit, out=np.zeros(excess.size))
-    return np.clip(bins.share + excess, 0.3 * bins.share, 3 * bins.share)
+    """Add to each bin's share of all counts the map of the scale, fitted beside the background."""
+    bins, priors = projection.bins, projection.priors
+    excess = bins.ratio(projection.smoothed_map(projection.probe("scale")), bins.inverse_root)
+    least, most = priors.least_edge_share * bins.share, priors.most_edge_share * bins.share
+    return np.clip(bins.share + excess, least, most)

@@ -1,25 +1,37 @@
 """Non-isochromaticity: the energy scale as a smooth surface over one image.
 
-A free shift for each pixel would absorb signal, since an asymmetric magnetic line looks like a
-shift that follows the dichroic map. A low-order surface, fitted beside that map, does not.
+A shift δ(q) adds −δ(q) a(q) dN/dE to the data, so the map of the slope dN/dE shows it. But an
+asymmetric magnetic line also looks like a shift, one that follows the dichroic map, and a free δ
+for each bin would absorb that signal. So the slope's map is fitted as
+
+    Σ_n c_n P_n(q) a(q) + c b(q),
+
+with polynomials P_n of low order beside the dichroic map b, and δ is Σ c_n P_n alone.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.levels import SHIFT_TOLERANCE_EV
-from ...model.significance import SIGNIFICANCE, chance_power
+from ...model.significance import chance_power
 from .projection import Projection
 
 
 @dataclass(frozen=True)
 class ShiftSurface:
-    """Each bin's energy shift in eV.
+    """The energy shift over the field.
 
-    ``weights @ maps @ influence`` is the map through which noise enters a weighted sum of it.
-    `left` is the map of even noise that the surface does not describe. A `rough` surface is the
-    measured shift itself, and so holds what the magnetic lines mimic.
+    Attributes
+    ----------
+    shift
+        Each bin's δ in eV.
+    maps, influence
+        The P_n a as (bins, n), and (n, bins) how the noise of each bin enters the c_n. So
+        ``weights @ maps @ influence`` is the map through which noise enters a weighted sum of δ.
+    left
+        What the fit leaves of the slope's map.
+    rough
+        Whether δ is the shift as each bin shows it, and so holds what the magnetic lines mimic.
     """
 
     shift: np.ndarray
@@ -32,53 +44,79 @@ class ShiftSurface:
 def fit_surface(
     projection: Projection, dichroic: np.ndarray | None, forced: bool
 ) -> ShiftSurface | None:
-    """Return the surface, which is zero if none is needed, or None if it cannot be measured."""
-    bins, share = projection.bins, projection.edge_share
-    probe = projection.probe("energy shift")
+    """Return the surface of the lowest order that will do, or None if it cannot be measured.
+
+    It is zero if noise could have made it, unless the correction is `forced`.
+    """
+    priors, probe = projection.priors.shift, projection.probe("energy shift")
     observed = -projection.maps @ probe
-    beside = np.zeros(observed.size) if dichroic is None else dichroic / np.linalg.norm(dichroic)
-    surface, left = None, np.inf
-    for order in (2, 3, 4):
-        powers = projection.field.polynomials(order)
-        powers = powers - share @ powers / share.sum()
-        maps = bins.less_intensity(powers * (share * bins.inverse_root)[:, None])
-        design = np.column_stack([maps, beside])
-        solve = np.linalg.pinv(design.T @ design, hermitian=True, rcond=1e-12)
-        # The surface must leave most bins free, and a fifth of the dichroic map.
-        if 3 * design.shape[1] > np.count_nonzero(bins.lit) or solve[-1, -1] > 5**2:
+    beside = np.zeros(observed.size)
+    if dichroic is not None and dichroic.any():
+        beside = dichroic / np.linalg.norm(dichroic)
+    best = None
+    for order in range(priors.lowest_order, priors.highest_order + 1):
+        if (fit := _fit_order(projection, observed, probe, beside, order)) is None:
             break
-        coefficients = solve @ (design.T @ observed)
-        residual = observed - design @ coefficients
-        fitted = maps @ coefficients[:-1]
-        noise = projection.noise_of(fitted) / max(fitted @ fitted, 1e-300) * (probe @ probe)
-        chance = noise * maps.shape[1] * chance_power(maps.shape[1], SIGNIFICANCE)
-        # A higher order must explain most of what the lower one left, and more than noise would.
-        if surface is not None and left - residual @ residual < max(left / 2, chance):
-            break
-        left = residual @ residual
-        needed = forced or fitted @ fitted > chance
-        influence = solve[:-1] @ design.T * np.linalg.norm(probe)
-        surface = ShiftSurface(
-            powers @ coefficients[:-1] * needed, maps, influence * needed, residual
-        )
-        if not needed:
-            break
-    return surface
+        surface, fitted = fit
+        # The power that this many coefficients could take from noise alone.
+        count, power = surface.maps.shape[1], fitted @ fitted
+        variance = projection.noise_of(fitted) / max(power, 1e-300) * (probe @ probe)
+        chance = variance * count * chance_power(count, priors.significance)
+        if best is None and power <= chance and not forced:
+            return replace(surface, shift=0 * surface.shift, influence=0 * surface.influence)
+        if best is not None:
+            before, after = best.left @ best.left, surface.left @ surface.left
+            if before - after < max(priors.least_improvement * before, chance):
+                break
+        best = surface
+    return best
+
+
+def _fit_order(
+    projection: Projection,
+    observed: np.ndarray,
+    probe: np.ndarray,
+    beside: np.ndarray,
+    order: int,
+) -> tuple[ShiftSurface, np.ndarray] | None:
+    """Return the least-squares surface and its map, or None if it could absorb noise or signal.
+
+    `beside` is the dichroic map with unit norm, or zero while that is not known.
+    """
+    bins, share, priors = projection.bins, projection.edge_share, projection.priors.shift
+    polynomials = projection.field.polynomials(order)
+    # The summed spectrum defines the energy scale, so the mean shift is zero.
+    polynomials = polynomials - share @ polynomials / share.sum()
+    maps = bins.as_maps(polynomials * share[:, None])
+    design = np.column_stack([maps, beside])
+    if np.count_nonzero(bins.lit) < priors.bins_per_coefficient * design.shape[1]:
+        return None
+    covariance = np.linalg.pinv(design.T @ design, hermitian=True, rcond=1e-12)
+    # The last variance is one over the power of the dichroic map that no surface can mimic.
+    if covariance[-1, -1] > priors.least_distinct**-2:
+        return None
+    regression = covariance @ design.T
+    coefficients = regression @ observed
+    surface = ShiftSurface(
+        shift=polynomials @ coefficients[:-1],
+        maps=maps,
+        influence=regression[:-1] * np.linalg.norm(probe),
+        left=observed - design @ coefficients,
+    )
+    return surface, maps @ coefficients[:-1]
 
 
 def is_rough(projection: Projection, left: np.ndarray) -> bool:
-    """Return whether a low-order surface leaves enough of the shift to matter."""
-    smoother, probe = projection.smoother, projection.probe("energy shift")
-    gains = smoother.broad_gains()
-    noise = gains @ smoother.measured * (probe @ probe) * chance_power(gains.sum(), SIGNIFICANCE)
-    return bool(gains @ smoother.transform(left) ** 2 > noise + (SHIFT_TOLERANCE_EV / 3) ** 2)
+    """Return whether what a surface has `left` is above the noise, and large enough to matter."""
+    smoother, priors = projection.smoother, projection.priors.shift
+    probe, gains = projection.probe("energy shift"), smoother.broad_gains()
+    noise = gains @ smoother.measured * (probe @ probe)
+    chance = noise * chance_power(gains.sum(), priors.significance)
+    return bool(gains @ smoother.transform(left) ** 2 > chance + priors.rough_ev**2)
 
 
 def measured_surface(projection: Projection, smooth: ShiftSurface) -> ShiftSurface:
-    """Return the shift as each bin shows it, smoothed as far as its noise calls for."""
-    bins, smoother, probe = projection.bins, projection.smoother, projection.probe("energy shift")
-    observed = -projection.maps @ probe
-    observed = smoother.apply(smoother.gains(observed / np.linalg.norm(probe)), observed)
-    shift = np.divide(observed, bins.intensity, where=bins.lit, out=np.zeros(observed.size))
-    shift *= np.divide(bins.share, projection.edge_share, where=bins.lit, out=np.zeros(shift.size))
+    """Return the shift as each bin shows it, for a field that no polynomial describes."""
+    observed = -projection.smoothed_map(projection.probe("energy shift"))
+    shift = projection.bins.ratio(observed, projection.edge_map)
     return replace(smooth, shift=shift, influence=0 * smooth.influence, rough=True)

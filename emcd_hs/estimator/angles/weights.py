@@ -1,25 +1,26 @@
-"""Weigh: learn the dichroic map, and make it blind to the maps of the nuisance effects.
+"""Weigh: the weights w(q) with which the cube is summed into one spectrum.
 
-The map itself gathers the most signal. But whatever it shares with a nuisance map has to be fitted
-as baseline, which costs precision, or cannot be told from dichroism at all.
+The dichroic map b itself would gather the most signal. But whatever it shares with a nuisance map h
+has to be fitted as baseline, which costs precision, or cannot be told from dichroism at all. So
+
+    w = b, smoothed, less what it takes to make Σ w h = 0 for the likely maps h.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...align.mirror import Mirror, find_mirror
+from ...align.shifting import gradients
 from ...model.effects import Effect
-from ...model.levels import SHIFT_TOLERANCE_EV
 from ...model.options import Options
-from ...model.significance import SIGNIFICANCE
 from ...model.terms import active_effects
 from .alignment import Aligned
-from .blindness import Blindness, blind_weights, sectors
+from .blindness import Blindness, as_far_as_affordable, blind_weights
+from .learning import Learned, learn_beside_shift
 from .projection import Projection, project
-from .shift_surface import ShiftSurface, fit_surface, is_rough, measured_surface
-
-FEWEST_BINS = 100  # in fewer, the nuisance maps could mimic any dichroic one
+from .shift_surface import ShiftSurface
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,15 @@ class Weights:
     Attributes
     ----------
     direction
-        The spectrum that the dichroic map was learned on, as a unit vector in the line basis.
+        The spectrum that the dichroic map was learned on, as a unit mix of the line maps.
     noisy, gains
-        That map, and the filter that smooths it.
+        That map as the data have it, and the filter that smooths it.
     signal
-        The weights, of unit norm.
-    blind
-        (n, bins): weights like them in every other way, which gather no signal.
-    parts
-        (n, 1 + blind): the mixes of `signal` and `blind` that lie in each strip of the pattern.
+        The weights w, of unit norm.
+    blindness
+        All that they are blind to.
     self_noise, self_noise_std
-        How much of ``signal @ noisy`` is the map's noise meeting itself, and the doubt in that.
+        How much of ``signal @ noisy`` is the map's noise meeting itself, and the error of that.
     uneven_share
         The share of the map's power that no even effect could have made, if that can be tested.
     """
@@ -49,13 +48,15 @@ class Weights:
     noisy: np.ndarray
     gains: np.ndarray
     signal: np.ndarray
-    blind: np.ndarray
-    parts: np.ndarray
+    blindness: Blindness
     self_noise: float
     self_noise_std: float
-    mirror: Mirror | None
     uneven_share: float | None
     surface: ShiftSurface | None
+
+    @property
+    def mirror(self) -> Mirror | None:
+        return self.blindness.mirror
 
     @property
     def has_blind_weights(self) -> bool:
@@ -65,144 +66,140 @@ class Weights:
     @property
     def is_image(self) -> bool:
         """Whether the bins form an image over q, fine enough to be cut into `parts`."""
-        return len(self.parts) > 0
+        return self.projection.is_image and self.has_blind_weights
 
+    @cached_property
+    def blind(self) -> np.ndarray:
+        """(n, bins): weights like `signal` in every other way, which gather no signal."""
+        if self.projection.separate:
+            return np.zeros((0, self.signal.size))
+        # Smoothing left some of the dichroism out of `signal`, so they avoid the noisy map too.
+        blindness = self.blindness.also_to(self.noisy[:, None])
+        return blind_weights(blindness, self.signal, self.projection.smoother.shape)
 
-@dataclass(frozen=True)
-class _Learned:
-    """The dichroic map, as far as `blindness` lets it through, before and after its smoothing.
-
-    `shift_maps` are what the energy shift over the field may leave, and are not yet avoided.
-    """
-
-    blindness: Blindness
-    direction: np.ndarray
-    gains: np.ndarray
-    cleared: np.ndarray
-    surface: ShiftSurface | None
-    shift_maps: np.ndarray
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """(strips, 1 + n): the mixes of `signal` and `blind` that lie in each strip."""
+        if not self.is_image:
+            return np.zeros((0, 1))
+        shape, count = self.projection.smoother.shape, self.blindness.priors.strips
+        # The strips lie across the row, so that each holds both signs of the map.
+        along_longer_axis = np.indices(shape)[np.argmax(shape)].ravel()
+        along = along_longer_axis if self.mirror is None else self.mirror.along
+        order = np.argsort(along, kind="stable")
+        power_so_far = np.cumsum(self.signal[order] ** 2)
+        borders = along[order][np.searchsorted(power_so_far, np.arange(1, count) / count)]
+        in_strip = np.searchsorted(borders, along) == np.arange(count)[:, None]
+        return np.where(in_strip, self.signal, 0) @ np.vstack([self.signal, self.blind]).T
 
 
 def weigh(aligned: Aligned, options: Options) -> Weights:
-    """Return the weights that sum the cube into one spectrum."""
-    projection = project(aligned, options)
-    bins, field, smoother = projection.bins, projection.field, projection.smoother
-    separate, shape = smoother.separate, smoother.shape
-    image = not separate and min(shape) > 1 and int(bins.lit.sum()) >= FEWEST_BINS
-    mirror = find_mirror(field.pattern, bins.lit.reshape(shape), field.aspect) if image else None
-    effects = active_effects(options, aligned.shapes.priors) if image else []
+    """Return the weights that sum the cube into one spectrum.
 
-    even = Blindness.to_pattern(bins, mirror).also_to(
-        np.hstack([field.movement() * bins.intensity[:, None], *_maps(projection, effects, True)])
-    )
-    learned = _learn_beside_shift(projection, even, options, image)
-    gains, noisy = learned.gains, projection.line_maps @ learned.direction
-    smooth = learned.blindness(smoother.apply(gains, learned.cleared))
-    lopsided = [learned.shift_maps, *_maps(projection, effects, False)]
-    blindness = learned.blindness.as_far_as_affordable(projection, smooth, lopsided)
-    signal = blindness.without_maps(smooth)
-    norm = float(np.linalg.norm(signal))
-    if not norm > 0:  # mirror images that are equal to the last digit
-        signal, norm = smoother.apply(gains, noisy), 1.0
-    signal = signal / np.linalg.norm(signal)
-    self_noise, self_noise_std = _self_noise(projection, learned, blindness, signal)
-
-    blind, parts = np.zeros((0, signal.size)), np.zeros((0, 1))
-    if not separate:
-        blind = blind_weights(blindness.also_to(noisy[:, None]), signal, shape)
-    if image and len(blind):
-        parts = (signal * sectors(signal, shape, mirror).T) @ np.vstack([signal, blind]).T
-    return Weights(
-        projection,
-        learned.direction,
-        noisy,
-        gains,
-        signal,
-        blind,
-        parts,
-        self_noise / norm,
-        self_noise_std / norm,
-        mirror,
-        _uneven_share(projection, learned, noisy, self_noise) if image else None,
-        learned.surface,
-    )
-
-
-def _maps(projection: Projection, effects: list[Effect], even: bool) -> list[np.ndarray]:
-    """Return the maps, of even noise, of the effects that are `even` or of the others."""
-    intensity, field = projection.bins.intensity[:, None], projection.field
-    return [group * intensity for e in effects if e.even == even for group in e.maps(field)]
-
-
-def _learn_beside_shift(
-    projection: Projection, blindness: Blindness, options: Options, image: bool
-) -> _Learned:
-    """Learn the dichroic map and the energy shift over the field, each beside the other."""
-    bins, smoother = projection.bins, projection.smoother
-
-    def shift_maps(surface: ShiftSurface) -> np.ndarray:
-        """Return what is left of a shift's maps, to first and second order, if it matters."""
-        edge = projection.edge_share * bins.inverse_root
-        maps = blindness(np.column_stack([surface.shift, surface.shift**2]) * edge[:, None])
-        return maps[:, np.linalg.norm(maps, axis=0) > SHIFT_TOLERANCE_EV / 2]
-
-    surface, forced = None, bool(options.non_isochromaticity)
-    if not smoother.separate and options.non_isochromaticity is not False:
-        surface = fit_surface(projection, None, forced)
-    moved = np.zeros((bins.lit.size, 0)) if surface is None else shift_maps(surface)
-    line_maps = blindness(projection.line_maps)
-    # What a large shift leaves beside the slope could outweigh the signal, and be learned instead.
-    direction, gains = _learn(projection, blindness.also_to(moved).without_maps(line_maps))
-    if surface is not None and (surface.shift.any() or forced):
-        dichroic = bins.less_intensity(smoother.apply(gains, line_maps @ direction) * bins.lit)
-        surface = fit_surface(projection, dichroic, forced)
-    if image and surface is not None and is_rough(projection, blindness(surface.left)):
-        surface, moved = measured_surface(projection, surface), moved[:, :0]
-        blindness = blindness.also_to(shift_maps(surface))
-        line_maps = blindness.without_maps(line_maps)
-        direction, gains = _learn(projection, line_maps)
-    return _Learned(blindness, direction, gains, line_maps @ direction, surface, moved)
-
-
-def _learn(projection: Projection, line_maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spectrum and the smoothing that gather the most signal, found in turn.
-
-    The spectrum is that of a metal, until the data outweigh it. Noise alone would otherwise choose
-    the spectrum in which it happens to be strongest.
+    Only an image has a mirror line and nuisance maps. For a pair or for separate spectra, the
+    weights are the noisy dichroic map, blind to nothing but the ordinary edge.
     """
-    smoother, first = projection.smoother, projection.nuisance_count
-    usual = projection.triangle[first:, first : first + 2] @ [-1, 0.6]
-    usual /= np.linalg.norm(usual)
-    modes = smoother.transform(line_maps)
+    projection = project(aligned, options)
+    effects = active_effects(options, aligned.shapes.priors) if projection.is_image else []
+    even_maps = _nuisance_maps(projection, [effect for effect in effects if effect.even])
+    lopsided_maps = _nuisance_maps(projection, [effect for effect in effects if not effect.even])
 
-    def leading(gains: np.ndarray) -> np.ndarray:
-        scatter = np.sqrt(2 * np.sum((gains * smoother.measured) ** 2))
-        favour = SIGNIFICANCE**2 * scatter * np.outer(usual, usual)
-        return np.linalg.eigh((modes.T * gains) @ modes + favour)[1][:, -1]
+    # 1. No dichroism is even across a mirror line, so blindness to even maps is always taken.
+    # So is blindness to a movement of the pattern, which would pass for signal.
+    always = [_movement_maps(projection)] if aligned.moving else []
+    blindness = Blindness.to_pattern(
+        projection.bins, _mirror(projection), projection.priors.blindness
+    )
+    if always := always + even_maps:
+        blindness = blindness.also_to(np.hstack(always))
 
-    gains = smoother.gains(line_maps @ leading(smoother.broad_gains()))
-    return leading(gains), gains
+    # 2. Learn the map from what that lets through. Smoothing undoes some blindness, so renew it.
+    learned, surface = learn_beside_shift(projection, blindness, options)
+    dichroic = learned.blindness(learned.smooth)
+    noisy = projection.line_maps @ learned.direction
+
+    # 3. Lopsided maps can resemble the dichroic one, so blindness to them has a price.
+    groups = [learned.shift_maps, *lopsided_maps]
+    blindness = as_far_as_affordable(learned.blindness, groups, dichroic, projection)
+    weights = blindness.without_avoided(dichroic)
+    if not weights.any():
+        # The two sides of the row are equal to the last digit. Any weights will show no signal.
+        weights = projection.smoother.apply(learned.gains, noisy)
+        weights /= np.linalg.norm(weights)
+    norm = float(np.linalg.norm(weights))
+    signal = weights / norm
+
+    # 4. Weights that were learned from the data also gather the noise that they learned.
+    self_noise, self_noise_std = _self_noise(projection, learned, blindness, signal)
+    uneven_share = None
+    if projection.is_image:
+        uneven_share = _uneven_share(projection, learned, noisy, self_noise)
+    return Weights(
+        projection=projection,
+        direction=learned.direction,
+        noisy=noisy,
+        gains=learned.gains,
+        signal=signal,
+        blindness=blindness,
+        self_noise=self_noise / norm,
+        self_noise_std=self_noise_std / norm,
+        uneven_share=uneven_share,
+        surface=surface,
+    )
+
+
+def _mirror(projection: Projection) -> Mirror | None:
+    if not projection.is_image:
+        return None
+    field = projection.field
+    usable = projection.bins.lit.reshape(field.pattern.shape)
+    return find_mirror(field.pattern, usable, field.aspect, projection.priors.mirror)
+
+
+def _nuisance_maps(projection: Projection, effects: list[Effect]) -> list[np.ndarray]:
+    """Return the effects' likely maps, in groups of (bins, n)."""
+    intensity = projection.bins.intensity[:, None]
+    return [group * intensity for effect in effects for group in effect.maps(projection.field)]
+
+
+def _movement_maps(projection: Projection) -> np.ndarray:
+    """Return what a small movement of the pattern adds, along each axis that has a slope."""
+    pattern = projection.field.pattern
+    slopes = (gradients(pattern) / pattern).reshape(2, -1)
+    return (slopes[slopes.any(axis=1)] * projection.bins.intensity).T
 
 
 def _self_noise(
-    projection: Projection, learned: _Learned, blindness: Blindness, signal: np.ndarray
+    projection: Projection, learned: Learned, blindness: Blindness, signal: np.ndarray
 ) -> tuple[float, float]:
-    """Return what the weights' steps gather from maps of pure noise, and the scatter of that."""
-    # What lies along the weights only rescales them.
-    unit = signal.astype(np.float32)
-    noise = projection.noise_maps - np.outer(unit, unit @ projection.noise_maps)
-    gains = learned.gains.astype(np.float32)
+    """Return what weights of their original norm gather of their own noise, and its scatter.
+
+    Each map of pure noise goes through the steps that made the weights, and is then multiplied by
+    itself as it was. The mean of those products is what the dichroic map's own noise adds.
+    """
+    # Noise along the weights only rescales them, and their scale has no effect.
+    along = signal.astype(np.float32)
+    noise = projection.noise_maps - np.outer(along, along @ projection.noise_maps)
+    gains, count = learned.gains.astype(np.float32), noise.shape[1]
     weights = blindness(projection.smoother.apply(gains, learned.blindness(noise)))
-    variance = np.vdot(weights, weights) / noise.shape[1] * projection.noise_of(signal)
-    return float(np.vdot(weights, noise)) / noise.shape[1], float(np.sqrt(variance))
+    variance = np.vdot(weights, weights) / count * projection.noise_of(signal)
+    return float(np.vdot(weights, noise)) / count, float(np.sqrt(variance))
 
 
 def _uneven_share(
-    projection: Projection, learned: _Learned, noisy: np.ndarray, self_noise: float
+    projection: Projection, learned: Learned, noisy: np.ndarray, self_noise: float
 ) -> float:
+    """Return the share of the map's power, noise apart, that is odd across the mirror line.
+
+    Without such a line, it is the share that the even effects' maps cannot describe.
+    """
     smoother, mirror = projection.smoother, learned.blindness.mirror
-    whole = noisy if mirror is None else noisy * mirror.paired
-    power = learned.gains @ (smoother.transform(whole) ** 2 - smoother.measured)
-    uneven = learned.cleared if mirror is None else mirror.odd(noisy)
-    kept = learned.gains @ smoother.transform(uneven) ** 2 - self_noise
-    return float(np.clip(kept / max(power, kept, 1e-300), 0, 1))
+    if mirror is None:
+        whole, uneven = noisy, learned.cleared
+    else:
+        whole, uneven = noisy * mirror.paired, mirror.odd(noisy)
+    whole_power = learned.gains @ (smoother.transform(whole) ** 2 - smoother.measured)
+    uneven_power = learned.gains @ smoother.transform(uneven) ** 2 - self_noise
+    if uneven_power <= 0:
+        return 0.0
+    return float(uneven_power / max(whole_power, uneven_power))
