@@ -13,7 +13,6 @@ from .edges.table import EDGES
 from .signals import simulated
 from .signals.conversion import as_emcd
 from .signals.creation import new_spectra
-from .signals.simulated_stacks import experiment_signals
 from .simulation import cubes, experiments
 from .simulation.beams import warn_of_other_zones
 from .simulation.crystal import as_crystal
@@ -178,18 +177,18 @@ def simulate(
     require_thickness(thickness)
     structure = as_crystal(crystal)
     setup = Setup(
-        structure,
-        element.capitalize() if element else sole_absorber(structure),
-        tuple(zone_axis),
-        tuple(reflection),
-        tuple(laue_centre),
-        float(voltage),
-        tuple(magnetisation),
-        float(absorption),
-        bool(thermal_damping),
-        float(convergence),
-        float(tolerance),
-        bool(retardation),
+        crystal=structure,
+        element=element.capitalize() if element else sole_absorber(structure),
+        zone_axis=tuple(zone_axis),
+        reflection=tuple(reflection),
+        laue_centre=tuple(laue_centre),
+        voltage=float(voltage),
+        magnetisation=tuple(magnetisation),
+        absorption=float(absorption),
+        thermal_damping=bool(thermal_damping),
+        convergence=float(convergence),
+        tolerance=float(tolerance),
+        retardation=bool(retardation),
     )
     if not dispersion > 0:
         raise ValueError(f"dispersion is {dispersion}. Give a positive channel width in eV.")
@@ -318,4 +317,5 @@ def experiment(
         magnetisation=mean.magnetisation * np.sign(dichroism),
     )
     magnetic = broaden(lines.magnetic, experiments.RESOLUTION)
-    return experiment_signals(kind, recorded, np.interp(experiments.ENERGY, lines.energy, magnetic))
+    truth = np.interp(experiments.ENERGY, lines.energy, magnetic)
+    return simulated.experiment_signals(kind, recorded, truth)

@@ -8,7 +8,7 @@ import numpy as np
 
 import emcd_hs
 from emcd_hs.edges.table import EDGES
-from emcd_hs.signals.simulated_stacks import experiment_signals
+from emcd_hs.signals.simulated import experiment_signals
 from emcd_hs.simulation import experiments
 from emcd_hs.simulation.lines import model_lines
 from emcd_hs.simulation.response import broaden

@@ -10,7 +10,8 @@ import hyperspy.api as hs
 
 from .. import data
 from ..exceptions import recorded_warnings, silenced_warnings, warn
-from ..signals import results
+from ..report import summary, table
+from ..signals import stored
 from ..signals.loading import load, load_low_loss
 from ..simulation.instrument import Instrument
 from . import outputs, saving
@@ -42,8 +43,10 @@ def demo(arguments: Namespace) -> int:
         )
     with silenced_warnings():  # the printed result repeats them
         result = getattr(cube, arguments.method)()
-    truth = cube.get_true_spectrum().sum_rules(result.metadata.EMCD.Sum_rules.limits).ml_ms
-    print(result, f"True m_l/m_s: {truth:.3f}", sep="\n")
+    _, rules = stored.read_result(result).evaluated()
+    truth = cube.get_true_spectrum()
+    truth.sum_rules(rules.limits)
+    print(result, f"True m_l/m_s: {truth.ml_ms:.3f}", sep="\n")
     saving.write_result(result, arguments.output, name)
     print(f"Wrote {arguments.output / name}.png, with its .hspy, .csv and _methods.txt beside it.")
     return 0
@@ -96,18 +99,19 @@ def _report(
             result = outputs.finished_result(arguments.output, name, recipe)
         if result is None:
             heading, result = label, _analyze_one(sources, arguments, low_loss, doubts)
-            result.metadata.EMCD.add_dictionary({"Command": recipe})
+            stored.keep_command(result, **recipe)
             saving.write_result(result, arguments.output, name)
     except Exception as error:  # one bad file must not stop a batch
         message = explain(error)
         complain(message if sources[0] in message else f"{label}: {message}")
         return {"source": label, "status": "failed", "messages": message}
-    lines = [as_flags(line) for line in str(result).splitlines()]
-    if origin := result.metadata.get_item("EMCD.Command.low_loss"):
+    found = stored.read_result(result)
+    lines = [as_flags(line) for line in summary.as_text(found).splitlines()]
+    if origin := found.command and found.command.low_loss:
         hint = "" if low_loss else " (--no-low-loss leaves it out)"
         lines.append(f"Low loss: {origin}{hint}.")
     print(heading, *lines, sep="\n  ", flush=True)
-    return saving.summary_row(label, result)
+    return table.as_row(label, found)
 
 
 def _analyze_one(
@@ -127,8 +131,8 @@ def _analyze_one(
             result = _extract(cube, arguments, low_loss)
         else:
             result = _extract_with_own_low_loss(cube, sources, arguments)
-    shown = result.metadata.EMCD.Sum_rules.get_item("warnings", ())
-    results.keep_warnings(result, [m for m in (*issued, *doubts) if m not in shown])
+    _, rules = stored.read_result(result).evaluated()
+    stored.keep_warnings(result, [m for m in (*issued, *doubts) if m not in rules.warnings])
     return result
 
 
@@ -166,5 +170,5 @@ def _extract(cube: EMCDSignal, arguments: Namespace, low_loss: LowLoss | None) -
     if arguments.conditions:
         options["conditions"] = arguments.conditions
     result = getattr(cube, arguments.method)(limits=arguments.limits, **options)
-    result.metadata.set_item("EMCD.Command.low_loss", low_loss.origin if low_loss else "")
+    stored.keep_command(result, low_loss=low_loss.origin if low_loss else "")
     return result

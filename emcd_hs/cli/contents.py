@@ -18,7 +18,7 @@ from ..io.loading import is_image
 from ..io.own_files import is_own_file
 from ..model.priors import PRIORS
 from ..signals.loading import load
-from .saving import MAP_OF
+from ..signals.stored import is_result_or_its_map
 
 
 class Content(Enum):
@@ -46,8 +46,7 @@ def content_of(path: Path, arguments: Namespace) -> Content:
         else:
             opened = files.open_signal(path, arguments.signal)
             files.close(opened)
-        is_spectrum = opened.data.ndim == 1 and opened.metadata.has_item("EMCD.method")
-        if is_spectrum or opened.metadata.has_item(MAP_OF):
+        if is_result_or_its_map(opened):
             return Content.RESULT
         if arguments.energy is None and is_low_loss(opened):
             return Content.LOW_LOSS

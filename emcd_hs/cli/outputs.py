@@ -18,7 +18,8 @@ from .. import __version__
 from ..io import files
 from ..io.loading import find_files
 from ..io.writing import STAGING_PREFIX
-from ..signals.stack_results import has_regions
+from ..report.view import StoredResult
+from ..signals import stored
 from . import saving
 
 if TYPE_CHECKING:
@@ -117,18 +118,22 @@ def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSign
     existing = [path for path in paths if path.exists()]
     if not existing:
         return None
-    result: Any = None
+    earlier = StoredResult()
     with suppress(ValueError, OSError):
         result = files.read_result(paths[0])
-    origin = ""
-    if result is not None and (made := result.metadata.get_item("EMCD.Command")):
-        others = {"files": "from other or since changed files", "options": "with other options"}
-        differing = [key for key, value in wanted.items() if made.get_item(key) != value]
-        if not differing:
-            if not set(saving.result_paths(folder, name, has_regions(result))) <= set(existing):
-                saving.write_result(result, folder, name, keep_existing=True)
-            return result
-        origin = f", made {others.get(differing[0], 'by another version')}"
+        earlier = stored.read_result(result)
+    if (made := earlier.command) is None:
+        origin = ""
+    elif made.files != wanted["files"]:
+        origin = ", made from other or since changed files"
+    elif made.options != wanted["options"]:
+        origin = ", made with other options"
+    elif made.version != wanted["version"]:
+        origin = ", made by another version"
+    else:
+        if not set(saving.result_paths(folder, name, earlier.has_regions)) <= set(existing):
+            saving.write_result(result, folder, name, keep_existing=True)
+        return result
     raise FileExistsError(
         f"{existing[0]} exists{origin}. Pass --overwrite, or choose another --output."
     )

@@ -1,4 +1,4 @@
-"""Results to files: all of a result's files appear, whole, or none does."""
+"""The files of a result and of a batch. All of a result's files appear, whole, or none does."""
 
 import csv
 from collections.abc import Sequence
@@ -8,18 +8,12 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ..io.dataset import title_of
 from ..io.writing import as_cell, staged_files, write_csv
-from ..signals import results, stack_results, summary
+from ..report import table
+from ..signals import stack_results, stored
 
 SUFFIXES = (".hspy", ".png", ".csv", "_methods.txt")
 REGION_SUFFIXES = ("_map.hspy", "_ratio.hspy", "_regions.csv")  # of scans and series
-MAP_OF = "EMCD.map_of"  # in a map's metadata, the file of its result
-SUMMARY_COLUMNS = (
-    *("source", "title", "status", "method", "edge", "detected", "p_value", "ml_ms", "ml_ms_std"),
-    *("ml_ms_low", "ml_ms_high", "ml_ms_systematic", "start_eV", "split_eV", "end_eV", "messages"),
-    "low_loss",
-)
 
 
 def result_paths(folder: Path, name: str, regions: bool = False) -> list[Path]:
@@ -28,7 +22,9 @@ def result_paths(folder: Path, name: str, regions: bool = False) -> list[Path]:
 
 def write_result(result: Any, folder: Path, name: str, keep_existing: bool = False) -> None:
     """Write the result as .hspy, its figure as .png, its spectrum as .csv and its methods."""
-    paths = result_paths(folder, name, stack_results.has_regions(result))
+    found = stored.read_result(result)
+    assert found.curves is not None
+    paths = result_paths(folder, name, found.has_regions)
     with staged_files(paths, keep_existing) as staged:
         signal_path, figure_path, table_path, text_path, *of_regions = staged
         if of_regions:
@@ -41,54 +37,27 @@ def write_result(result: Any, folder: Path, name: str, keep_existing: bool = Fal
         finally:
             plt.close(figure)
         columns = [result.axes_manager[-1].axis, result.data]
-        columns += [results.stored_curve(result, curve) for curve in ("noise", "nonmagnetic")]
-        label = "no_signal_detected" if summary.is_undetected(result) else "emcd"
+        columns += [found.curves.noise, found.curves.nonmagnetic]
+        label = "no_signal_detected" if found.is_undetected else "emcd"
         header = ("energy_eV", label, "noise_std", "nonmagnetic")
         write_csv(table_path, header, np.column_stack(columns).tolist(), "utf-8")
 
 
-def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, table: Path) -> None:
+def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, listing: Path) -> None:
     """Write the signed map and the ratio map, each with its variance, and a row for each region."""
     for image, path in ((result.get_emcd_map("place"), emcd), (result.get_ratio_map()[0], ratio)):
-        image.metadata.set_item(MAP_OF, origin)
+        stored.note_origin(image, origin)
         image.save(path)
     columns = stack_results.region_table(result)
     rows = np.column_stack(list(columns.values())).tolist()
     cells = ([None if np.isnan(value) else value for value in row] for row in rows)
-    write_csv(table, list(map(as_cell, columns)), cells, "utf-8-sig")
-
-
-def summary_row(source: str, result: Any) -> dict[str, Any]:
-    """Return a result's row of the summary table. Without a detection it has no ratio."""
-    node = result.metadata.EMCD
-    rules, detected = node.Sum_rules, not summary.is_undetected(result)
-    row = {
-        "source": source,
-        "title": title_of(result),
-        "status": "ok" if detected else "no signal detected",
-        "method": node.method,
-        "edge": f"{node.Edge.element} {node.Edge.lines}",
-        "detected": detected,
-        "p_value": node.Detection.p_value,
-        "messages": " ".join([*summary.doubts(result), summary.thickness_caveat(result)]).strip(),
-        "low_loss": node.get_item("Command.low_loss"),
-        **dict(zip(("start_eV", "split_eV", "end_eV"), rules.limits, strict=True)),
-    }
-    if detected:
-        row |= {key: rules.get_item(key) for key in ("ml_ms", "ml_ms_std", "ml_ms_systematic")}
-        interval = rules.get_item("ml_ms_interval", ())
-        row |= {
-            k: v
-            for k, v in zip(("ml_ms_low", "ml_ms_high"), interval, strict=False)
-            if np.isfinite(v)
-        }
-    return row
+    write_csv(listing, list(map(as_cell, columns)), cells, "utf-8-sig")
 
 
 def write_summary(rows: Sequence[dict[str, Any]], path: Path) -> None:
     with staged_files([path]) as (staged,):
         # The byte-order mark is what makes spreadsheets read accents as UTF-8.
-        write_csv(staged, SUMMARY_COLUMNS, map(_summary_cells, rows), "utf-8-sig")
+        write_csv(staged, table.COLUMNS, map(_summary_cells, rows), "utf-8-sig")
 
 
 def supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
@@ -100,10 +69,10 @@ def supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
         return False
     later = [["" if v is None else str(as_cell(v)) for v in _summary_cells(row)] for row in rows]
     failures = [[row[0], "", "failed"] for row in later]
-    return tuple(header) == SUMMARY_COLUMNS and all(
+    return tuple(header) == table.COLUMNS and all(
         row in later or row[:3] in failures for row in earlier
     )
 
 
 def _summary_cells(row: dict[str, Any]) -> list[Any]:
-    return [row.get(column) for column in SUMMARY_COLUMNS]
+    return [row.get(column) for column in table.COLUMNS]

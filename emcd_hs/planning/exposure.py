@@ -18,31 +18,37 @@ from ..quantification.dose import continuum_probability
 from ..quantification.signal_to_noise import Aperture
 from ..signals.conversion import as_emcd
 from ..signals.simulated import simulation_inputs, true_maps
+from ..signals.stored import read_result
 from ..simulation.instrument import Instrument
 
 if TYPE_CHECKING:
     from ..signals import EMCDSignal
 
-DRAWS = 8  # of noise for each trial dose; the stated errors of that many average to 4 %
-PRE_EDGE_GAP = 10.0  # eV before the first line, up to which the background is fitted
-STEP_WINDOW = (12.0, 30.0)  # eV after the second line, where the edge is all continuum
+# The search for the dose starts here, and is kept from leaping where the first errors are wild.
+FIRST_PEAK_COUNTS, MOST_FACTOR, MOST_TRIALS = 1e5, 100.0, 6
 
 
 def dose_for_error(
     draw: Callable[[Instrument, int], EMCDSignal], instrument: Instrument, error: float
 ) -> Instrument:
     """Return the instrument at the dose for which recordings from `draw` give this error."""
-    instrument = replace(instrument, peak_counts=1e5)
+    tuned = PRIORS.quantification.plan
+    instrument = replace(instrument, peak_counts=FIRST_PEAK_COUNTS)
     low_loss = data.low_loss(instrument) if instrument.mean_free_paths else None
-    for _ in range(6):
+    for _ in range(MOST_TRIALS):
         with silenced_warnings():
-            found = [draw(instrument, seed).extract_emcd(low_loss) for seed in range(DRAWS)]
-        stated = np.mean([each.metadata.EMCD.Sum_rules.ml_ms_std for each in found])
-        factor = float(np.clip((stated / error) ** 2, 1e-2, 1e2))
+            found = [draw(instrument, seed).extract_emcd(low_loss) for seed in range(tuned.draws)]
+        stated = np.mean([_standard_error(each) for each in found])
+        factor = float(np.clip((stated / error) ** 2, 1 / MOST_FACTOR, MOST_FACTOR))
         instrument = replace(instrument, peak_counts=instrument.peak_counts * factor)
-        if abs(np.log(factor)) < 0.3:
+        if abs(np.log(factor)) < tuned.dose_tolerance:
             break
     return instrument
+
+
+def _standard_error(result: EMCDSignal) -> float:
+    _, rules = read_result(result).evaluated()
+    return rules.ratio.std or 0.0
 
 
 def incident_electrons(
@@ -52,16 +58,16 @@ def incident_electrons(
 
     An energy filter records only what passes its slit, and a spectrometer all channels at once.
     """
+    tuned = PRIORS.quantification.plan
     setup, grid, thickness, _ = simulation_inputs(cube)
     mean = data.record(cube, replace(instrument, noise=None, spikes=0, hot_pixels=0), seed=0)
     energy, counts = mean.axes_manager[-1].axis, mean.data / instrument.gain
     total, edge = counts.sum(axis=(0, 1)), EDGES[setup.element]
     if instrument.background:
-        before = (energy[0], max(edge.first - PRE_EDGE_GAP, energy[3]))
+        before = (energy[0], max(edge.first - tuned.pre_edge_gap_ev, energy[3]))
         total = total - power_law(energy, total, before, edge, PRIORS)
-    step = within(
-        energy, (min(edge.second + STEP_WINDOW[0], energy[-3]), edge.second + STEP_WINDOW[1])
-    )
+    start = min(edge.second + tuned.continuum_start_ev, energy[-3])
+    step = within(energy, (start, edge.second + tuned.continuum_end_ev))
     pattern = true_maps(cube).nonmagnetic.sum(axis=0)
     chance = continuum_probability(setup, grid, pattern, float(energy[step].mean()))
     # Electrons that also excite a plasmon leave the step, unless the counts hold them already.

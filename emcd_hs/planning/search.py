@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import data
+from ..model.priors import PRIORS
 from ..quantification.dose import ELECTRONS_PER_PICOAMPERE
 from ..quantification.signal_to_noise import best_aperture, signal_to_noise
 from ..recording.progress import progress
@@ -90,20 +91,22 @@ def plan(
     simulation = {"dispersion": 0.5, **simulation, "zone_axis": zone_axis, "reflection": reflection}
     steps = centres.size + 2 + bool(beam_current)
     with running(show_progressbar), progress(None, "step", total=steps, desc="Planning") as bar:
-        sketch = data.simulate(crystal, thickness=depths[0], **{**simulation, "shape": SCAN_SHAPE})
-        setup, coarse, _, _ = simulation_inputs(sketch)
+        first_cube = data.simulate(
+            crystal, thickness=depths[0], **{**simulation, "shape": SCAN_SHAPE}
+        )
+        setup, coarse, _, _ = simulation_inputs(first_cube)
         scan = np.zeros((centres.size, depths.size))
         for row, centre in zip(scan, centres, strict=True):
             row[:] = signal_to_noise(setup, coarse, depths, centre, mean_free_path)
             bar.update()
-        _require_signal(scan, true_maps(sketch).nonmagnetic)
+        _require_signal(scan, true_maps(first_cube).nonmagnetic)
         tilt, depth_index = np.unravel_index(scan.argmax(), scan.shape)
         laue_centre, thickness = (float(centres[tilt]), 0.0), float(depths[depth_index])
 
         cube = data.simulate(crystal, thickness=thickness, laue_centre=laue_centre, **simulation)
         maps, grid = true_maps(cube), simulation_inputs(cube)[1]
         aperture = best_aperture(
-            maps.nonmagnetic.sum(axis=0), maps.magnetic.sum(axis=0), grid, setup.g_length
+            maps.nonmagnetic.sum(axis=0), maps.magnetic.sum(axis=0), grid, setup.g_length, PRIORS
         )
         bar.update()
         instrument = instrument or Instrument()
@@ -113,27 +116,29 @@ def plan(
         )
         total = data.record(cube, instrument, seed=0).data.sum() / instrument.gain
         bar.update()
-        times: tuple[float, ...] = ()
+        series_time = aperture_time = None
         if beam_current:
             incident = incident_electrons(cube, instrument, aperture, error, mean_free_path)
-            times = tuple(count / beam_current / ELECTRONS_PER_PICOAMPERE for count in incident)
+            per_second = beam_current * ELECTRONS_PER_PICOAMPERE
+            series_time, aperture_time = (count / per_second for count in incident)
             bar.update()
     return Plan(
-        thickness,
-        laue_centre,
-        aperture.centre,
-        aperture.radius,
-        aperture.efficiency,
-        error,
-        instrument.peak_counts,
-        float(total),
-        depths,
-        centres,
-        scan / scan.max(),
-        cube,
-        instrument,
-        beam_current,
-        *times,
+        thickness=thickness,
+        laue_centre=laue_centre,
+        aperture_centre=aperture.centre,
+        aperture_radius=aperture.radius,
+        aperture_efficiency=aperture.efficiency,
+        error=error,
+        peak_counts=instrument.peak_counts,
+        total_counts=float(total),
+        thicknesses=depths,
+        tilts=centres,
+        signal_to_noise=scan / scan.max(),
+        cube=cube,
+        instrument=instrument,
+        beam_current=beam_current,
+        series_time=series_time,
+        aperture_time=aperture_time,
     )
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..edges.table import Edge
+from ..model.priors import Priors
 
-PEAK_SMOOTHING = 1 / 8  # of the line's full width; a parabola over that loses under 1 % of a peak
+MOST_CENTRES = 64  # at which the height is evaluated; the line is smooth between them
 
 
 @dataclass(frozen=True)
@@ -43,24 +44,39 @@ def two_sides(
     nonmagnetic: np.ndarray,
     edge: Edge,
     amounts: tuple[float, float],
+    priors: Priors,
 ) -> Sides | None:
     """Return the sides with these amounts, or None if there is no white line to compare with."""
-    near = np.abs(energy - edge.first) < edge.separation / 3
+    tuned = priors.quantification.sum_rules
+    near = np.abs(energy - edge.first) < tuned.peak_reach * edge.separation
     energy, magnetic = energy[near], magnetic[near]
     mean = nonmagnetic[near] + sum(amounts) / 2 * magnetic
     if energy.size < 2 or not mean.max() > 0:
         return None
     step = np.gradient(energy)
-    width = max(PEAK_SMOOTHING * step[mean > mean.max() / 2].sum(), np.median(step) / 2)
+    full_width = step[mean > mean.max() / 2].sum()
+    width = max(tuned.peak_smoothing * full_width, np.median(step) / 2)
     # The highest channel would be raised by its noise, so a local parabola gives each height.
-    offsets = (energy - energy[:: 1 + energy.size // 64, None]) / width
-    powers = np.stack([np.ones_like(offsets), offsets, offsets * offsets], axis=-1)
-    weighted = (powers * np.exp(-(offsets**2) / 2)[..., None]).swapaxes(1, 2)
-    fits = (np.linalg.inv(weighted @ powers + 1e-12 * np.eye(3))[:, :1] @ weighted)[:, 0]
+    centres = energy[:: 1 + energy.size // MOST_CENTRES]
+    fits = local_parabolas(energy, centres, width)
     line, smooth = float(np.max(fits @ mean)), fits @ magnetic
     at = np.abs(smooth).argmax()
-    peak = float(energy[np.abs(offsets[at]).argmin()]), float(smooth[at])
-    return Sides(amounts, line, peak) if line > 0 else None
+    return Sides(amounts, line, (float(centres[at]), float(smooth[at]))) if line > 0 else None
+
+
+def local_parabolas(energy: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+    """Return the matrix that takes a spectrum to its heights at the centres.
+
+    Each height is that of a parabola, fitted with Gaussian weights of this standard deviation.
+    """
+    offsets = (energy - centres[:, None]) / width
+    weighted = [np.exp(-offsets * offsets / 2)]  # the weights times each power of the offset
+    for _ in range(4):
+        weighted.append(weighted[-1] * offsets)
+    sums = np.column_stack([each.sum(axis=1) for each in weighted])
+    normal = sums[:, np.add.outer(np.arange(3), np.arange(3))]
+    to_height = np.linalg.inv(normal + 1e-12 * np.eye(3))[:, 0]  # two channels fix no parabola
+    return np.einsum("cp,pce->ce", to_height, weighted[:3])
 
 
 def side_amounts(

@@ -1,4 +1,10 @@
-"""Absolute moments: the measured dichroism against a simulated one."""
+"""Absolute moments in Bohr magnetons, from the integrals p and q and the white lines' area r.
+
+    m_s = C · (A·p − B·q) · holes · |slope| / r,    m_l = (m_l/m_s) · m_s
+
+A, B and C belong to the pair of lines. The slope is that of the measured map against a simulated
+b/a, and so brings the spectrum to unit dichroism.
+"""
 
 from dataclasses import dataclass
 
@@ -7,111 +13,78 @@ import numpy as np
 from ..edges.limits import Limits
 from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS, integration_weights
 from ..edges.table import LIFETIMES, Edge
-from ..exceptions import warn
 from ..model.errors import Ratio
 from ..model.priors import Priors
-from ..simulation.bloch import SiteMaps
-from ..simulation.cubes import Grid
-from .registration import Pattern, place, sample_grid
+from .model_fit import MapFit
 
-MATCH = 0.9  # least correlation of the two maps, once noise is allowed for
-STEP_DOUBT = 0.06  # of r: placing the steps at the maxima instead of the onsets changes it so
-STEP_WINDOW = 6.0  # eV at the end of the limits, where the step's height is read
-POOR_SPIN_RULE = ("Sc", "Ti", "V", "Cr", "Mn")
+STATES = {"L2,3": 10, "M4,5": 14}  # of the d or f shell
 
 
 @dataclass(frozen=True)
-class MapFit:
-    """measured = slope·(b/a) + offset; `doubt` is the slope's relative error from the mismatch."""
+class Estimate:
+    """A value with its standard error from noise and its systematic error, if those are known."""
 
-    slope: float
-    offset: float
-    doubt: float
-    correlation: float
-
-
-def warn_if_spin_rule_is_poor(edge: Edge) -> None:
-    if edge.lines == "M4,5":
-        cause = "The magnetic dipole term is large in the rare earths, and their lines can mix"
-    elif edge.element in POOR_SPIN_RULE:
-        cause = "The two lines mix in the early 3d metals, by over 30 % of the spin for Mn"
-    else:
-        return
-    warn(
-        f"The spin sum rule is poor for {edge.name}. {cause}. m_s and m_l/m_s are effective values "
-        "that need a correction factor from theory."
-    )
+    value: float
+    std: float | None = None
+    systematic: float | None = None
 
 
-def fit_map(
-    pattern: Pattern, grid: Grid, maps: SiteMaps, g_length: float, priors: Priors
-) -> MapFit:
-    """Resample the model to the measured pixels, and regress one map on the other."""
-    a = maps.nonmagnetic.sum(axis=0)
-    positions, weights, measured = pattern.points(8000)
-    q = place(pattern, grid, a, g_length, priors)(positions)
-    simulated = sample_grid(maps.magnetic.sum(axis=0) / a, grid, q)
-    inside = np.isfinite(simulated)
-    if inside.sum() < 20:
-        raise ValueError("The model covers too little of the measured pattern. Raise its extent.")
-    weights, measured, simulated = weights[inside], measured[inside], simulated[inside]
-    weights = weights / weights.sum()
-    x, y = simulated - weights @ simulated, measured - weights @ measured
-    if not weights @ x**2 > 1e-10:
-        raise ValueError("The model has no dichroism. Check its magnetisation and its spins.")
-    slope = (weights * x) @ y / (weights @ x**2)
-    # Noise differs from pixel to pixel and a mismatch does not, which tells the two apart.
-    residual = np.sqrt(weights) * (y - slope * x)
-    mismatch = np.sqrt(max(residual[3:] @ residual[:-3], 0) / (slope**2 * weights @ x**2))
-    correlation = float(1 / np.hypot(1, mismatch))
-    if correlation < MATCH:
-        warn(
-            f"The measured EMCD map does not match the model's (correlation {correlation:.3f}), so "
-            "the moments are not to be trusted. Check the model's geometry, and fit its thickness "
-            "and tilt with fit_thickness()."
-        )
-    offset = weights @ measured - slope * weights @ simulated
-    return MapFit(float(slope), float(offset), float(mismatch / 2), correlation)
+def require_holes(holes: float, edge: Edge) -> None:
+    states = STATES[edge.lines]
+    if not 0 < holes <= states:
+        raise ValueError(f"holes is {holes}. Give the number of empty states, from 0 to {states}.")
 
 
-def white_line_area(energy: np.ndarray, spectrum: np.ndarray, edge: Edge, limits: Limits) -> float:
+def white_line_area(
+    energy: np.ndarray, spectrum: np.ndarray, edge: Edge, limits: Limits, priors: Priors
+) -> float:
     """Return r, the integral of both white lines above a double step placed at their onsets."""
-    rising = (energy > edge.first - 8) & (energy <= edge.first + 0.5)
+    tuned, (start, _, end) = priors.quantification.moments, limits
+    rising = energy > edge.first - tuned.flank_reach_ev
+    rising &= energy <= edge.first + tuned.flank_overshoot_ev
     flank = np.maximum.accumulate(spectrum[rising])
-    onset = edge.first - np.interp(flank[-1] / 2, flank, energy[rising]) if flank.size > 1 else 0
+    half_height = np.interp(flank[-1] / 2, flank, energy[rising]) if flank.size > 1 else edge.first
+    lead = tuned.step_position * (edge.first - half_height)
+
     share = FIRST_LINE_SHARE[edge.lines]
     distance = energy - np.array([[edge.first], [edge.second]])
     widths, shares = np.array(LIFETIMES)[:, None], np.array([share, 1 - share])
-    steps = shares @ (0.5 + np.arctan((distance + 0.85 * onset) / widths) / np.pi)
+    steps = shares @ (0.5 + np.arctan((distance + lead) / widths) / np.pi)
     tails = shares @ (widths / np.pi / (distance**2 + widths**2))
-    whole = integration_weights(energy, limits[0], limits[2])
-    end = integration_weights(
-        energy, max(limits[2] - STEP_WINDOW, limits[2] - (limits[2] - edge.second) / 3), limits[2]
-    )
+
+    window = min(tuned.step_window_ev, tuned.step_window_share * (end - edge.second))
+    whole, last = (integration_weights(energy, low, end) for low in (start, end - window))
     # Two equations for the step's height and the lines' area, whose tails reach the end too.
-    system = [[whole @ steps, 1.0], [end @ steps, end @ tails]]
-    return float(np.linalg.solve(system, [whole @ spectrum, end @ spectrum])[1])
+    system = [[whole @ steps, 1.0], [last @ steps, last @ tails]]
+    _, area = np.linalg.solve(system, [whole @ spectrum, last @ spectrum])
+    if not area > 0:
+        raise ValueError("The white lines have no area above the step. Check the background.")
+    return float(area)
 
 
-def moments(
-    ratio: Ratio, edge: Edge, holes: float, area: float, fit: MapFit, model_doubt: float
-) -> dict[str, float]:
-    """Return m_spin and m_orbital in Bohr magnetons, with their errors, by their metadata names."""
+def spin_and_orbital(
+    ratio: Ratio,
+    edge: Edge,
+    fit: MapFit,
+    priors: Priors,
+    *,
+    holes: float,
+    area: float,
+    model_error: float,
+) -> tuple[Estimate, Estimate]:
+    """Return m_s and m_l. `model_error` is the relative error of the simulated dichroism."""
     of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
     factor = MOMENT_SCALE[edge.lines] * holes * abs(fit.slope) / area
-    operator = factor * np.array([[of_p, -of_q], [0, 2]])
-    spin = abs(operator[0] @ [ratio.p, ratio.q])
+    spin = abs(factor * (of_p * ratio.p - of_q * ratio.q))
     orbital = ratio.ml_ms * spin
-    relative = float(np.linalg.norm([STEP_DOUBT, fit.doubt, model_doubt]))
+    spin_std = orbital_std = None
+    if ratio.covariance is not None:
+        operator = factor * np.array([[of_p, -of_q], [0, 2]])
+        spin_std, orbital_std = np.sqrt(np.diag(operator @ ratio.covariance @ operator.T)).tolist()
+    relative = np.linalg.norm([priors.quantification.moments.area_error, fit.doubt, model_error])
     # An error of the baseline moves q, which is half of the ratio's numerator.
     baseline = (ratio.systematic or 0) * spin
-    found = {
-        "m_spin": spin,
-        "m_orbital": orbital,
-        "m_spin_systematic": np.hypot(relative * spin, baseline * of_q / 2),
-        "m_orbital_systematic": np.hypot(relative * orbital, baseline),
-    }
-    if ratio.covariance is not None:
-        variances = np.diag(operator @ ratio.covariance @ operator.T)
-        found["m_spin_std"], found["m_orbital_std"] = np.sqrt(variances)
-    return {name: float(value) for name, value in found.items()}
+    return (
+        Estimate(spin, spin_std, float(np.hypot(relative * spin, baseline * of_q / 2))),
+        Estimate(orbital, orbital_std, float(np.hypot(relative * orbital, baseline))),
+    )

@@ -1,6 +1,5 @@
 """Placing a measured pattern in the frame of a simulation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..model.priors import Priors
 from ..recording.working import bin_factors, bin_image
 from ..simulation.cubes import Grid
 
-CALIBRATED = 0.12  # RMS misfit of log intensity below which the data's own axes are trusted
+MOST_POINTS = 2000  # of the pattern that are compared; more would only take longer
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,10 @@ class Placement:
     def __call__(self, positions: np.ndarray) -> np.ndarray:
         return (positions - self.centre) * self.turn
 
-    def moved(self, change: np.ndarray) -> "Placement":
-        """Shift by change[:2] in 1/nm, stretch by change[2] and turn by change[3] in radians."""
-        centre = self.centre + complex(*change[:2]) / self.turn
-        return Placement(centre, self.turn * np.exp(complex(*change[2:4])))
+    def moved(self, x: float, y: float, stretch: float, angle: float) -> "Placement":
+        """Shift by (x, y) in 1/nm, stretch by a fraction, and turn by an angle in radians."""
+        centre = self.centre + complex(x, y) / self.turn
+        return Placement(centre, self.turn * np.exp(complex(stretch, angle)))
 
 
 def sample_grid(image: np.ndarray, grid: Grid, q: np.ndarray) -> np.ndarray:
@@ -63,11 +62,9 @@ def log_misfit(measured: np.ndarray, simulated: np.ndarray) -> np.ndarray:
     """Return log(measured/simulated) less its mean, and zero where the simulation has no value."""
     difference = np.log(measured) - np.log(simulated)
     known = np.isfinite(difference)
-    return (
-        np.where(known, difference - difference[known].mean(), 0)
-        if known.any()
-        else np.ones(known.size)
-    )
+    if not known.any():
+        return np.ones(known.size)
+    return np.where(known, difference - difference[known].mean(), 0)
 
 
 def candidate_placements(pattern: Pattern, g_length: float, priors: Priors) -> list[Placement]:
@@ -92,29 +89,30 @@ def place(
     pattern: Pattern, grid: Grid, model: np.ndarray, g_length: float, priors: Priors
 ) -> Placement:
     """Return the placement under which the simulated intensity `model` best fits the pattern."""
-    positions, intensity, _ = pattern.points(2000)
+    tuned = priors.quantification.placement
+    positions, intensity, _ = pattern.points(MOST_POINTS)
+    log_model = np.log(model)
 
     def misfit(placement: Placement) -> np.ndarray:
-        return log_misfit(intensity, np.exp(sample_grid(np.log(model), grid, placement(positions))))
+        return log_misfit(intensity, np.exp(sample_grid(log_model, grid, placement(positions))))
 
-    if pattern.calibrated and _rms(misfit(Placement())) < CALIBRATED:
+    def rms(placement: Placement) -> float:
+        residual = misfit(placement)
+        inside = np.count_nonzero(residual)
+        if inside <= tuned.least_overlap * residual.size:
+            return np.inf
+        return float(np.sqrt(residual @ residual / inside))
+
+    def refined(start: Placement) -> Placement:
+        shift = tuned.most_shift_per_nm
+        reach = np.array([shift, shift, tuned.most_stretch, tuned.most_turn_rad])
+        fit = optimize.least_squares(
+            lambda c: misfit(start.moved(*c)), np.zeros(4), bounds=(-reach, reach), max_nfev=30
+        )
+        return start.moved(*fit.x)
+
+    as_calibrated = rms(Placement()) if pattern.calibrated else np.inf
+    if as_calibrated < tuned.calibrated_misfit:
         return Placement()
-    refined = [_refine(misfit, start) for start in candidate_placements(pattern, g_length, priors)]
-    best = min(refined, key=lambda placement: _rms(misfit(placement)))
-    # A model of the wrong thickness fits badly anywhere, and must not bend good axes.
-    if pattern.calibrated and _rms(misfit(Placement())) < 1.5 * _rms(misfit(best)):
-        return Placement()
-    return best
-
-
-def _refine(misfit: Callable[[Placement], np.ndarray], start: Placement) -> Placement:
-    reach = np.array([1.5, 1.5, 0.15, 0.3])
-    fit = optimize.least_squares(
-        lambda c: misfit(start.moved(c)), np.zeros(4), bounds=(-reach, reach), max_nfev=30
-    )
-    return start.moved(fit.x)
-
-
-def _rms(misfit: np.ndarray) -> float:
-    inside = np.count_nonzero(misfit)
-    return float(np.sqrt(misfit @ misfit / inside)) if inside > 0.15 * misfit.size else np.inf
+    best = min(map(refined, candidate_placements(pattern, g_length, priors)), key=rms)
+    return Placement() if as_calibrated < tuned.least_gain * rms(best) else best

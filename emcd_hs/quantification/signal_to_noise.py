@@ -6,11 +6,10 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from ..edges.table import EDGES
+from ..model.priors import Priors
 from ..simulation.bloch import site_maps
 from ..simulation.cubes import Grid, beams_for
 from ..simulation.setup import Setup
-
-RADII = np.arange(0.1, 0.51, 0.025)  # G
 
 
 @dataclass(frozen=True)
@@ -34,19 +33,22 @@ def signal_to_noise(
     return np.sqrt(information * np.exp(-thicknesses / mean_free_path))
 
 
-def best_aperture(a: np.ndarray, b: np.ndarray, grid: Grid, g_length: float) -> Aperture:
+def best_aperture(
+    a: np.ndarray, b: np.ndarray, grid: Grid, g_length: float, priors: Priors
+) -> Aperture:
     """Return the mirror pair of circles whose difference has the best signal-to-noise ratio."""
+    tuned = priors.quantification.plan
     x, y = np.meshgrid(grid.qx, grid.qy)
     best = Aperture((0.0, 0.0), 0.0, 0.0)
     whole = _information(a.ravel(), b.ravel())
-    for radius in RADII * g_length:
+    step = tuned.radius_step_g
+    for radius in g_length * np.arange(tuned.least_radius_g, tuned.most_radius_g + step / 2, step):
         disc = np.hypot(x, y) <= radius
         counts, signal = (fftconvolve(image, disc, "same") for image in (a, b))
         contrast = signal / counts - (signal / counts)[::-1]
         information = contrast**2 / (1 / counts + 1 / counts[::-1])
-        information *= (
-            (y >= radius) & (y + radius <= 1.02 * y.max()) & (np.abs(x) + radius <= x.max())
-        )
+        in_field = (y + radius <= (1 + tuned.overhang) * y.max()) & (np.abs(x) + radius <= x.max())
+        information = np.where(in_field & (y >= radius), information, 0)
         at = np.unravel_index(information.argmax(), a.shape)
         if (efficiency := float(np.sqrt(information[at] / whole))) > best.efficiency:
             best = Aperture((float(x[at]), float(y[at])), float(radius), efficiency)

@@ -1,4 +1,8 @@
-"""Thickness and tilt from the non-magnetic pattern."""
+"""Thickness and tilt from the non-magnetic pattern.
+
+They minimise Σ_q [ln I(q) − ln a(q; thickness, tilt) − constant]², together with the placement of
+the measured pattern I in the frame of the simulated one, a.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from ..edges.table import EDGES
-from ..exceptions import warn
+from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..simulation.beams import Beams
 from ..simulation.bloch import site_maps
@@ -14,13 +18,15 @@ from ..simulation.cubes import Grid, beams_for
 from ..simulation.setup import Setup, require_thickness
 from .registration import Pattern, Placement, candidate_placements, log_misfit
 
-POINTS = 400  # of the pattern that are simulated in each step of the fit
-SCAN_STEP = 2.5  # nm, a small part of any extinction distance
-SCAN_TILTS = (-0.5, -0.25, 0.0, 0.25, 0.5)  # G along the row, around the model's own
-INDEPENDENT = 12  # a misfit is smooth over q, so it holds about this many independent values
-TILT_PRIOR = 0.3  # G; across a systematic row the pattern says nothing of the tilt
-POTENTIAL_DOUBT = 0.04  # of the thickness: neutral atoms give extinction distances no better
-POOR_FIT = 0.08  # RMS of log intensity
+# These sizes only save time. The pattern is binned, some of the bins are simulated in each step of
+# the fit, and the first scan takes every few of those.
+MOST_BINS, POINTS, SCAN_STRIDE = 4000, 400, 4
+THINNEST = 0.5  # nm; an error must not make a thickness negative
+
+# The fit's values: the thickness in nm, the Laue circle centre in G, and what `Placement.moved`
+# takes. The steps of their derivatives are well above single precision.
+THICKNESS, TILT, PLACEMENT = 0, slice(1, 3), slice(3, 7)
+STEPS = np.array([0.05, 2e-3, 2e-3, 5e-3, 5e-3, 1e-3, 1e-3])
 
 
 @dataclass(frozen=True)
@@ -31,81 +37,96 @@ class ThicknessFit:
     laue_centre: tuple[float, float]
     covariance: np.ndarray
     misfit: float
+    findings: Findings = ()
 
 
 def fit_thickness(
     pattern: Pattern, setup: Setup, grid: Grid, span: tuple[float, float], priors: Priors
 ) -> ThicknessFit:
     """Scan thickness and tilt, then refine both together with the pattern's position."""
+    tuned, (thinnest, thickest) = priors.quantification.thickness_fit, span
     for thickness in span:
         require_thickness(thickness)
-    if not span[0] < span[1]:
+    if not thinnest < thickest:
         raise ValueError(f"The thickness range {span} must be ascending.")
-    positions, intensity, _ = pattern.points(4000)
+    positions, intensity, _ = pattern.points(MOST_BINS)
     chosen = np.random.default_rng(0).permutation(positions.size)[:POINTS]
     positions, intensity = positions[chosen], intensity[chosen]
     beams = beams_for(setup, grid, float(np.mean(span)))
-
-    thicknesses = np.arange(span[0], span[1] + SCAN_STEP / 2, SCAN_STEP).clip(*span)
-    trials = []
-    for placement in candidate_placements(pattern, setup.g_length, priors):
-        for tilt in SCAN_TILTS:
-            centre = (setup.laue_centre[0] + tilt, setup.laue_centre[1])
-            scan = _intensities(setup, beams, centre, placement(positions[::4]), thicknesses)
-            misfits = [np.std(log_misfit(intensity[::4], simulated)) for simulated in scan]
-            # The user's calibration and tilt win a tie with their mirror image.
-            handicap = 1 + 0.1 * (placement != Placement()) + 0.02 * abs(tilt)
-            trials += [
-                (m * handicap, t, centre, placement)
-                for m, t in zip(misfits, thicknesses, strict=True)
-            ]
-    _, thickness, centre, placement = min(trials, key=lambda trial: trial[0])
+    placements = candidate_placements(pattern, setup.g_length, priors)
+    few = slice(None, None, SCAN_STRIDE)
+    start, placement = _scan(positions[few], intensity[few], placements, setup, beams, span, priors)
 
     def misfit(values: np.ndarray) -> np.ndarray:
-        q = placement.moved(values[3:])(positions)
-        residual = log_misfit(intensity, _intensities(setup, beams, values[1:3], q, values[:1])[0])
-        return np.append(residual, 0.3 * (values[1:3] - centre) / TILT_PRIOR)
-
-    low, high = np.array([[span[0], *[-np.inf] * 6], [span[1], *[np.inf] * 6]])
-    steps = np.array([0.05, 2e-3, 2e-3, 5e-3, 5e-3, 1e-3, 1e-3])  # well above single precision
+        """Return the residual of each point, and last the pull of the tilt back to its start."""
+        q = placement.moved(*values[PLACEMENT])(positions)
+        (simulated,) = _intensities(setup, beams, values[TILT], q, values[[THICKNESS]])
+        pull = tuned.tilt_pull * (values[TILT] - start[TILT]) / tuned.tilt_error_g
+        return np.append(log_misfit(intensity, simulated), pull)
 
     def jacobian(values: np.ndarray) -> np.ndarray:
         here = misfit(values)
-        return np.column_stack(
-            [(misfit(values + step) - here) / step.sum() for step in np.diag(steps)]
-        )
+        return np.column_stack([misfit(values + step) - here for step in np.diag(STEPS)]) / STEPS
 
-    start = np.array([thickness, *centre, 0, 0, 0, 0])
+    low, high = np.full(start.size, -np.inf), np.full(start.size, np.inf)
+    low[THICKNESS], high[THICKNESS] = span
     fit = optimize.least_squares(
-        misfit, start, jacobian, (low, high), x_scale=steps, ftol=1e-3, max_nfev=20
+        misfit, start, jacobian, (low, high), x_scale=STEPS, ftol=1e-3, max_nfev=20
     )
-    rms = float(np.std(fit.fun[:-2]))
-    information = (
-        fit.jac[:-2].T @ fit.jac[:-2] / max(rms, 0.005) ** 2 * INDEPENDENT / positions.size
-    )
-    information[[1, 2], [1, 2]] += TILT_PRIOR**-2
-    if rms > POOR_FIT or min(fit.x[0] - span[0], span[1] - fit.x[0]) < 0.1:
-        warn(
-            f"The best fit of the thickness, at {fit.x[0]:.1f} nm, misses the pattern by "
-            f"{rms:.0%} or lies at the end of the range. Check the model's crystal, reflection, "
-            "voltage and convergence, and the thickness range."
-        )
-    laue_centre = (float(fit.x[1]), float(fit.x[2]))
-    covariance = np.linalg.pinv(information)[:3, :3]
-    covariance[0, 0] += (POTENTIAL_DOUBT * fit.x[0]) ** 2
-    return ThicknessFit(float(fit.x[0]), laue_centre, covariance, rms)
+    thickness, (along, across) = float(fit.x[THICKNESS]), fit.x[TILT].tolist()
+    rms, slopes = float(np.std(fit.fun[: positions.size])), fit.jac[: positions.size]
+
+    information = slopes.T @ slopes / max(rms, tuned.least_misfit) ** 2
+    information *= tuned.independent_points / positions.size
+    information[TILT, TILT] += np.eye(2) / tuned.tilt_error_g**2
+    covariance = np.linalg.pinv(information)[: TILT.stop, : TILT.stop]
+    covariance[THICKNESS, THICKNESS] += (tuned.potential_error * thickness) ** 2
+
+    findings: Findings = ()
+    at_end = min(thickness - thinnest, thickest - thickness) < tuned.at_end_nm
+    if rms > tuned.poor_misfit or at_end:
+        details = {"thickness": thickness}
+        findings = (Finding("poor_thickness_fit", rms, tuned.poor_misfit, details),)
+    return ThicknessFit(thickness, (along, across), covariance, rms, findings)
 
 
-def scale_doubt(setup: Setup, grid: Grid, thickness: float, covariance: np.ndarray) -> float:
+def _scan(
+    positions: np.ndarray,
+    intensity: np.ndarray,
+    placements: list[Placement],
+    setup: Setup,
+    beams: Beams,
+    span: tuple[float, float],
+    priors: Priors,
+) -> tuple[np.ndarray, Placement]:
+    """Return the best point of a coarse scan: the values that the fit starts from, and where."""
+    tuned, (along, across) = priors.quantification.thickness_fit, setup.laue_centre
+    step = tuned.scan_step_nm
+    thicknesses = np.arange(span[0], span[1] + step / 2, step).clip(*span)
+    trials = []
+    for placement in placements:
+        of_placement = 0 if placement == Placement() else tuned.placement_handicap
+        for tilt in tuned.scan_tilts_g:
+            centre = (along + tilt, across)
+            scan = _intensities(setup, beams, centre, placement(positions), thicknesses)
+            misfits = np.array([np.std(log_misfit(intensity, simulated)) for simulated in scan])
+            handicap = 1 + of_placement + tuned.tilt_handicap_per_g * abs(tilt)
+            start = np.zeros(STEPS.size)
+            start[THICKNESS], start[TILT] = thicknesses[misfits.argmin()], centre
+            trials.append((handicap * misfits.min(), start, placement))
+    _, start, placement = min(trials, key=lambda trial: trial[0])
+    return start, placement
+
+
+def scale_error(setup: Setup, grid: Grid, thickness: float, covariance: np.ndarray) -> float:
     """Return the relative error of the simulated dichroism that a fit's covariance implies."""
     q = grid.vectors[:: 1 + len(grid.vectors) // POINTS]
     beams = beams_for(setup, grid, thickness)
 
     def maps(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        tilted = replace(setup, laue_centre=tuple(setup.laue_centre + change[1:]))
-        found = site_maps(
-            tilted, beams, q, [max(thickness + change[0], 0.5)], EDGES[setup.element].first
-        )
+        tilted = replace(setup, laue_centre=tuple(setup.laue_centre + change[TILT]))
+        depth = max(thickness + change[THICKNESS], THINNEST)
+        found = site_maps(tilted, beams, q, [depth], EDGES[setup.element].first)
         a = found.nonmagnetic.sum(axis=1)[0]
         return a, found.magnetic.sum(axis=1)[0] / a
 

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..io.axes import EnergyAxis, length_kind, text_of
 from ..io.private import array_axes
 from ..recording.roles import Axis
+from .stored import axis_notes
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
-
-NOTES = "EMCD._axes"  # by axis name: its given role, and its values if they are in no order
-
-
-def axis_notes(signal: BaseSignal) -> dict[str, dict[str, Any]]:
-    return json.loads(signal.metadata.get_item(NOTES, "{}"))
 
 
 def other_axes(signal: BaseSignal, energy_axis: EnergyAxis) -> list[Axis]:

@@ -5,7 +5,8 @@ from typing import Any
 from exspy.signals import EELSSpectrum, LazyEELSSpectrum
 from hyperspy.signals import LazySignal2D, Signal2D
 
-from . import results, summary
+from ..report import summary
+from . import stored
 from .decomposition import managed_estimator
 from .extraction_methods import ExtractionMethods
 from .paper_methods import PaperMethods
@@ -21,7 +22,7 @@ class _EMCDMethods(PreprocessingMethods, ExtractionMethods, PaperMethods, Result
     @property
     def metadata(self) -> Any:
         """The metadata of the signal."""
-        results.drop_if_stale(self, self._metadata)
+        stored.drop_if_stale(self, self._metadata)
         return self._metadata
 
     def decomposition(
@@ -51,15 +52,18 @@ class _EMCDMethods(PreprocessingMethods, ExtractionMethods, PaperMethods, Result
             )
 
     def __str__(self) -> str:
-        return summary.as_text(self) if summary.is_evaluated(self) else repr(self)
+        if stored.has_sum_rules(self):
+            return summary.as_text(stored.read_result(self))
+        return repr(self)
 
     def __repr__(self) -> str:
-        usual = super().__repr__()
-        return f"{summary.headline(self)}\n{usual}" if summary.is_evaluated(self) else usual
+        if stored.has_sum_rules(self):
+            return f"{summary.headline(stored.read_result(self))}\n{super().__repr__()}"
+        return super().__repr__()
 
     def _repr_html_(self) -> str | None:
-        if summary.is_evaluated(self):
-            return summary.as_html(self)
+        if stored.has_sum_rules(self):
+            return summary.as_html(stored.read_result(self))
         return getattr(super(), "_repr_html_", lambda: None)()
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,8 @@ from ..edges.windows import within
 from ..io.axes import APERTURE, is_ordered, length_kind, uniform_axis_dict
 from ..io.dataset import Dataset, require_counts, title_of
 from ..io.private import array_axes
-from .axes import NOTES, other_axes
+from . import stored
+from .axes import other_axes
 from .creation import copied_nodes, navigation_dicts, new_spectra
 from .decomposition import copy_decomposition
 from .roles import Axis, Roles, checked_roles
@@ -83,7 +83,7 @@ def _converted(dataset: Dataset, roles: Roles | None) -> EMCDSignal:
     result.original_metadata.add_dictionary(signal.original_metadata.as_dictionary())
     result.tmp_parameters.add_dictionary(signal.tmp_parameters.as_dictionary())
     if dataset.exposure_corrected:
-        result.metadata.set_item("EMCD.Preprocessing.exposure_corrected", True)
+        stored.note_preprocessing(result, {"exposure_corrected": True})
     if unchanged:
         copy_decomposition(signal, result)
     return result
@@ -160,7 +160,7 @@ def with_axes(
             notes[axis["name"]] = note
     result = new_spectra(data, navigation_dicts(axes), energy, title, metadata)
     if notes:
-        result.metadata.set_item(NOTES, json.dumps(notes))
+        stored.note_axes(result, notes)
     return result
 
 

@@ -1,4 +1,4 @@
-"""New signals, and the root of their metadata."""
+"""New signals."""
 
 from copy import deepcopy
 from typing import Any
@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from hyperspy.io import assign_signal_subclass
 
-from .. import __version__
 from ..io.axes import uniform_axis_dict
-
-FORMAT_VERSION = 1
 
 
 def new_spectra(
@@ -39,24 +36,6 @@ def copied_nodes(signal: Any, *names: str) -> dict[str, Any]:
     """Return copies of those of the named top nodes that a signal's metadata has."""
     metadata = signal.metadata
     return {name: deepcopy(metadata[name].as_dictionary()) for name in names if name in metadata}
-
-
-def versions() -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "package_version": __version__}
-
-
-def stamp(signal: Any) -> Any:
-    """Return the signal's ``metadata.EMCD``, created with its versions if need be."""
-    if not signal.metadata.has_item("EMCD.format_version"):
-        signal.metadata.add_dictionary({"EMCD": versions()})
-    node = signal.metadata.EMCD
-    if node.format_version > FORMAT_VERSION:
-        raise ValueError(
-            f"This signal was saved in format version {node.format_version} by emcd_hs "
-            f"{node.get_item('package_version')}, and {__version__} reads up to {FORMAT_VERSION}. "
-            "Upgrade emcd_hs."
-        )
-    return node
 
 
 def plain(value: Any) -> Any:

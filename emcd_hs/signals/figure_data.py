@@ -4,66 +4,72 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..io.dataset import title_of
 from ..plotting.view import Measured, ResultView
-from . import dichroism, results, stack_results, summary
-from .roles import CONDITION
+from ..recording.roles import CONDITION
+from ..report import summary
+from ..report.view import Maps
+from . import results, stack_results, stored
+from .dichroism import sides_of
 from .stack_results import REGIONS
 from .sum_rules import evaluate_sum_rules, one_spectrum
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
 
-EVIDENCE = ("drift", "spots", "windows", "blind_changes", "part_ratios")
-UNSHOWN = ("95 % interval", "Axes:")  # lines of the printed result that a heading does without
 FAINT = 0.25  # of the typical edge intensity; under it the map fades, and would pass for zero
 
 
 def result_view(signal: BaseSignal) -> ResultView:
     energy, magnetic = one_spectrum(signal)
-    if not summary.is_evaluated(signal):
+    if not stored.has_sum_rules(signal):
         signal = signal.deepcopy()
         evaluate_sum_rules(signal)
-    node, edge = signal.metadata.EMCD, results.stored_edge(signal)
-    assert edge is not None
-    rules, details = node.Sum_rules, summary.details(signal)
-    curves = {
-        name: results.stored_curve(signal, name) for name in ("noise", "baseline", "nonmagnetic")
-    }
-    # The diagnostics are those of the folded recording, so a stack lends its maps over q.
-    over_q = dichroism.angle_node(signal)
-    has_angles = over_q != results.MAPS or not results.is_over_s(signal)
-    names = (*results.MAP_TITLES, *EVIDENCE) if has_angles else ()
-    maps = {name: results.stored_map(signal, name, over_q) for name in names}
-    has_row = node.has_item("Settings.centre")
+    result = stored.read_result(signal)
+    (edge, rules), settings = result.evaluated(), result.settings
+    row = None if settings.centre is None else (np.array(settings.centre), np.array(settings.g))
     return ResultView(
-        title="" if (title := title_of(signal)) == "EMCD" else title,
-        method="conventional" if summary.is_conventional(signal) else node.get_item("method", ""),
-        statement=[summary.headline(signal), *(d for d in details if not d.startswith(UNSHOWN))],
-        warnings=summary.doubts(signal),
-        caveat=summary.caveat(signal),
-        detected=not summary.is_undetected(signal),
+        title="" if result.title == "EMCD" else result.title,
+        method="conventional" if result.is_conventional else result.method,
+        statement=[summary.headline(result), *summary.details(result, brief=True)],
+        warnings=summary.doubts(result),
+        caveat=summary.caveat(result),
+        detected=not result.is_undetected,
         edge=edge,
-        limits=tuple(rules.limits),
-        ratio=(rules.ml_ms, rules.get_item("ml_ms_std"), rules.get_item("ml_ms_systematic")),
+        limits=rules.limits,
+        ratio=(rules.ratio.value, rules.ratio.std, rules.ratio.systematic),
         energy=energy,
         magnetic=magnetic,
-        sides=dichroism.sides_of(signal, energy, magnetic, edge),
-        pair=dichroism.is_pair(signal),
-        curves={name: values for name, values in curves.items() if values is not None},
-        windows=node.Windows.as_dictionary() if "Windows" in node else {},
-        maps={name: values for name, values in maps.items() if values is not None},
-        axes=[] if maps.get("emcd") is None else results.stored_axes(signal, over_q),
-        row=(np.array(node.Settings.centre), np.array(node.Settings.g)) if has_row else None,
-        checks=node.Checks.as_dictionary() if "Checks" in node else {},
-        over_s=_over_s(signal) if results.is_over_s(signal) else {},
-        line=node.get_item("Settings.line"),
+        sides=sides_of(result, energy, magnetic, edge),
+        pair=result.is_pair,
+        curves=_arrays(result.curves),
+        windows=_known(result.windows),
+        # The diagnostics are those of the folded recording, so a scan lends its maps over q.
+        maps=_images(result.over_q),
+        axes=result.over_q.axes if result.over_q else [],
+        row=row,
+        checks={name: _known(check) for name, check in result.checks.items()},
+        over_s=_over_s(signal) if result.over_s else {},
+        line=settings.line,
     )
+
+
+def _known(record: object) -> dict[str, Any]:
+    """Return the fields that have a value, by their names."""
+    return {name: value for name, value in vars(record).items() if value is not None}
+
+
+def _arrays(record: object | None) -> dict[str, np.ndarray]:
+    known = {} if record is None else _known(record)
+    return {name: value for name, value in known.items() if isinstance(value, np.ndarray)}
+
+
+def _images(maps: Maps | None) -> dict[str, np.ndarray]:
+    return {} if maps is None else {**_arrays(maps), **maps.evidence}
 
 
 def _over_s(signal: BaseSignal) -> dict[str, Callable[[], Measured]]:

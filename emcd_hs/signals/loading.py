@@ -14,8 +14,8 @@ from ..io.errors import naming
 from ..io.loading import find_files, read_datasets
 from ..io.private import is_lazy
 from .conversion import as_emcd, from_datasets
-from .creation import stamp
 from .roles import Roles
+from .stored import require_known_format
 
 if TYPE_CHECKING:
     from .classes import EMCDSignal
@@ -104,8 +104,7 @@ def _is_cube(dataset: Dataset) -> bool:
 def _require_known_format(dataset: Dataset, path: Path) -> None:
     with naming(path):
         try:
-            if dataset.signal.metadata.has_item("EMCD.format_version"):
-                stamp(dataset.signal)
+            require_known_format(dataset.signal)
         except ValueError:
             files.close(dataset.signal)
             raise

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import choose_windows, has_background
-from ..exceptions import silenced_warnings, warn
 from ..faults.pixels import reduce_cube
+from ..findings import Finding
 from ..io.private import copy_with_data
 from ..model.priors import PRIORS
 from ..paper.cleaning import clean_cube, divide_pixels, subtract_parts
@@ -17,10 +17,10 @@ from ..paper.normalisation import level_weights, post_edge_window
 from ..recording.products import pixel_products
 from ..recording.working import WorkingCube
 from . import inputs
-from .creation import plain, stamp
 from .decomposition import forget_decomposition
 from .running import running, warn_of
 from .spectra import Spectra
+from .stored import note_preprocessing
 
 
 class PreprocessingMethods:
@@ -54,7 +54,7 @@ class PreprocessingMethods:
             chosen = post_edge_window(spectra.energy, inputs.window_or_width(window, "window"))
             working = spectra.reduce(bad_pixels=False, saturation=np.inf)
             if _has_background(working):
-                warn("The data still have their pre-edge background. Call preprocess() first.")
+                warn_of([Finding("normalised_with_background")])
             weights = np.zeros((spectra.energy.size, 1))
             weights[working.channels, 0] = level_weights(working.energy, chosen)
             level = pixel_products(spectra.cube, weights)[0][..., 0]
@@ -150,7 +150,7 @@ class PreprocessingMethods:
 
 def _has_background(working: WorkingCube) -> bool:
     energy, spectrum = working.energy, working.spectrum()
-    with suppress(ValueError), silenced_warnings():  # normalising needs no white lines
+    with suppress(ValueError):  # normalising needs no white lines
         return has_background(
             energy,
             spectrum,
@@ -170,7 +170,7 @@ def _with_cube(
     data = np.moveaxis(cube[(0,) * (2 - len(spectra.shape))][..., order], -1, axis.index)
     target = signal if inplace else copy_with_data(signal, data)
     target.data = data
-    stamp(target).add_dictionary({"Preprocessing": plain(record)})
+    note_preprocessing(target, record)
     if not inplace:
         return target
     if "Noise_properties" in target.metadata.Signal:

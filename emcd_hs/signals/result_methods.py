@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..edges.finding import EdgeChoice
 from ..exceptions import silenced_warnings
-from . import dichroism, inputs, results, simulated, simulated_stacks, stack_results, summary
+from ..report.methods_text import describe_methods
+from . import dichroism, inputs, maps, simulated, stack_results, stored
 from .moments import fit_thickness
 from .running import running
 from .sum_rules import evaluate_sum_rules
@@ -28,8 +29,6 @@ class NoRatioError(ValueError, AttributeError):
 class ResultMethods:
     """Part of `EMCDSignal` and `EMCDImages`."""
 
-    metadata: Any
-
     @property
     def ml_ms(self) -> float:
         """The ratio m_l/m_s of a result, or NaN if no signal was detected. It has no unit.
@@ -42,12 +41,13 @@ class ResultMethods:
         >>> round(emcd_hs.data.bcc_iron("two-beam", 10).extract_emcd().ml_ms, 2)
         0.02
         """
-        if not summary.is_evaluated(self):
+        result = stored.read_result(self)
+        if result.sum_rules is None:
             raise NoRatioError(
                 "This signal has no ratio. Call extract_emcd() on data, or sum_rules() on a "
                 "magnetic spectrum or on a result that was cropped or changed."
             )
-        return math.nan if summary.is_undetected(self) else self.metadata.EMCD.Sum_rules.ml_ms
+        return math.nan if result.is_undetected else result.sum_rules.ratio.value
 
     def sum_rules(
         self,
@@ -123,7 +123,7 @@ class ResultMethods:
         if self.data.ndim > 1:
             with silenced_warnings():  # they are about a ratio, which is not used here
                 result = self.extract_emcd()
-        return fit_thickness(result, model, thickness_range)
+        return fit_thickness(stored.read_result(result), model, thickness_range)
 
     def get_nonmagnetic_spectrum(self) -> EMCDSignal:
         """Return the mean spectrum N(E) without its background, on this result's axis and scale.
@@ -187,16 +187,7 @@ class ResultMethods:
         >>> bool(residual.data.max() < 0.01)
         True
         """
-        axes = results.stored_axes(self)
-        if units not in ("step", "noise"):
-            raise ValueError(f"units is {units!r}. Choose 'step' or 'noise'.")
-        name = "residual" if units == "step" else "misfit"
-        if (values := results.stored_map(self, name)) is None:
-            raise ValueError(
-                "This result has no residual map in units of the noise. Results of scans, and "
-                "those of earlier releases, have only get_residual_map()."
-            )
-        return results.map_signal(values, axes, name)
+        return maps.residual_map(stored.read_result(self), units)
 
     def get_ratio_map(self) -> tuple[Signal2D, Signal2D]:
         """Return m_l/m_s and its standard error in the bins or regions of a scan, or in each step.
@@ -264,8 +255,7 @@ class ResultMethods:
         >>> emcd_hs.data.bcc_iron("two-beam", 10).get_true_map().data.shape
         (57, 97)
         """
-        over_s = simulated_stacks.true_magnetisation(self)
-        return simulated.true_map(self, site) if over_s is None else over_s
+        return simulated.true_map(self, site)
 
     def describe_methods(self) -> str:
         """Return a paragraph for a paper's methods section, followed by its references.
@@ -280,9 +270,7 @@ class ResultMethods:
         >>> print(emcd_hs.data.bcc_iron("two-beam", 10).mcr().describe_methods())
         The EMCD spectrum [1] at the Fe L2,3 edge was extracted from ...
         """
-        from .methods_text import describe_methods
-
-        return describe_methods(self)
+        return describe_methods(stored.read_result(self))
 
     def plot_emcd(
         self,

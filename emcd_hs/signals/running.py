@@ -9,7 +9,7 @@ from typing import Any
 import hyperspy.api as hs
 from threadpoolctl import ThreadpoolController
 
-from ..exceptions import recorded_warnings, warn
+from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..findings import Finding
 from ..recording.progress import show_progress
 from ..report.wording import in_words
@@ -53,3 +53,15 @@ def warn_of(findings: Iterable[Finding]) -> None:
     """Issue each finding as a warning. Within one method, the same words are issued only once."""
     for finding in findings:
         warn(in_words(finding))
+
+
+@contextmanager
+def warnings_apart() -> Iterator[list[str]]:
+    """Collect the warnings of one step apart from any before it, and issue them when it ends."""
+    own: list[str] = []
+    try:
+        with silenced_warnings(), recorded_warnings() as own:
+            yield own
+    finally:
+        for message in own:
+            warn(message)

@@ -1,4 +1,4 @@
-"""Simulated cubes as signals, and the truth that they carry in their metadata."""
+"""Simulations as signals, and the truth that they carry in ``metadata.EMCD.Simulation``."""
 
 import json
 from dataclasses import asdict
@@ -8,12 +8,19 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..io.axes import uniform_axis_dict
+from ..quantification.thickness import ThicknessFit
+from ..recording.roles import ANGLE, Axis
 from ..simulation.bloch import SiteMaps
 from ..simulation.cubes import Grid
+from ..simulation.experiments import ENERGY, LOW_LOSS_ENERGY, Experiment
 from ..simulation.instrument import Instrument
 from ..simulation.lines import Lines
 from ..simulation.setup import Setup
-from .creation import new_spectra, plain, stamp
+from .conversion import with_axes
+from .creation import new_spectra, plain
+from .maps import map_signal
+from .roles import role_of
+from .stored import axes_as_text, axes_from_text, stamp
 
 NODE = "EMCD.Simulation"
 
@@ -67,6 +74,46 @@ def recorded_signal(
     return cube
 
 
+def experiment_signals(kind: str, experiment: Experiment, magnetic: np.ndarray) -> tuple[Any, Any]:
+    """Return the core loss, which knows its true spectrum and map, and the low loss."""
+    axes = _axes(experiment.axes)
+    if kind == "grains":
+        axes[0]["role"] = ANGLE
+    core = with_axes(experiment.counts, axes, ENERGY, f"Iron, {kind}, simulated", {})
+    over = [axis | {"role": role_of(axis)} for axis in _axes(experiment.over)]
+    truth = {"axes": axes_as_text(over), "map": experiment.magnetisation}
+    stamp(core).Simulation = {
+        "experiment": kind,
+        "_spectrum": np.stack([ENERGY, magnetic]),
+        "_magnetisation": truth,
+    }
+    low_axes = _axes(experiment.low_loss_axes)
+    return core, with_axes(
+        experiment.low_loss, low_axes, LOW_LOSS_ENERGY, "Low loss, simulated", {}
+    )
+
+
+def keep_fit(cube: Any, fit: ThicknessFit, warnings: tuple[str, ...]) -> None:
+    """Store the errors of the fit that gave a cube its thickness and tilt."""
+    of_thickness, *of_tilt = np.sqrt(np.diag(fit.covariance)).tolist()
+    _node(cube).Fit = plain(
+        {
+            "thickness_std": of_thickness,
+            "laue_centre_std": of_tilt,
+            "misfit": fit.misfit,
+            "warnings": warnings or None,
+            "_covariance": fit.covariance,
+        }
+    )
+
+
+def stored_fit(cube: Any) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """Return the covariance and the warnings of that fit. The first is None if there was none."""
+    if (fit := _node(cube).get_item("Fit")) is None:
+        return None, ()
+    return np.asarray(fit["_covariance"]), tuple(map(str, fit.get_item("warnings", ())))
+
+
 def simulation_inputs(cube: Any) -> tuple[Setup, Grid, float, Lines]:
     """Return the setup, grid, thickness and line shapes that a cube was simulated with."""
     node = _node(cube)
@@ -83,6 +130,11 @@ def true_maps(cube: Any) -> SiteMaps:
 
 
 def true_map(cube: Any, site: str | None) -> Any:
+    """Return the magnetisation of a scan or series, or else the dichroism b/a of a cube."""
+    if (truth := _node(cube).get_item("_magnetisation")) is not None:
+        image = map_signal(truth.map, axes_from_text(truth.axes), "emcd")
+        image.metadata.General.title = "True magnetisation"
+        return image
     setup, grid, _, _ = simulation_inputs(cube)
     maps = true_maps(cube)
     labels = [absorber.label for absorber in setup.absorbers]
@@ -103,6 +155,10 @@ def true_map(cube: Any, site: str | None) -> Any:
 def true_spectrum(cube: Any) -> Any:
     energy, magnetic = np.array(_node(cube)["_spectrum"])
     return new_spectra(magnetic, [], energy, "True magnetic spectrum")
+
+
+def _axes(listed: list[tuple[str, str, np.ndarray]]) -> list[Axis]:
+    return [{"name": name, "units": units, "values": values} for name, units, values in listed]
 
 
 def _node(cube: Any) -> Any:

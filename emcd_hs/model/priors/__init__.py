@@ -20,6 +20,7 @@ from .noise import NoisePriors
 from .paper import PaperPriors
 from .pixels import PixelPriors
 from .places import PlacePriors
+from .quantification import QuantificationPriors
 from .readout import ReadoutPriors
 from .registration import RegistrationPriors
 from .series import SeriesPriors
@@ -49,6 +50,7 @@ class Priors:
     judge: JudgePriors = JudgePriors()
     readout: ReadoutPriors = ReadoutPriors()
     paper: PaperPriors = PaperPriors()
+    quantification: QuantificationPriors = QuantificationPriors()
 
 
 PRIORS = Priors()

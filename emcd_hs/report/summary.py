@@ -1,0 +1,159 @@
+"""A result in words."""
+
+import html
+import math
+import re
+
+from ..quantification.moments import Estimate
+from .view import StoredResult, SumRules
+from .wording.moments import NO_SIGNAL
+
+METHODS = {
+    "extract_emcd": "weighted extraction",
+    "mcr": "multivariate curve resolution",
+    "double_difference": "double difference",
+    "single_difference": "single difference",
+}
+RATIO_DECIMALS, MOMENT_DECIMALS = 3, 2  # of values that have no error
+MOST_DECIMALS = 6  # only data without noise have smaller errors
+
+
+def as_text(result: StoredResult) -> str:
+    warnings = (f"Warning: {doubt}" for doubt in doubts(result))
+    return "\n".join([headline(result), *details(result), *warnings])
+
+
+def as_html(result: StoredResult) -> str:
+    lines = [
+        f"<strong>{html.escape(headline(result))}</strong>",
+        *map(html.escape, details(result)),
+    ]
+    lines += [f"<strong>Warning:</strong> {html.escape(doubt)}" for doubt in doubts(result)]
+    text = re.sub(r"\bm_([ls])\b", r"m<sub>\1</sub>", "<br>".join(lines))
+    # Notebooks hand all HTML to MathJax, which would read a name between two $ as a formula.
+    return f'<p class="tex2jax_ignore mathjax_ignore">{text.replace("$", "<span>$</span>")}</p>'
+
+
+def headline(result: StoredResult) -> str:
+    """Return what a microscopist would write down."""
+    edge, rules = result.evaluated()
+    if result.is_undetected:
+        return f"No EMCD signal detected at {edge.name}: no ratio is reported."
+    return f"{edge.name}: m_l/m_s = {with_errors(rules.ratio, RATIO_DECIMALS)}"
+
+
+def details(result: StoredResult, brief: bool = False) -> list[str]:
+    """Return the lines under the headline. A figure's `brief` ones lack the interval and axes."""
+    _, rules = result.evaluated()
+    if result.detection is not None and result.is_undetected:
+        lines = [f"Reason: {result.detection.reason} (p = {result.detection.p_value:.2g})."]
+    else:
+        lines = [*_moments(rules), "" if brief else _interval(rules)]
+        if rules.dichroism_percent is not None:
+            lines.append(f"Dichroism: {dichroism(result)}.")
+    lines += [_method(result), "" if brief else _axes(result), caveat(result)]
+    return list(filter(None, lines))
+
+
+def caveat(result: StoredResult) -> str:
+    """Return what the errors of a result's method leave out, if anything."""
+    if result.is_undetected or result.windows.normalisation is None:
+        return thickness_caveat(result)
+    also = ", and any misfit of the backgrounds" if result.is_conventional else ""
+    return f"Post-edge normalisation adds about +0.01 to the ratio; the errors leave it out{also}."
+
+
+def thickness_caveat(result: StoredResult) -> str:
+    """Return what unequal thickness would do, if no low losses could rule that out."""
+    check = result.checks.get("thickness")
+    if result.is_undetected or check is None or check.passed is not None or check.value is None:
+        return ""
+    return (
+        "Thickness not compared (no low loss for each): in EELS, a difference of 0.01 in t/λ "
+        f"can move the ratio by {check.value:.2g}."
+    )
+
+
+def dichroism(result: StoredResult) -> str:
+    """Return the dichroism in percent, and what that is for this kind of result."""
+    edge, rules = result.evaluated()
+    percent, (first_line, _) = rules.dichroism_percent, edge.line_names
+    assert percent is not None
+    if result.is_pair:
+        meaning = "the difference of the two spectra over their mean"
+    else:
+        meaning = "twice the RMS over the angles, relative to the mean spectrum"
+    if result.over_s is not None:
+        meaning += ", at a relative EMCD of ±1"
+    decimals = max(0, 1 - math.floor(math.log10(percent)))
+    return f"{percent:.{decimals}f} % of {first_line} ({meaning})"
+
+
+def doubts(result: StoredResult) -> list[str]:
+    """Return the warnings of the extraction and of the sum rules, but the one in the headline."""
+    of_sum_rules = result.sum_rules.warnings if result.sum_rules else ()
+    return [text for text in (*result.warnings, *of_sum_rules) if not text.startswith(NO_SIGNAL)]
+
+
+def with_errors(estimate: Estimate, decimals: int) -> str:
+    """Return a value to its smaller error's last digit, or at most to the larger's second.
+
+    Without errors it has the given `decimals`.
+    """
+    both = {"stat.": estimate.std, "syst.": estimate.systematic}
+    errors = {label: error for label, error in both.items() if error is not None and error > 0}
+    if sizes := errors.values():
+        decimals = min(_decimals(min(sizes)), _two_digits(max(sizes)), MOST_DECIMALS)
+    parts = [f"± {_error(error, decimals)} ({label})" for label, error in errors.items()]
+    return " ".join([f"{estimate.value:z.{decimals}f}", *parts])
+
+
+def _moments(rules: SumRules) -> list[str]:
+    if rules.moments is None:
+        return []
+    both = {"m_s": rules.moments.spin, "m_l": rules.moments.orbital}
+    return [f"{name} = {with_errors(each, MOMENT_DECIMALS)} µB" for name, each in both.items()]
+
+
+def _interval(rules: SumRules) -> str:
+    if rules.interval is None or rules.ratio.std is None:
+        return ""
+    low, high = rules.interval
+    digits = min(_decimals(rules.ratio.std), MOST_DECIMALS)
+    bounds = f"{low:.{digits}f} to {high:.{digits}f}" if math.isfinite(low) else "unbounded"
+    return f"95 % interval from noise: {bounds}."
+
+
+def _method(result: StoredResult) -> str:
+    _, rules = result.evaluated()
+    limits = ", ".join(f"{round(limit, 2):g}" for limit in rules.limits)
+    method = "conventional difference" if result.is_conventional else METHODS.get(result.method)
+    return f"Method: {method}; limits ({limits}) eV." if method else f"Limits ({limits}) eV."
+
+
+def _axes(result: StoredResult) -> str:
+    """Return how the axes were read, if the method reads them."""
+    settings, by_role = result.settings, dict[str, list[str]]()
+    for name, size, role in zip(settings.axes, settings.sizes, settings.roles, strict=True):
+        by_role.setdefault(role, []).append(f"{name} ({size})")
+    if not by_role:
+        return ""
+    text = "; ".join(f"{', '.join(names)} as {role}s" for role, names in by_role.items())
+    dropped = len(result.corrections.dropped_frames)
+    return f"Axes: {text}." + (f" Frames left out: {dropped}." if dropped else "")
+
+
+def _decimals(error: float) -> int:
+    """Return decimals that show the error's first digit, and its second if the first is 1 or 2."""
+    return max(0, -math.floor(math.log10(error / 3))) if 0 < error < math.inf else 0
+
+
+def _two_digits(error: float) -> int:
+    """Return decimals that show the error's first two digits."""
+    return _decimals(0.3 * error)
+
+
+def _error(error: float, decimals: int) -> str:
+    if error < 10.0**-MOST_DECIMALS:
+        return f"{error:.0e}"
+    return f"{error:.{max(_decimals(error), min(decimals, _two_digits(error)))}f}"

@@ -1,0 +1,19 @@
+"""The wording of findings about the kind of signal that a method was given."""
+
+from ...findings import Finding
+from .registry import wording
+
+
+@wording
+def spectra_of_places(finding: Finding) -> str:
+    """This is the reason for withdrawing a detection, and so only part of a sentence."""
+    return (
+        "the spectra come from places on the sample or from repeats, where a change of the white "
+        "lines may be chemical. If the axes are scattering angles or grains, set their units to "
+        "1/nm or give them the role 'angle'; for STEM-EMCD, pass the scans of both apertures"
+    )
+
+
+@wording
+def normalised_with_background(finding: Finding) -> str:
+    return "The data still have their pre-edge background. Call preprocess() first."

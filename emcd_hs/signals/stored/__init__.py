@@ -1,0 +1,39 @@
+"""A result into a signal's metadata, and back. No other code knows the keys under ``EMCD``.
+
+docs/metadata.md lists them. Only a simulation's own node is elsewhere, in `signals/simulated.py`.
+"""
+
+from .fingerprint import drop_if_stale
+from .layout import axes_as_text, axes_from_text, require_known_format, stamp
+from .notes import (
+    axis_notes,
+    is_result_or_its_map,
+    note_axes,
+    note_conditions,
+    note_origin,
+    note_preprocessing,
+    preprocessing_of,
+)
+from .reading import has_sum_rules, read_result
+from .writing import keep_command, keep_sum_rules, keep_warnings, result_signal
+
+__all__ = [
+    "axes_as_text",
+    "axes_from_text",
+    "axis_notes",
+    "drop_if_stale",
+    "has_sum_rules",
+    "is_result_or_its_map",
+    "keep_command",
+    "keep_sum_rules",
+    "keep_warnings",
+    "note_axes",
+    "note_conditions",
+    "note_origin",
+    "note_preprocessing",
+    "preprocessing_of",
+    "read_result",
+    "require_known_format",
+    "result_signal",
+    "stamp",
+]

@@ -1,0 +1,171 @@
+"""From what a method found to the metadata."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...edges.table import Edge
+from ...estimator.result import Check, Result
+from ...io.dataset import title_of
+from ...quantification.moments import Estimate
+from ...recording.roles import Axis
+from ...recording.working import WorkingCube
+from ...report.view import Model, SumRules
+from ...report.wording import in_words
+from ..creation import copied_nodes, new_spectra, plain
+from .fingerprint import fingerprint
+from .layout import FINGERPRINT, MAPS, MODEL_FIT, SPECTRA, Tree, axes_as_text, stamp, versions
+
+if TYPE_CHECKING:
+    from hyperspy.signals import BaseSignal
+
+    from ..classes import EMCDSignal
+
+
+def result_signal(
+    source: BaseSignal, axes: list[Axis], found: Result, method: str, working: WorkingCube
+) -> EMCDSignal:
+    """Wrap what a method found in `source`, with all that a methods section would say of it."""
+    general = source.metadata.General
+    metadata = {
+        "EMCD": {
+            **plain(_printed_nodes(source, found, method, working)),
+            SPECTRA: _spectra_node(found),
+            MAPS: _maps_node(found, axes),
+        },
+        "General": {k: general[k] for k in ("original_filename", "date", "time") if k in general},
+        **copied_nodes(source, "Acquisition_instrument", "Sample"),
+    }
+    title = title_of(source)
+    title = f"EMCD of {title}" if title else "EMCD"
+    return new_spectra(found.magnetic, [], found.energy, title, metadata)
+
+
+def keep_sum_rules(
+    signal: BaseSignal, edge: Edge, rules: SumRules, recalibrated: bool = False
+) -> Any:
+    """Store the sum rules with a fingerprint of the spectrum, and return their node.
+
+    If the axis was `recalibrated`, the windows of the extraction are dropped.
+    """
+    node = stamp(signal)
+    if recalibrated and "Windows" in node:
+        del node.Windows
+    node.Edge = plain(edge_node(edge))
+    node.Sum_rules = plain(_sum_rules_node(rules))
+    node[FINGERPRINT] = fingerprint(signal)
+    return node.Sum_rules
+
+
+def keep_warnings(signal: BaseSignal, issued: Iterable[str]) -> None:
+    """Add to the warnings of the extraction."""
+    if messages := tuple(issued):
+        node = stamp(signal)
+        node.warnings = tuple(dict.fromkeys([*node.get_item("warnings", ()), *messages]))
+
+
+def keep_command(signal: BaseSignal, **parts: str) -> None:
+    """Add to what the command line made the result from, by the fields of `Command`."""
+    stamp(signal).add_dictionary({"Command": parts})
+
+
+def edge_node(edge: Edge) -> Tree:
+    return {"element": edge.element, "lines": edge.lines, "peaks": (edge.first, edge.second)}
+
+
+def _printed_nodes(source: BaseSignal, found: Result, method: str, working: WorkingCube) -> Tree:
+    windows, detection = found.windows, found.detection
+    corrections = found.corrections | {
+        "Masked_pixels": working.masked,
+        "dropped_channels": working.channels.size - found.energy.size,
+    }
+    settings = found.settings | {"binning": working.factors[::-1]}
+    if (of_source := source.metadata.get_item("EMCD")) is not None:
+        if "Preprocessing" in of_source:
+            corrections["Preprocessing"] = of_source.Preprocessing.as_dictionary()
+        if "Simulation" in of_source:
+            retardation = of_source.Simulation.get_item("retardation", False)
+            settings["simulated_retardation"] = bool(retardation)
+    return {
+        **versions(),
+        "method": method,
+        "Edge": edge_node(windows.edge),
+        "Detection": {
+            "detected": detection.detected,
+            "p_value": detection.p_value,
+            "reason": detection.reason and in_words(detection.reason),
+        },
+        "Checks": {name: _check_node(check) for name, check in found.checks.items()} or None,
+        "Corrections": corrections,
+        "Windows": {
+            "pre_edge": windows.pre_edge,
+            "post_edge": windows.post_edge,
+            "normalisation": settings.pop("normalisation", None),
+            "background": settings.pop("background_window", None),
+            "default_limits": windows.limits,
+        },
+        "Settings": settings,
+    }
+
+
+def _check_node(check: Check) -> Tree:
+    figures = {"value": check.finding.figure, "limit": check.finding.limit}
+    known = {name: figure for name, figure in figures.items() if not np.isnan(figure)}
+    return {"passed": check.passed, "note": in_words(check.finding), **known}
+
+
+def _spectra_node(found: Result) -> Tree:
+    # HDF5 cannot hold an empty array, here or among the maps.
+    errors = {name: np.atleast_1d(v) for name, v in found.errors.as_dict().items() if v.size}
+    return {"nonmagnetic": found.nonmagnetic, **found.curves, "errors": errors}
+
+
+def _maps_node(found: Result, axes: list[Axis]) -> Tree:
+    shape = tuple(len(axis["values"]) for axis in axes)
+    return {
+        "axes": axes_as_text(axes),
+        "emcd": found.components.angles[0].reshape(shape),
+        **{name: image.reshape(shape) for name, image in found.maps.items()},
+        **{name: array for name, array in found.extras.items() if array.size},
+    }
+
+
+def _sum_rules_node(rules: SumRules) -> Tree:
+    node = {
+        **_estimate_keys("ml_ms", rules.ratio),
+        "ml_ms_interval": rules.interval,
+        "p": rules.p,
+        "q": rules.q,
+        "limits": rules.limits,
+        "dichroism_percent": rules.dichroism_percent,
+        "warnings": rules.warnings or None,
+    }
+    if (moments := rules.moments) is not None:
+        node |= _estimate_keys("m_spin", moments.spin)
+        node |= _estimate_keys("m_orbital", moments.orbital)
+        node |= {"holes": moments.holes, "r": moments.area, "Model": _model_node(moments.model)}
+    return node
+
+
+def _estimate_keys(name: str, estimate: Estimate) -> Tree:
+    return {
+        name: estimate.value,
+        f"{name}_std": estimate.std,
+        f"{name}_systematic": estimate.systematic,
+    }
+
+
+def _model_node(model: Model) -> Tree:
+    node = asdict(model)
+    del node["comparison"]
+    if (comparison := model.comparison) is not None:
+        node[MODEL_FIT] = {
+            "map": asdict(comparison.fit),
+            "doubt": comparison.error,
+            "warnings": comparison.warnings or None,
+        }
+    return node
