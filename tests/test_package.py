@@ -2,6 +2,7 @@ import doctest
 import importlib
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -43,3 +44,28 @@ def test_every_public_name_has_an_example():
     assert [
         item.__qualname__ for item in public_objects() if ">>>" not in (item.__doc__ or "")
     ] == []
+
+
+@pytest.mark.xfail(reason="The results of scans still write their own nodes.")
+def test_only_one_folder_knows_the_saved_keys():
+    keyed = re.compile(r"""\.metadata\.EMCD|["']EMCD\.""")
+
+    def names_a_key(name):
+        code = re.sub(r'""".*?"""', "", source_of(name), flags=re.DOTALL)
+        return keyed.search(code)
+
+    homes = ("emcd_hs.signals.stored", "emcd_hs.signals.simulated")
+    assert [name for name in MODULES if not name.startswith(homes) and names_a_key(name)] == []
+
+
+def test_the_names_of_earlier_releases_can_be_imported():
+    classes = ["EMCDImages", "EMCDSignal", "LazyEMCDImages", "LazyEMCDSignal"]
+    others = ["Crystal", "Instrument", "Plan", "SmoothNMF", "as_emcd", "load", "plan"]
+    exported = {
+        "emcd_hs": [*classes, *others, "EMCDWarning", "data", "signals"],
+        "emcd_hs.signals": classes,
+        "emcd_hs.data": ["bcc_iron", "experiment", "low_loss", "record", "simulate"],
+        "emcd_hs.exceptions": ["EMCDWarning"],
+    }
+    for module, names in exported.items():
+        assert [name for name in names if not hasattr(importlib.import_module(module), name)] == []

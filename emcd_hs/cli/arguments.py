@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 
@@ -116,15 +117,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar=("START", "SPLIT", "END"),
         help="of the sum-rule integrals, in eV (default: both white lines with their tails)",
     )
-    for flag, purpose in (("--pre-edge", "fit the background"), ("--post-edge", "normalise")):
-        add(
-            flag,
-            nargs=2,
-            type=float,
-            metavar=("START", "END"),
-            help=f"where the paper's methods {purpose}, in eV"
-            + "; a pair's single_difference then corrects nothing else" * (flag == "--pre-edge"),
-        )
+    window: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("START", "END")}
+    add(
+        "--pre-edge",
+        **window,
+        help="where the paper's methods fit the background, in eV; a pair's single_difference "
+        "then corrects nothing else",
+    )
+    add("--post-edge", **window, help="where the paper's methods normalise, in eV")
     add(
         "--background",
         choices=("power-law", "linear", "constant"),

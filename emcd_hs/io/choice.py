@@ -40,9 +40,10 @@ def choose(signals: list[BaseSignal], choice: Choice) -> BaseSignal:
             "to 0 eV. Give a file with one low loss, or choose one in emcd_hs.load(path, signal=0)."
         )
     else:
+        held = "1 signal" if len(signals) == 1 else f"{len(signals)} signals"
         problem = (
-            f"it holds {len(signals)} signal{'s' * (len(signals) > 1)}, of which {len(fitting)} "
-            "fit. Choose one by number or title with signal=."
+            f"it holds {held}, of which {len(fitting)} fit. Choose one by number or title with "
+            "signal=."
         )
     raise ValueError(f"{problem} They are {listing(signals)}.")
 
@@ -85,9 +86,9 @@ def axis_kinds(signal: BaseSignal) -> set[str]:
 
 def listing(signals: list[BaseSignal]) -> str:
     shown = [f"{index}: {describe(signal)}" for index, signal in enumerate(signals[:MOST_LISTED])]
-    return "; ".join(
-        shown + [f"and {len(signals) - MOST_LISTED} more"] * (len(signals) > len(shown))
-    )
+    if len(signals) > len(shown):
+        shown.append(f"and {len(signals) - len(shown)} more")
+    return "; ".join(shown)
 
 
 def describe(signal: BaseSignal) -> str:

@@ -73,7 +73,9 @@ def _readers(path: Path) -> list[str]:
     if suffix in MRC:
         return ["MRC", "MRCZ"]
     named = [p["name"] for p in IO_PLUGINS if suffix[1:] in map(str.lower, p["file_extensions"])]
-    return named or ["Image"] * (suffix in (".jp2", ".j2k", ".tga", ".sgi", ".pfm"))
+    if not named and suffix in (".jp2", ".j2k", ".tga", ".sgi", ".pfm"):
+        return ["Image"]
+    return named
 
 
 def _read_hdf5(path: Path) -> list[BaseSignal]:

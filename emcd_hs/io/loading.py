@@ -112,7 +112,7 @@ def _data_in(folder: Path, mixed: bool) -> list[Path]:
                     f"pattern, such as '{folder / ('*' + counts[0][0])}'."
                 )
             return [item for item in entries if kind(item) == counts[0][0]]
-    nested = " Its subfolders are not searched." * any(map(is_folder, folder.iterdir()))
+    nested = " Its subfolders are not searched." if any(map(is_folder, folder.iterdir())) else ""
     raise FileNotFoundError(f"{folder} holds no images, spectra or tables.{nested}")
 
 

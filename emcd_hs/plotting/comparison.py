@@ -32,6 +32,10 @@ def doubts(views: Named) -> list[str]:
     return [f"{kind} for {' and '.join(names)}: {text}" for (kind, text), names in owners.items()]
 
 
+def counted_warnings(count: int) -> str:
+    return "1 warning" if count == 1 else f"{count} warnings"
+
+
 def spectra_panel(views: Named) -> Panel:
     def draw(panel: Axes) -> None:
         for index, (name, each) in enumerate(views.items()):
@@ -53,9 +57,9 @@ def ratios_panel(views: Named) -> Panel:
                 total = np.hypot(std or 0, systematic or 0)
                 panel.errorbar(ratio, index, xerr=total, color=ink(), lw=stroke(0.5), capsize=3)
                 panel.errorbar(ratio, index, xerr=std or 0, fmt="o", color=colour(index), lw=3)
-            count = len(each.warnings)
-            notes = [NO_SIGNAL] * (not each.detected)
-            notes += [f"{count} warning{'s' * (count > 1)}"] * bool(count)
+            notes = [] if each.detected else [NO_SIGNAL]
+            if each.warnings:
+                notes.append(counted_warnings(len(each.warnings)))
             panel.text(
                 0.02,
                 index - 0.2,

@@ -14,8 +14,8 @@ from matplotlib.transforms import Bbox, ScaledTranslation, blended_transform_fac
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy import ndimage
 
+from ..recording.roles import CONDITION, Axis
 from .style import NO_SIGNAL, axis_label, em, hatched, ink, literal, points, stroke
-from .view import Axis
 
 TRUE_TO_SCALE = (0.1, 3.0)  # height over width; beyond it an image is stretched, and gets ticks
 MOST_PIXELS = 1000  # along a side; more cannot be seen
@@ -28,7 +28,7 @@ def true_aspect(axes: list[Axis]) -> float | None:
     """Return an image's height over its width, or None if it cannot be drawn to scale."""
     if axes[0]["units"] != axes[1]["units"] or not all(_is_even(axis) for axis in axes):
         return None
-    if any(axis.get("role") == "condition" for axis in axes):
+    if any(axis.get("role") == CONDITION for axis in axes):
         return None
     height, width = (abs(np.subtract(*_ends(axis["values"]))) for axis in axes)
     return height / width if TRUE_TO_SCALE[0] <= height / width <= TRUE_TO_SCALE[1] else None
@@ -69,9 +69,8 @@ def draw_image(
     panel.set(xlabel=axis_label(axes[1], "x"), ylabel=axis_label(axes[0], "y"))
     if signed:
         _mark_signs(panel, x[::step], y[::step], values / high)
-    blank *= bool(np.isnan(values).any())
-    beyond = [span is not None and bool(np.any(out)) for out in (values < low, values > high)]
-    extend = ("neither", "min", "max", "both")[beyond[0] + 2 * beyond[1]]
+    blank = blank if np.isnan(values).any() else ""
+    extend = "neither" if span is None else _ends_exceeded(values, low, high)
     if ticks:
         _colour_bar_beside(panel, image, unit, blank, extend)
         return
@@ -117,9 +116,16 @@ def draw_line(panel: Axes, line: tuple[float, ...]) -> None:
 def _span(values: np.ndarray, signed: bool) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     if not known.size:
-        return -1.0 * signed, 1.0
+        return -1.0 if signed else 0.0, 1.0
     low, high = np.percentile(np.abs(known) if signed else known, [0.5, 99.5])
     return (-(high or 1), high or 1) if signed else (low, high)
+
+
+def _ends_exceeded(values: np.ndarray, low: float, high: float) -> str:
+    """Return which ends of a colour bar get an arrow, in Matplotlib's words."""
+    if np.any(values < low):
+        return "both" if np.any(values > high) else "min"
+    return "max" if np.any(values > high) else "neither"
 
 
 def _ends(values: np.ndarray) -> tuple[float, float]:
@@ -197,7 +203,7 @@ def _colour_bar_beside(panel: Any, image: AxesImage, unit: str, blank: str, exte
     # In inches from the lower right corner, so that a bar is as thick on a panel of any size.
     inches = panel.figure.dpi_scale_trans + ScaledTranslation(1, 0, panel.transAxes)
     beside = blended_transform_factory(inches, panel.transAxes)
-    left, thick, bottom = 0.4 * em(), 0.6 * em(), 0.3 * bool(blank)
+    left, thick, bottom = 0.4 * em(), 0.6 * em(), 0.3 if blank else 0
     axes = panel.inset_axes((left, bottom, thick, 1 - bottom), transform=beside)
     _style_bar(panel.figure.colorbar(image, cax=axes, extend=extend), unit, 4)
     if blank:

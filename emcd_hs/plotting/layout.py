@@ -113,10 +113,11 @@ def new_figure(
     above, least = heading.height if heading else 0, _inches(rows, LEAST_FRAME)
     natural = min(_inches(rows), max(_page(), _inches(rows, 0.6)) if on_page else np.inf)
     if height and height < above + least:
+        count = "1 panel" if len(panels) == 1 else f"{len(panels)} panels"
         raise ValueError(
-            f"A height of {height:g} inches is too little for {len(panels)} panel"
-            f"{'s' * (len(panels) > 1)} at this width and font size; {above + natural:.1f} would "
-            "suit. Give the width alone, fewer panels or a smaller font."
+            f"A height of {height:g} inches is too little for {count} at this width and font size; "
+            f"{above + natural:.1f} would suit. Give the width alone, fewer panels or a smaller "
+            "font."
         )
     height = height or above + natural
     engine = CellLayout(h_pad=GAP / 2 * em(), hspace=0, rect=(0, 0, 1, 1 - above / height))

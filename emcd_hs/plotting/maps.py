@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..recording.roles import CONDITION
 from .images import draw_image, draw_line, round_span, strike_out, true_aspect
 from .layout import Panel
 from .points import draw_few, draw_points
@@ -19,7 +20,7 @@ def map_panel(view: ResultView, name: str = "map") -> Panel:
     """Return the signed map, or what `name` says of it: the "profile", "loop" or "angle"."""
     over_s = name in view.over_s
     measured = view.over_s[name]() if over_s else Measured(view.axes, view.maps["emcd"])
-    series = measured.axes[-1].get("role") == "condition"
+    series = measured.axes[-1].get("role") == CONDITION
     titles = {"profile": "EMCD along the line", "angle": "EMCD over the angles"}
     title = titles.get(name, "EMCD at each step" if series else "EMCD map")
     if name == "loop" and len(view.over_s["map"]().axes) > len(measured.axes):
@@ -113,7 +114,7 @@ def measured_panel(
 
     if image:
         return Panel(title, draw, true_aspect(axes), height=11, alarm=void)
-    loop = not few and axes[0].get("role") == "condition"
+    loop = not few and axes[0].get("role") == CONDITION
     along = "" if few else f"over {axes[0]['name']}"
     return Panel(title, draw, height=11 if loop and signed else 8, along=along, alarm=void)
 

@@ -60,13 +60,15 @@ def available(view: ResultView) -> list[str]:
 def usual(view: ResultView, brief: bool = False) -> list[str]:
     """Return the panels that suit the experiment. If `brief`, a scan does without one of them."""
     if "profile" in view.over_s:
-        names = ["spectrum"] * (not brief) + ["intensity", "map", "profile", "ratio"]
+        first = [] if brief else ["spectrum"]
+        names = [*first, "intensity", "map", "profile", "ratio"]
     elif "loop" in view.over_s:
         names = ["spectra", "spectrum", "loop"] if view.pair else ["spectrum", "angle", "loop"]
     elif view.over_s:
-        second = ["integral" if view.pair else "angle"] * (not brief)
+        second = [] if brief else ["integral" if view.pair else "angle"]
         names = ["spectrum", *second, "intensity", "map", "ratio"]
-        names += ["ratio_error"] * (len(view.over_s["map"]().axes) > 1)
+        if len(view.over_s["map"]().axes) > 1:
+            names.append("ratio_error")
     elif np.size(view.maps.get("emcd", 0)) > 4:
         names = ["spectrum", "integral", "map", "residual"]
     else:

@@ -29,7 +29,7 @@ def plot_plan(
         if min(signal_to_noise.shape) == 1:
             along = thicknesses if tilts.size == 1 else tilts
             panel.plot(along, signal_to_noise.ravel(), "o-", color=ink())
-            panel.set(xlabel=labels[tilts.size > 1], ylabel=SIGNAL_TO_NOISE)
+            panel.set(xlabel=labels[0] if tilts.size == 1 else labels[1], ylabel=SIGNAL_TO_NOISE)
             return
         mesh = panel.pcolormesh(thicknesses, tilts, signal_to_noise, vmin=0)
         panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.03, 1)), label=SIGNAL_TO_NOISE)

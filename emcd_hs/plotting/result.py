@@ -74,6 +74,6 @@ def _words(view: ResultView, warnings: list[str]) -> tuple[list[str], list[str]]
     """Return the heading in full, and for a figure that has no room for it."""
     headline, *details = view.statement
     count = sum(text.startswith("Warning") for text in warnings)
-    pointer = [f"{count} warning{'s' * (count > 1)}: print the result."] * bool(count)
-    source = [f"Data: {view.title.removeprefix('EMCD of ')}."] * bool(view.title)
+    pointer = [f"{comparison.counted_warnings(count)}: print the result."] if count else []
+    source = [f"Data: {view.title.removeprefix('EMCD of ')}."] if view.title else []
     return [headline, " ".join([*details, *source]), *warnings], [headline, *pointer, *source]

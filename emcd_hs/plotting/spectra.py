@@ -72,7 +72,9 @@ def integral_panel(view: ResultView) -> Panel:
         panel.plot(energy, running, color=ink(), lw=stroke())
         for limit in view.limits:
             panel.axvline(limit, color=ink(0.5), lw=stroke(0.45), ls="--")
-        for name, limit in zip("pq" * view.detected, view.limits[1:], strict=False):
+        _, split, end = view.limits
+        integrals = {"p": split, "q": end} if view.detected else {}
+        for name, limit in integrals.items():
             value = np.interp(limit, energy, running)
             panel.plot(limit, value, "o", color=colour(1), ms=stroke(3), clip_on=False, zorder=3)
             up = 1 if value < (running.min() + running.max()) / 2 else -1

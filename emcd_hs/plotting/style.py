@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from .view import Axis
+from ..recording.roles import Axis
 
 ENERGY = "Energy loss (eV)"
 RATIO = "$m_l/m_s$"

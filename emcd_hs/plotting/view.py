@@ -10,8 +10,7 @@ from ..edges.limits import Limits
 from ..edges.table import Edge
 from ..edges.windows import Window
 from ..quantification.dichroism import Sides
-
-Axis = dict[str, Any]  # its name, units and values, and perhaps its role
+from ..recording.roles import Axis
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import emcd_hs
+from tests.results import result_of
 from tests.support import energy_of, quiet, rules, spectra
 
 METHODS = ["extract_emcd", "mcr", "double_difference", "single_difference"]
@@ -128,3 +129,21 @@ def test_sum_rules_follow_a_recalibrated_axis(ideal):
     ratio = rules(result).ml_ms
     result.axes_manager[-1].offset -= 8
     assert result.sum_rules().ml_ms == pytest.approx(ratio, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["cube", "conventional", "mcr"])
+def test_a_recalibrated_result_describes_its_methods_without_the_old_windows(kind):
+    result = result_of(kind).deepcopy()
+    result.axes_manager[-1].offset -= 8
+    result.sum_rules()
+    methods, _ = result.describe_methods().split("With p the integral")
+    assert "from 7" not in methods
+    assert "changed by other means" in methods
+
+
+def test_a_stack_of_a_list_owns_its_data_and_metadata(ideal):
+    plus, minus = ideal.inav[3, 3], ideal.inav[5, 5]
+    pair = emcd_hs.as_emcd([plus, minus])
+    pair.metadata.Acquisition_instrument.TEM.beam_energy = 80
+    assert not np.shares_memory(pair.data, ideal.data)
+    assert plus.metadata.Acquisition_instrument.TEM.beam_energy == 300
