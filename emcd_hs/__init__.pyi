@@ -1,10 +1,10 @@
 from . import data, signals
 from .exceptions import EMCDWarning
-from .paper.nmf import SmoothNMF
 from .planning import Plan, plan
 from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
 from .signals.conversion import as_emcd
 from .signals.loading import load
+from .signals.smooth_nmf import SmoothNMF
 from .simulation.crystal import Crystal
 from .simulation.instrument import Instrument
 

@@ -13,13 +13,14 @@ from ..edges.finding import EdgeChoice, find_edge
 from ..edges.windows import Window, require_within, within
 from ..estimator.judge.detection import detect
 from ..estimator.result import Result
-from ..exceptions import warn
+from ..findings import Finding, Findings
 from ..model.priors import Priors
-from .common import PaperInput
 from .differences import pair_difference
 from .normalisation import level_weights
+from .survey import PaperInput
 
 BackgroundKind = Literal["power law", "linear", "constant"]
+FEWEST_CHANNELS = 4  # twice the parameters of a background
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class RawPair:
     counts: np.ndarray
     pre_edge: Window
     kind: BackgroundKind
+    priors: Priors
 
     def __post_init__(self) -> None:
         if self.kind not in (kinds := get_args(BackgroundKind)):
@@ -37,9 +39,10 @@ class RawPair:
                 f"background is {self.kind!r}. Choose from {', '.join(map(repr, kinds))}."
             )
         require_within(self.energy, self.pre_edge, "pre-edge window")
-        if (count := np.count_nonzero(self.fitted(self.pre_edge))) < 4:
+        if (count := np.count_nonzero(self.fitted(self.pre_edge))) < FEWEST_CHANNELS:
             raise ValueError(
-                f"The pre-edge window holds {count} channels, and a fit needs 4. Widen pre_edge."
+                f"The pre-edge window holds {count} channels, and a fit needs {FEWEST_CHANNELS}. "
+                "Widen pre_edge."
             )
 
     def fitted(self, window: Window) -> np.ndarray:
@@ -49,7 +52,7 @@ class RawPair:
         """Return each spectrum's least-squares background on the whole axis."""
         inside = self.fitted(window)
         if self.kind == "power law":
-            return np.array([_power_law(self.energy, each, inside) for each in self.counts])
+            return np.array([self._power_law(spectrum, inside) for spectrum in self.counts])
         shapes = self.shapes(np.ones(self.energy.size))
         return self.counts[:, inside] @ np.linalg.pinv(shapes[:, inside]) @ shapes
 
@@ -63,77 +66,85 @@ class RawPair:
     def edges(self, window: Window | None = None) -> np.ndarray:
         return self.counts - self.backgrounds(window or self.pre_edge)
 
+    def _power_law(self, spectrum: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        """Return A·E^−r, fitted to the counts themselves and not to their logarithm."""
+        level, scatter = spectrum[inside].mean(), spectrum[inside].std()
+        if not (self.energy[0] > 0 and level > self.priors.paper.least_pre_edge * scatter):
+            raise ValueError(
+                "The pre-edge is not clearly above zero, so it has no power law. If the background "
+                "was subtracted before, leave out pre_edge or pass background='constant'."
+            )
+        x = np.log(self.energy / self.energy[inside].mean())
+        height, exponent = least_squares(
+            lambda values: values[0] * np.exp(-values[1] * x[inside]) - spectrum[inside] / level,
+            [1.0, 3.0],  # any start will do; this is a usual exponent
+            method="lm",
+        ).x
+        return level * height * np.exp(-exponent * x)
 
-def check_pre_edge(raw: RawPair, choice: EdgeChoice, priors: Priors) -> None:
-    """Refuse a background window that reaches the first white line, and warn of one on its foot."""
+
+def check_pre_edge(raw: RawPair, choice: EdgeChoice, priors: Priors) -> Findings:
+    """Refuse a background window that reaches the first white line, and find one on its foot."""
     known = np.isfinite(raw.counts).all(axis=0)
     found = find_edge(raw.energy[known], raw.counts.sum(axis=0)[known], priors.edges, choice)
-    (start, end), line = raw.pre_edge, found.edge.first
-    message = (
-        f"The pre-edge window from {start:g} to {end:g} eV does not end clear of the first white "
-        f"line at {line:.1f} eV. End it at {np.floor(line - 2 * found.width):g} eV or before."
-    )
-    if end > line - found.width / 2:
-        raise ValueError(message)
-    if end > line - 1.25 * found.width:
-        warn(message)
+    (start, end), line, own = raw.pre_edge, found.edge.first, priors.paper
+    widths_before = (line - end) / found.width
+    advised = float(np.floor(line - own.clear_widths * found.width))
+    if widths_before < own.on_line_widths:
+        raise ValueError(
+            f"The pre-edge window from {start:g} to {end:g} eV does not end clear of the first "
+            f"white line at {line:.1f} eV. End it at {advised:g} eV or before."
+        )
+    if widths_before < own.on_foot_widths:
+        details = {"window": raw.pre_edge, "line": line, "advised": advised}
+        return (Finding("pre_edge_window_not_clear", widths_before, own.on_foot_widths, details),)
+    return ()
 
 
 def conventional_difference(raw: RawPair, source: PaperInput, priors: Priors) -> Result:
     """Return the first spectrum minus the second. `source` holds them less their backgrounds.
 
     The statistical error follows the noise through both windows. The systematic one is half the
-    range of the ratio when either window loses a quarter at either end.
+    range of the ratio when either window loses a part at either end.
     """
     found, kept = pair_difference(source, priors), source.working.channels
     energy, inside = found.energy, raw.fitted(raw.pre_edge)[kept]
-    shapes = raw.shapes(raw.backgrounds(raw.pre_edge).sum(axis=0))[:, kept]
-    fit = np.zeros(shapes.shape)
-    fit[:, inside] = np.linalg.pinv(shapes[:, inside]).T
-    level = source.levels[:, 0]
 
     def difference(pre_edge: Window, post_edge: Window) -> np.ndarray:
         edges = raw.edges(pre_edge)[:, kept]
-        return np.array([1, -1]) / (edges @ level_weights(energy, post_edge)) @ edges
+        first, second = edges / (edges @ level_weights(energy, post_edge))[:, None]
+        return first - second
+
+    def shortened(window: Window) -> list[Window]:
+        start, end = window
+        cut = priors.paper.window_doubt * (end - start)
+        return [(start + cut, end), (start, end - cut)]
 
     variants = [found.magnetic]
-    variants += [difference(window, source.window) for window in _shortened(raw.pre_edge)]
-    variants += [difference(raw.pre_edge, window) for window in _shortened(source.window)]
+    variants += [difference(window, source.window) for window in shortened(raw.pre_edge)]
+    variants += [difference(raw.pre_edge, window) for window in shortened(source.window)]
+
+    # Noise in the pre-edge moves the background, and through that the post-edge level as well.
+    shapes = raw.shapes(raw.backgrounds(raw.pre_edge).sum(axis=0))[:, kept]
+    to_background = np.zeros(shapes.shape)
+    to_background[:, inside] = np.linalg.pinv(shapes[:, inside]).T
+    to_level = source.level - source.level @ shapes.T @ to_background
     errors = replace(
         found.errors,
         terms=np.array([*shapes, found.nonmagnetic]),
-        gains=np.array([*fit, level - level @ shapes.T @ fit]),
+        gains=np.array([*to_background, to_level]),
         variants=np.array(variants),
     )
-    detection = found.detection
-    if detection.detected:  # so far without the noise of the backgrounds
+    detection, findings = found.detection, found.findings
+    if detection.detected:  # so far without the noise of the backgrounds, so test again
+        findings = tuple(each for each in findings if each not in detection.findings)
         detection = detect(energy, found.magnetic, found.nonmagnetic, errors, found.windows, priors)
+        findings += detection.findings
     return replace(
         found,
         errors=errors,
         detection=detection,
+        findings=findings,
         corrections=found.corrections | {"background": True},
         settings=found.settings | {"background": raw.kind, "background_window": raw.pre_edge},
     )
-
-
-def _shortened(window: Window) -> list[Window]:
-    start, end = window
-    return [(start + (end - start) / 4, end), (start, end - (end - start) / 4)]
-
-
-def _power_law(energy: np.ndarray, spectrum: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Return A·E^−r, fitted to the counts themselves and not to their logarithm."""
-    level = spectrum[inside].mean()
-    if not (energy[0] > 0 and level > 2 * spectrum[inside].std()):
-        raise ValueError(
-            "The pre-edge is not clearly above zero, so it has no power law. If the background "
-            "was subtracted before, leave out pre_edge or pass background='constant'."
-        )
-    x = np.log(energy / energy[inside].mean())
-    height, exponent = least_squares(
-        lambda values: values[0] * np.exp(-values[1] * x[inside]) - spectrum[inside] / level,
-        [1.0, 3.0],
-        method="lm",
-    ).x
-    return level * height * np.exp(-exponent * x)

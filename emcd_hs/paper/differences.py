@@ -1,4 +1,7 @@
-"""Single and double differences between mirror-image windows of a post-edge normalised cube."""
+"""Single and double differences between mirror-image windows of a post-edge normalised cube.
+
+M = 2 / n · Σ ± (the mean of the normalised spectra in a window),    over n = 2 or 4 windows.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,18 +12,19 @@ from ..align.row import Row
 from ..estimator.result import Result
 from ..model.priors import Priors
 from ..recording.working import bin_image
-from .common import PaperInput, paper_extraction
+from .reporting import fit_pixels, paper_result
+from .survey import PaperInput
 
 # Whether points, given along and across the row in units of G, are inside the first window.
 Inside = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # The paper's 0.5 G × 0.45 G around (G/2, G/2), and the whole quadrant.
 WINDOWS = {"thales": (0.25, 0.75, 0.275, 0.725), "quadrant": (0.0, np.inf, 0.0, np.inf)}
-# Each window as the signs of its two coordinates, with whose product it counts. The first two make
-# the single difference.
-MIRRORS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+# Each window as the signs of its coordinates along and across the row. It counts with their
+# product.
+SINGLE = ((1, 1), (1, -1))
+DOUBLE = (*SINGLE, (-1, 1), (-1, -1))
 BORDER_TOLERANCE_G = 1e-3  # a pixel this close to a border is on it
-LEAST_POST_EDGE = 0.2  # of what a bin's counts predict; less is noise
 
 
 def rectangle(bounds: tuple[float, ...]) -> Inside:
@@ -62,7 +66,7 @@ def window_difference(
         # A pixel counts only if all its mirror images can be used too.
         for other_along, other_across in mirrors[1:]:
             at = row.from_row(other_along * along[chosen], other_across * across[chosen])
-            chosen[chosen] = _lookup(valid, x, y, *at)
+            chosen[chosen] = _is_valid_at(valid, x, y, *at)
         if not chosen.any():
             raise ValueError(
                 "The window, or one of its mirror images, lies outside the pattern or is masked. "
@@ -70,9 +74,8 @@ def window_difference(
             )
         signs[chosen] = flip_along * flip_across
         coverage.append(bin_image(chosen, source.working.factors).ravel())
-    result = _difference(
-        source, np.array(coverage), np.prod(mirrors, axis=1) / len(mirrors) * 2, priors
-    )
+    factors = 2 / len(mirrors) * np.prod(mirrors, axis=1)
+    result = _difference(source, np.array(coverage), factors, priors)
     settings = {
         "centre": tuple(row.centre.tolist()),
         "g": tuple(row.g.tolist()),
@@ -87,32 +90,42 @@ def window_difference(
 
 
 def _difference(
-    source: PaperInput, coverage: np.ndarray, signs: np.ndarray, priors: Priors
+    source: PaperInput, coverage: np.ndarray, factors: np.ndarray, priors: Priors
 ) -> Result:
+    """Add up the windows' mean normalised spectra, each times its factor.
+
+    `coverage` is (windows, bins): how many of a bin's pixels lie in each window.
+    """
     used = np.flatnonzero(coverage.any(axis=0))
     counts = source.working.matrix[used].astype(float)
+    nonmagnetic = source.shapes.total / (source.shapes.total @ source.level)
+
+    # From here on, the last axis runs over the normalisations: the chosen one and the error bar's.
     levels = counts @ source.levels
-    mean = source.shapes.total
-    nonmagnetic = mean / (mean @ source.levels[:, 0])
     expected = counts.sum(axis=1, keepdims=True) / nonmagnetic.sum()
-    usable = (levels > LEAST_POST_EDGE * expected) & (expected > 0)
-    shares = coverage[:, used, None] * usable
-    if not shares.any(axis=1).all():
+    usable = (expected > 0) & (levels > priors.paper.least_post_edge * expected)
+    pixels = np.where(usable, coverage[:, used, None], 0)
+    if not pixels.any(axis=1).all():
         raise ValueError(
             f"A spectrum or window has no counts from {source.window[0]:g} to {source.window[1]:g} "
             "eV to normalise by. Choose another post_edge, or use extract_emcd()."
         )
-    weights = np.tensordot(signs, shares / shares.sum(axis=1, keepdims=True), 1)
-    return paper_extraction(
-        source, (weights / np.where(usable, levels, 1)).T @ counts, nonmagnetic, priors
-    )
+    weights = np.tensordot(factors, pixels / pixels.sum(axis=1, keepdims=True), 1)
+    variants = (weights / np.where(usable, levels, 1)).T @ counts
+
+    # The spectrum's own noise would dilute the map, so only its smooth part probes the pixels.
+    magnetic, forms = variants[0], source.shapes.line_forms
+    smooth = np.linalg.lstsq(forms.T, magnetic)[0] @ forms
+    probes = np.array([nonmagnetic, smooth]) / source.noise.variance
+    fit = fit_pixels(source, np.array([nonmagnetic, magnetic]), probes)
+    return paper_result(source, variants, nonmagnetic, fit, source.noise.level(magnetic), priors)
 
 
-def _lookup(
+def _is_valid_at(
     valid: np.ndarray, x: np.ndarray, y: np.ndarray, at_x: np.ndarray, at_y: np.ndarray
 ) -> np.ndarray:
-    column, line = (
-        np.round((at - a[0]) / (a[1] - a[0])).astype(int) for at, a in ((at_x, x), (at_y, y))
-    )
+    """Return whether the pixel nearest to each point is in the field, and `valid`."""
+    column = np.round((at_x - x[0]) / (x[1] - x[0])).astype(int)
+    line = np.round((at_y - y[0]) / (y[1] - y[0])).astype(int)
     inside = (column >= 0) & (column < x.size) & (line >= 0) & (line < y.size)
-    return inside & valid[line * inside, column * inside]
+    return inside & valid[line.clip(0, y.size - 1), column.clip(0, x.size - 1)]

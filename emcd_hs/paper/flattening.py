@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..edges.finding import EdgeChoice
+from ..estimator.angles.alignment import Aligned
+from ..estimator.angles.weights import Weights
 from ..estimator.baseline.fit import fit_baseline
 from ..estimator.baseline.summed import sum_spectra
-from ..exceptions import silenced_warnings
 from ..model.options import Options
 from ..model.priors import Priors
 from ..recording.working import WorkingCube
-from .common import survey
+from .survey import survey
 
 
 @dataclass(frozen=True)
@@ -34,46 +35,63 @@ def flattening(
 ) -> Flattening | None:
     """Return what removes widening and energy shift, or None if the spectra form no image."""
     options = Options(
-        edge,
-        widening=widening and None,
-        non_isochromaticity=shift and None,
+        edge=edge,
+        widening=None if widening else False,
+        non_isochromaticity=None if shift else False,
         drift=False,
         spikes=False,
     )
-    with silenced_warnings():  # the method that follows gives its own
-        aligned, weights = survey(working, options, priors)
-    if not len(weights.blind):
+    # The survey's findings are dropped: the method that follows makes its own survey.
+    aligned, weights = survey(working, options, priors)
+    if not weights.has_blind_weights:
         return None
+    maps, spectra = _nuisance_parts(aligned, weights, priors)
+
+    # Each pixel gets its bin's map relative to the pattern, times its own share of the counts.
+    bins, shape = weights.projection.bins, working.members.shape
+    relative = maps / np.where(bins.lit, bins.intensity, np.nan)
+    amounts = np.stack([working.to_pixels(image.reshape(shape)) for image in relative], axis=-1)
+    amounts *= (working.totals / np.nansum(working.totals) * bins.unit)[..., None]
+
+    # The cube also has the channels that were left out, and those beyond the analysed range.
+    kept = np.flatnonzero(working.channels)
+    energy = np.interp(np.arange(working.channels.size), kept, working.energy)
+    analysed = aligned.shapes.energy[weights.projection.whiten > 0]
+    record: dict[str, Any] = {"widening": widening, "non_isochromaticity": shift}
+    if weights.surface is not None:
+        record["energy_shift_range"] = float(np.ptp(weights.surface.shift[bins.lit]))
+    return Flattening(
+        amounts=np.nan_to_num(amounts),
+        spectra=np.array([np.interp(energy, analysed, spectrum) for spectrum in spectra]),
+        record=record,
+    )
+
+
+def _nuisance_parts(
+    aligned: Aligned, weights: Weights, priors: Priors
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return smooth maps (n, bins), and their spectra over the analysed channels."""
     projection, shapes, surface = weights.projection, aligned.shapes, weights.surface
-    bins, smoother = projection.bins, projection.smoother
-    nuisance = slice(1, projection.nuisance_count)  # all but the scale
+    smoother, whiten = projection.smoother, projection.whiten
     summed = sum_spectra(aligned, weights, None, priors)
     magnetic = fit_baseline(shapes, projection, summed).spectrum
+    # The data hold weights.noisy times `magnetic`, divided by this.
     gathered = summed.factor * (weights.signal @ weights.noisy)
-    to_maps = projection.basis[:, nuisance] * projection.whiten[:, None]
-    # The shift moves the magnetic lines too, which makes one more map with its own spectrum.
-    moved = smoother.apply(weights.gains, weights.noisy) * (surface.shift if surface else 0)
-    moved, slope = bins.less_intensity(moved), -shapes.slope_of(magnetic) / gathered
-    maps = projection.maps[:, nuisance] - np.outer(moved, slope @ to_maps)
-    # What the weights gather of each map is the magnetic spectrum's own, but for the baseline.
-    own = summed.factor * weights.signal @ maps - (summed.recorded - magnetic) @ to_maps
-    maps -= np.outer(weights.noisy, own / gathered)
+    nuisance = slice(1, projection.nuisance_count)  # the first is N itself, which stays
+    to_maps = projection.basis[:, nuisance] * whiten[:, None]
 
-    share = np.where(bins.lit, bins.intensity, np.nan)
+    # The shift moves the magnetic lines too, which makes one more map with its own spectrum.
+    shift = 0 if surface is None else surface.shift
+    moved = projection.bins.less_intensity(smoother.apply(weights.gains, weights.noisy) * shift)
+    slope = -shapes.slope_of(magnetic) / gathered
+    maps = projection.maps[:, nuisance] - np.outer(moved, slope @ to_maps)
+
+    # What the weights gather of each map is the magnetic spectrum's own, but for the baseline.
+    baseline = summed.recorded - magnetic
+    of_magnetic = summed.factor * weights.signal @ maps - baseline @ to_maps
+    maps -= np.outer(weights.noisy, of_magnetic / gathered)
+
     smooth = [smoother.apply(smoother.gains(image), image) for image in maps.T]
-    relative = np.array([*smooth, moved]) / share
-    amounts = np.stack([working.to_pixels(r.reshape(smoother.shape)) for r in relative], axis=-1)
-    amounts *= (working.totals / np.nansum(working.totals) * shapes.unit)[..., None]
-    used = projection.whiten > 0
-    spectra = [*projection.basis[used, nuisance].T / projection.whiten[used], slope[used]]
-    energy = np.interp(
-        np.arange(working.channels.size), np.flatnonzero(working.channels), working.energy
-    )
-    record: dict[str, Any] = {"widening": widening, "non_isochromaticity": shift}
-    if surface is not None:
-        record["energy_shift_range"] = float(np.ptp(surface.shift[bins.lit]))
-    return Flattening(
-        np.nan_to_num(amounts),
-        np.array([np.interp(energy, shapes.energy[used], own) for own in spectra]),
-        record,
-    )
+    analysed = whiten > 0
+    spectra = projection.basis[analysed, nuisance].T / whiten[analysed]
+    return np.array([*smooth, moved]), np.array([*spectra, slope[analysed]])

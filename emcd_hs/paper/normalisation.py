@@ -5,6 +5,7 @@ import numpy as np
 from ..edges.sum_rules import integration_weights
 from ..edges.windows import Window, require_within
 
+# Both are the paper's own choices, and define its methods.
 PAPER_WIDTH = 2.5  # eV at the end of the spectrum
 ERROR_BAR_WIDTHS = np.arange(1.0, 5.01, 0.5)  # eV; the paper's error bar is the spread over these
 

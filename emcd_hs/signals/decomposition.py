@@ -29,7 +29,8 @@ def store_decomposition(
 ) -> None:
     """Give the signal these results, laid out as its own decomposition would have left them."""
     full = np.full((channels.size, len(factors)), np.nan)
-    full[np.arange(channels.size)[spectra.energy_axis.order][channels]] = factors.T
+    as_stored = np.arange(channels.size)[spectra.energy_axis.order]
+    full[as_stored[channels]] = factors.T
     manager = signal.axes_manager
     energy_navigates = array_axes(signal)[spectra.energy_axis.index].navigate
     if (manager.navigation_dimension if energy_navigates else manager.signal_dimension) != 1:
@@ -57,7 +58,7 @@ def managed_estimator(signal: Any, algorithm: Any, output_dimension: int | None)
     if isinstance(algorithm, str):
         yield
         return
-    from ..paper.nmf import SmoothNMF
+    from .smooth_nmf import SmoothNMF  # scikit-learn takes half a second to import
 
     last = algorithm[-1] if hasattr(algorithm, "steps") else algorithm
     resized = isinstance(last, SmoothNMF) and output_dimension is not None
@@ -67,12 +68,13 @@ def managed_estimator(signal: Any, algorithm: Any, output_dimension: int | None)
             warn(f"output_dimension={output_dimension} was used, and not n_components={own}.")
         last.n_components = output_dimension
     data = signal.data
-    if whole := isinstance(last, SmoothNMF) and is_lazy(signal):  # it needs all rows at once anyway
+    in_one_chunk = isinstance(last, SmoothNMF) and is_lazy(signal)
+    if in_one_chunk:  # it needs all rows at once anyway
         signal.data = data.rechunk(-1)
     try:
         yield
     finally:
-        if whole:
+        if in_one_chunk:
             signal.data = data
         if resized:
             last.n_components = own

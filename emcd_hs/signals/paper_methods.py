@@ -12,12 +12,13 @@ from ..edges.finding import EdgeChoice
 from ..estimator.result import Result
 from ..model.priors import PRIORS
 from ..paper import differences
-from ..paper.common import PaperInput, paper_input
 from ..paper.conventional import BackgroundKind, RawPair, check_pre_edge, conventional_difference
+from ..paper.curve_resolution import resolve_curves
+from ..paper.survey import PaperInput, paper_input
 from . import decomposition, inputs
 from .finishing import finish
 from .rois import inside_roi, is_roi
-from .running import running
+from .running import running, warn_of
 from .spectra import Spectra
 
 if TYPE_CHECKING:
@@ -68,24 +69,21 @@ class PaperMethods:
         0.03
         """
         # scikit-learn takes half a second to import, and only this method needs it.
-        from ..paper.curve_resolution import resolve_curves
-        from ..paper.nmf import SmoothNMF
+        from .smooth_nmf import SmoothNMF
 
         with running(show_progressbar) as issued:
             spectra, source = _paper_input(self, post_edge, edge, mask)
             estimator = SmoothNMF(smoothness=smoothness)
             factors = decomposition.decompose(source.working, estimator)
-            found, factors, loadings = resolve_curves(
-                source, factors, estimator.channel_weights_, PRIORS
-            )
+            resolved = resolve_curves(source, factors, estimator.channel_weights_, PRIORS)
             fit = {
                 "smoothness": tuple(estimator.smoothness_.tolist()),
                 "iterations": estimator.n_iter_,
             }
-            found = replace(found, settings=found.settings | fit)
+            found = replace(resolved.result, settings=resolved.result.settings | fit)
             result = finish(self, spectra, found, source.working, "mcr", limits, issued)
             decomposition.store_decomposition(
-                self, spectra, source.working.channels, factors, loadings
+                self, spectra, source.working.channels, resolved.factors, resolved.loadings
             )
             return result
 
@@ -128,7 +126,7 @@ class PaperMethods:
         """
         with running(show_progressbar) as issued:
             spectra, source = _paper_input(self, post_edge, edge, mask)
-            found = _in_windows(spectra, source, window, centre, g, differences.MIRRORS)
+            found = _in_windows(spectra, source, window, centre, g, differences.DOUBLE)
             return finish(self, spectra, found, source.working, "double_difference", limits, issued)
 
     def single_difference(
@@ -182,7 +180,7 @@ class PaperMethods:
             elif spectra.count == 2:
                 found = differences.pair_difference(source, PRIORS)
             else:
-                found = _in_windows(spectra, source, window, centre, g, differences.MIRRORS[:2])
+                found = _in_windows(spectra, source, window, centre, g, differences.SINGLE)
             return finish(self, spectra, found, source.working, "single_difference", limits, issued)
 
 
@@ -202,9 +200,8 @@ def _raw_pair(
             "or call preprocess(pre_edge) first."
         )
     counts = np.asarray(spectra.data, float).reshape(2, -1)
-    return RawPair(
-        spectra.energy, counts, window, "power law" if background is None else background
-    )
+    kind = "power law" if background is None else background
+    return RawPair(spectra.energy, counts, pre_edge=window, kind=kind, priors=PRIORS)
 
 
 def _paper_input(
@@ -213,7 +210,7 @@ def _paper_input(
     spectra = Spectra.of(signal)
     spectra.require_several()
     if raw is not None:
-        check_pre_edge(raw, edge, PRIORS)
+        warn_of(check_pre_edge(raw, edge, PRIORS))
         spectra = replace(spectra, data=raw.edges().reshape(spectra.data.shape))
     window = inputs.window_or_width(post_edge, "post_edge")
     return spectra, paper_input(spectra.cube, spectra.reduce(mask), edge, window, PRIORS)
@@ -233,9 +230,9 @@ def _in_windows(
             "spectra in a line. Use extract_emcd(), or single_difference() for a pair."
         )
     centre, g = (None if value is None else np.asarray(value, float) for value in (centre, g))
-    if (centre is not None and centre.shape != (2,)) or (
-        g is not None and (g.size > 2 or not g.any())
-    ):
+    bad_centre = centre is not None and centre.shape != (2,)
+    bad_g = g is not None and (g.size > 2 or not g.any())
+    if bad_centre or bad_g:
         raise ValueError(
             "Give centre as (x, y), and g as a length or a vector (x, y) that is not zero."
         )
