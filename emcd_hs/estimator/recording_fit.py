@@ -18,7 +18,7 @@ from .angles.maps import pixel_maps
 from .angles.weights import Weights, weigh
 from .baseline.fit import Baseline, fit_baseline
 from .baseline.summed import sum_spectra
-from .judge.cautions import warn_of_doubts, warn_of_jumps
+from .judge.cautions import cautions
 from .judge.verdict import judge
 from .result import Result
 
@@ -40,8 +40,6 @@ def fit_recording(
     summed = sum_spectra(aligned, weights, losses, priors)
     baseline = fit_baseline(shapes, weights.projection, summed)
     verdict = judge(aligned, weights, summed, baseline, priors)
-    warn_of_jumps(aligned.data.corrections, shapes.windows)
-    warn_of_doubts(shapes, weights.projection, summed, baseline, verdict)
 
     maps, rms = pixel_maps(aligned, weights, verdict.magnetic)
     single = replace(shapes, total=summed.single(shapes.edge) + shapes.background)
@@ -80,7 +78,11 @@ def fit_recording(
         extras=extras,
         checks=verdict.checks,
         readout=readout,
-        findings=(*aligned.findings, *(losses.findings if losses else ())),
+        findings=(
+            *aligned.findings,
+            *(losses.findings if losses else ()),
+            *cautions(shapes, weights.projection, summed, baseline, verdict),
+        ),
     ).with_first_line_negative()
 
 
@@ -88,7 +90,7 @@ def _corrections(
     aligned: Aligned, weights: Weights, baseline: Baseline, options: Options
 ) -> dict[str, Any]:
     """Return what was corrected, as plain values for the metadata."""
-    fitted = baseline.prepared < 0.9
+    fitted = baseline.prepared < aligned.shapes.priors.baseline.surely_prepared
     corrections = {**aligned.data.corrections, "drift": aligned.moving, "scale": fitted}
     for name, effect in (("background", "background exponent"), ("widening", "widening")):
         forced = getattr(options, name)

@@ -1,24 +1,36 @@
-"""Plural scattering: its removal from one spectrum, and its signs in the post-edge."""
+"""Plural scattering: its removal from one spectrum, and its signs in the post-edge.
+
+    measured = single + losses ∗ single,
+
+where ∗ is a convolution, and the losses are the low loss without its zero-loss peak, over the area
+of that peak. The second term is the echo.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular, toeplitz
 
 from ..edges.plasmon import plasmon
 from ..edges.windows import Windows, within
 from ..model.priors import Priors
 from .losses import Losses
 
-BIN = 1.0  # eV; plasmons are over ten times wider, so the correction needs no finer grid
-# eV after the second line: the dip between the two lines' plasmon echoes, the second echo, and
-# beyond.
-DIP, ECHO, BEYOND = (12.0, 17.0), (20.0, 27.0), (38.0, 48.0)
-THIN = (0.004, 0.02)  # the most that a thin post-edge bulges, or rises if BEYOND is missing
+CELL_EV = 1.0  # plasmons are over ten times wider, so the echo needs no finer grid
+TYPICAL_LOSS_CELLS = 256  # more than any post-edge is long
 
 
 @dataclass(frozen=True)
 class Deconvolution:
-    """The linear map s → s − echo·(gather·s), which leaves single scattering."""
+    """The linear map s → s − echo·(gather·s), which leaves single scattering.
+
+    Attributes
+    ----------
+    echo
+        (channels, cells): the echo of each cell of single scattering.
+    gather
+        (cells, channels): what takes a measured spectrum to its single scattering in those cells.
+    """
 
     echo: np.ndarray
     gather: np.ndarray
@@ -27,15 +39,19 @@ class Deconvolution:
         return spectra - spectra @ self.gather.T @ self.echo.T
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
+        """Return the weights on a measured spectrum that equal these on the deconvolved one."""
         return weights - weights @ self.echo @ self.gather
 
 
 def typical_losses(mean_free_paths: float) -> Losses:
     """Return the losses of a Drude plasmon, to all orders."""
-    loss = np.arange(0, 256, BIN)
+    loss = CELL_EV * np.arange(TYPICAL_LOSS_CELLS)
     drude = plasmon(loss)
-    plural = np.fft.irfft(np.expm1(mean_free_paths * np.fft.rfft(drude / drude.sum(), 1024)))
-    return Losses(loss + BIN / 2, np.cumsum(plural[: loss.size]))
+    # The orders follow a Poisson series, which is an exponential in Fourier space. The padding
+    # keeps high orders from wrapping around.
+    once = np.fft.rfft(mean_free_paths * drude / drude.sum(), 4 * loss.size)
+    every_order = np.fft.irfft(np.expm1(once))[: loss.size]
+    return Losses(loss + CELL_EV / 2, np.cumsum(every_order))
 
 
 def deconvolution(
@@ -46,17 +62,24 @@ def deconvolution(
     A loss only moves intensity upwards, so the system is triangular. Unlike a Fourier ratio it
     needs no extrapolation, does not wrap around, and does not amplify noise.
     """
-    start, stop = max(energy[0], windows.pre_edge[1] - 10), windows.post_edge[1]
-    borders = np.arange(start, stop + BIN, BIN)
-    cells = np.concatenate([energy[:1], (energy[1:] + energy[:-1]) / 2, energy[-1:]])
-    gather = np.diff(np.clip(cells, borders[:-1, None], borders[1:, None]), axis=1) / BIN
+    start = max(energy[0], windows.pre_edge[1] - priors.baseline.deconvolution_lead_ev)
+    borders = np.arange(start, windows.post_edge[1] + CELL_EV, CELL_EV)
+    channel_borders = np.concatenate([energy[:1], (energy[1:] + energy[:-1]) / 2, energy[-1:]])
+    overlaps = np.diff(np.clip(channel_borders, borders[:-1, None], borders[1:, None]), axis=1)
 
-    def echo_at(points: np.ndarray) -> np.ndarray:
-        reached = np.interp(points[:, None] - borders, losses.energy, losses.cumulative, left=0)
-        return -np.diff(reached, axis=1)
+    def losses_up_to(loss: np.ndarray) -> np.ndarray:
+        return np.interp(loss, losses.energy, losses.cumulative, left=0)
 
-    system = np.eye(len(gather)) + np.tril(echo_at(borders[:-1] + BIN / 2))
-    return Deconvolution(echo_at(energy), np.linalg.solve(system, gather))
+    # A cell's echo at an energy is made by the losses that lead there from between its borders.
+    reached = losses_up_to(energy - borders[:, None])
+    echo = (reached[:-1] - reached[1:]).T
+    # At the centres of the cells, that depends only on how many cells lie between.
+    by_distance = np.diff(losses_up_to(CELL_EV * (np.arange(borders.size) - 0.5)))
+    by_distance[0] += 1  # the single scattering itself
+    gather = solve_triangular(
+        toeplitz(by_distance), overlaps / CELL_EV, lower=True, check_finite=False
+    )
+    return Deconvolution(echo=echo, gather=gather)
 
 
 def echo_in_post_edge(
@@ -71,21 +94,34 @@ def echo_in_post_edge(
     This only bounds the error: the edge's own fine structure can make the same bulge. With
     `signed`, a dip counts too, as too strong a deconvolution leaves one.
     """
-    usable = within(energy, windows.post_edge)
-    dip, echo, beyond = (
-        usable & within(energy - windows.edge.second, window) for window in (DIP, ECHO, BEYOND)
-    )
-    if dip.sum() < 2 or echo.sum() < 2 or not edge_only[echo].mean() > 0:
+    own = priors.baseline
+    post_edge = within(energy, windows.post_edge)
+    after, values = energy[post_edge] - windows.edge.second, edge_only[post_edge]
+
+    def mean_over(window: tuple[float, float]) -> np.ndarray | None:
+        inside = within(after, window)
+        count = np.count_nonzero(inside)
+        return inside / count if count >= 2 else None
+
+    dip, top, beyond = map(mean_over, (own.echo_dip_ev, own.echo_top_ev, own.echo_beyond_ev))
+    if dip is None or top is None or not top @ values > 0:
         return 0.0
-    contrast, limit = echo / echo.sum() - dip / dip.sum(), THIN[1]
-    if beyond.sum() >= 2:
-        slope = beyond / beyond.sum() - dip / dip.sum()
-        contrast, limit = contrast - slope * (contrast @ energy) / (slope @ energy), THIN[0]
-    contrast /= edge_only[echo].mean()
-    noise = np.std(np.diff(edge_only[usable], 2)) / np.sqrt(6) * np.linalg.norm(contrast)
-    bulge = contrast @ edge_only
-    if (abs(bulge) if signed and beyond.sum() >= 2 else bulge) < limit + 3 * noise:
+    # The bulge is the rise from the dip to the top of the echo, relative to the level there. If the
+    # data reach beyond the echo, the post-edge's own slope is taken out.
+    contrast, thin = top - dip, own.thin_rise
+    if beyond is not None:
+        slope = (beyond - dip) / ((beyond - dip) @ after)
+        contrast, thin = contrast - (contrast @ after) * slope, own.thin_bulge
+    contrast /= top @ values
+    bulge = contrast @ values
+    # A second difference has six times the variance of a channel.
+    noise = np.std(np.diff(values, 2)) / np.sqrt(6) * np.linalg.norm(contrast)
+    size = abs(bulge) if signed and beyond is not None else bulge
+    if size < thin + own.bulge_significance * noise:
         return 0.0
-    trial = 0.3
-    left = contrast @ deconvolution(energy, typical_losses(trial), windows, priors)(edge_only)
-    return float(np.clip(trial * abs(bulge) / max(bulge - left, 1e-3), 0 if signed else 0.1, 0.5))
+
+    trial = deconvolution(energy, typical_losses(own.trial_mean_free_paths), windows, priors)
+    removed_by_trial = bulge - contrast @ trial(edge_only)[post_edge]
+    thickness = own.trial_mean_free_paths * size / max(removed_by_trial, 1e-12)
+    least = 0.0 if signed else own.least_bulge_mean_free_paths
+    return float(np.clip(thickness, least, own.most_bulge_mean_free_paths))

@@ -83,6 +83,11 @@ class Ratio:
     systematic: float | None = None
     covariance: np.ndarray | None = None
 
+    @property
+    def joint_error(self) -> float:
+        """The statistical and the systematic error in quadrature, as far as they are known."""
+        return float(np.hypot(self.std or 0, self.systematic or 0))
+
 
 def evaluate_ratio(
     energy: np.ndarray,

@@ -1,7 +1,12 @@
 """Telling a shift or a blur from dichroism, on the white lines themselves.
 
-A shift and a blur act alike on both lines. The magnetic lines may be displaced, narrowed or split
+    spectrum = Σ_k θ_k T_k + M + noise
+
+A shift and a blur act alike on both lines. The magnetic lines M may be displaced, narrowed or split
 too, but they have opposite signs, so the same misfit at both points the other way.
+
+M is not fitted. It is the `Structure` of `fit_mixture`: a Gaussian random curve, whose covariance
+says which shapes a metal's or a ferrite's lines can take. The terms get what those cannot explain.
 """
 
 import itertools
@@ -9,14 +14,11 @@ import itertools
 import numpy as np
 
 from ..edges.sum_rules import line_integrals
-from .magnetic import line_reach
-from .mixture import Blocks, Posterior, fit_mixture
+from .mixture import Blocks, Posterior, Structure, fit_mixture
 from .shapes import Shapes
 from .terms import Terms
 
-# A magnetic line's departure from a plain peak, relative to the height that its area gives it:
-# broad structure, and finer structure that sums to zero. For a metal, an oxide and two ferrites.
-LINE_STRUCTURE_PRIOR = ((0.05, 0.05), (0.3, 0.2), (0.3, 1.5), (0.5, 6.0))
+LEAST_RIPPLE = 1e-6  # of the summed spectrum; it keeps data without noise or signal solvable
 
 
 def fit_on_lines(
@@ -33,48 +35,88 @@ def fit_on_lines(
     Each term departs from its `expected` coefficient by up to about `largest`, or by far less.
     `likely` is a factor on the odds that it departs at all.
     """
-    energy, windows = shapes.energy, shapes.windows
-    lines, reach = shapes.line_forms, line_reach(windows)
-    heights = _heights(shapes, spectrum, lines[:2])
-    envelope = np.abs(heights) @ np.exp(
-        -(((energy - windows.peaks[:, None]) / (1.5 * reach[:, None])) ** 2)
-    )
-    envelope += np.abs(heights).max() / 10
-    start, end = windows.pre_edge[1], windows.post_edge[0]
-    waves = np.pi * np.arange(40) / (end - start)
-    # Both lines may lie up to an eV beside the white lines, and be half as wide.
-    shared = 2 * np.array([heights @ lines[2:4], heights @ (lines[4:] - lines[:2])])
-    free = np.array([*lines[:2], shapes.edge, *shared])
-    structure = np.cos(np.outer(waves, energy - start).astype(np.float32)) * envelope
-    design = np.concatenate([terms.spectra, free, structure])
+    priors = shapes.priors.lines
+    blocks = line_blocks(shapes, variance)
+    covariances = _line_covariances(shapes, _heights(shapes, spectrum), blocks)
 
-    broad = np.exp(-((waves * reach[0] / 5) ** 2))
-    broad, fine = (np.sqrt(2) * part / np.linalg.norm(part) for part in (broad, (1 - broad) ** 3))
-    rungs = [
-        [size] if size < usual / 30 else [size / 100, size / 10, size]
-        for size, usual in zip(largest, terms.sizes, strict=True)
+    # Each term may have one of a few sizes. One that is faint at its largest needs no smaller ones.
+    faint = priors.faint_share * terms.sizes
+    choices = [
+        [size] if size < limit else [size * fraction for fraction in priors.size_fractions]
+        for size, limit in zip(largest, faint, strict=True)
     ]
-    choices = list(itertools.product(*rungs, LINE_STRUCTURE_PRIOR))
-    sizes = np.array(
-        [[*own, *np.ones(len(free)), *np.hypot(a * broad, b * fine)] for *own, (a, b) in choices]
+    sizes = np.array(list(itertools.product(*choices)))
+    odds_if_present = likely * np.array([effect.odds for effect in terms.effects])[terms.owner]
+    odds = np.where(sizes > faint, odds_if_present, 1).prod(axis=1)
+
+    # A hypothesis is one row of those sizes with one kind of magnetic line.
+    row, kind = np.indices((len(sizes), len(covariances))).reshape(2, -1)
+    return fit_mixture(
+        terms.spectra,
+        spectrum,
+        blocks,
+        sizes=sizes[row],
+        odds=odds[row],
+        means=expected,
+        ripples=Structure(covariances, kind),
     )
-    used = windows.on_edge(energy)
-    blocks = Blocks.of(np.where(used, energy // (reach[0] / 7), np.nan), variance)
-    # What is finer still, or differs between the two recordings' line shapes, is a ripple.
-    ripples = np.outer([kind[-1][1] / 4 for kind in choices], blocks.means @ envelope) + 1e-6
-    rare = likely * np.array([effect.odds for effect in terms.effects])[terms.owner]
-    odds = np.where(sizes[:, : len(largest)] > terms.sizes / 30, rare, 1).prod(axis=1).tolist()
-    means = np.append(expected, np.zeros(len(design) - len(largest)))
-    return fit_mixture(design, spectrum, blocks, sizes, odds, means, ripples).of_first(len(largest))
 
 
-def _heights(shapes: Shapes, spectrum: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+def line_blocks(shapes: Shapes, variance: np.ndarray) -> Blocks:
+    """Return blocks from the pre-edge to the post-edge, fine enough to show the lines' flanks."""
+    width = shapes.priors.lines.block_reaches * shapes.line_reach[0]
+    return Blocks.of(np.where(shapes.on_edge, np.floor(shapes.energy / width), np.nan), variance)
+
+
+def _line_covariances(shapes: Shapes, heights: np.ndarray, blocks: Blocks) -> np.ndarray:
+    """Return (kinds, blocks, blocks): the covariance of M for each kind of line in the priors."""
+    priors, windows, reach = shapes.priors.lines, shapes.windows, shapes.line_reach
+
+    # Every kind has two plain peaks of any height, and any multiple of the edge from a wrong scale.
+    # Both peaks may be displaced or narrowed together, each in proportion to its signed height.
+    peaks, odd, narrow = (shapes.line_forms @ blocks.means.T).reshape(3, 2, -1)
+    displaced = priors.shared_distortion * heights @ odd
+    narrowed = priors.shared_distortion * heights @ (narrow - peaks)
+    plain = np.array([*peaks, blocks.means @ shapes.edge, displaced, narrowed])
+
+    # Further structure is a random sum of cosines, under an envelope that follows the lines.
+    energy = blocks.means @ shapes.energy
+    distance = (energy - windows.peaks[:, None]) / (priors.structure_reaches * reach[:, None])
+    envelope = np.abs(heights) @ np.exp(-(distance**2))
+    envelope += priors.structure_floor * np.abs(heights).max()
+    start, end = windows.pre_edge[1], windows.post_edge[0]
+    wavenumbers = np.pi * np.arange(priors.structure_waves) / (end - start)
+    waves = np.cos(np.outer(wavenumbers, energy - start)) * envelope
+    # Fine structure is what a filter for the broad one leaves. The cube makes its cut sharp, so
+    # that it cannot change a line's area or centre, and so cannot take the place of a shift.
+    low_pass = np.exp(-((wavenumbers * reach[0] / priors.broad_radians) ** 2))
+    broad = _covariance_of_waves(waves, low_pass)
+    fine = _covariance_of_waves(waves, (1 - low_pass) ** 3)
+
+    covariances = []
+    for kind in priors.structures:
+        unresolved = priors.unresolved_share * kind.fine * envelope + LEAST_RIPPLE
+        covariances.append(kind.broad**2 * broad + kind.fine**2 * fine + np.diag(unresolved**2))
+    return plain.T @ plain + np.array(covariances)
+
+
+def _covariance_of_waves(waves: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """Return the covariance of a random sum of cosines, which is about 1 under an envelope of 1."""
+    powers = 2 * amplitudes**2 / (amplitudes @ amplitudes)  # a cosine's mean square is a half
+    return (waves.T * powers) @ waves
+
+
+def _heights(shapes: Shapes, spectrum: np.ndarray) -> np.ndarray:
     """Return the magnetic lines' heights from their areas, which shift and blur leave alone."""
     windows = shapes.windows
     limits = (windows.pre_edge[1], windows.limits[1], windows.post_edge[0])
-    operator = line_integrals(shapes.energy, limits)
-    to_heights = np.linalg.solve(operator @ peaks.T, operator)
-    heights, own = to_heights @ spectrum, to_heights @ shapes.edge
-    # A wrong scale moves both heights, but not their contrast.
-    contrast = (heights[0] * own[1] - heights[1] * own[0]) / (own[1] + 0.6 * own[0])
-    return contrast * np.array([1, -0.6]) if abs(contrast) > abs(heights[0]) else heights
+    to_areas = line_integrals(shapes.energy, limits)
+    to_heights = np.linalg.solve(to_areas @ shapes.line_peaks.T, to_areas)
+    heights, of_edge = to_heights @ spectrum, to_heights @ shapes.edge
+
+    # A wrong scale adds a multiple of the edge, which can cancel the first line. So the heights
+    # are also split into that multiple and a metal's two lines, and the higher estimate is taken.
+    metal = np.array([1, -shapes.priors.lines.usual_second_height])
+    blind_to_edge = np.array([of_edge[1], -of_edge[0]])
+    as_metal = metal * (blind_to_edge @ heights) / (blind_to_edge @ metal)
+    return as_metal if abs(as_metal[0]) > abs(heights[0]) else heights

@@ -1,20 +1,29 @@
-"""A linear fit with Gaussian priors, averaged over several hypotheses about their sizes.
+"""A linear fit with Gaussian priors, averaged over several hypotheses about those priors.
 
-Each hypothesis h gives the coefficients θ a mean m and standard deviations s. Its fit minimises
+    data = θ·design + structure + noise
 
-    χ²(θ) = |data − θ·design|² + |(θ − m)/s|²,
+The structure is whatever else the data may hold. It is not fitted, but described by a covariance.
+A hypothesis gives each coefficient θ a mean m and a standard deviation s, its size, and chooses
+that covariance. With C the covariance of structure and noise together, its fit minimises
 
-and counts in proportion to its prior odds times the probability that it gives the data.
+    χ²(θ) = rᵀ C⁻¹ r + Σ ((θ − m)/s)²,   where r = data − θ·design.
+
+The probability that the hypothesis gives these data, its evidence, is
+
+    exp(−χ²/2) / √(det C · det(1 + s·design·C⁻¹·designᵀ·s)),
+
+where the determinants are the price of allowing more than the data need. Each fit counts in
+proportion to its evidence times its prior odds.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
-from .priors import Priors
-
-SURPRISE_ODDS = 0.01  # prior odds that an effect is far larger than expected
+NEGLIGIBLE_PROBABILITY = 1e-4  # less probable hypotheses are left out of the average, for speed
+ROUNDING = 1e-13  # added to a covariance's diagonal, relative to it, so that it stays positive
 
 
 @dataclass(frozen=True)
@@ -25,17 +34,48 @@ class Blocks:
     ----------
     means
         (blocks, channels): the weights of each block's mean.
+    variance
+        The noise of each mean.
+    labels
+        The label that each block's channels share.
     """
 
     means: np.ndarray
     variance: np.ndarray
+    labels: np.ndarray
 
     @classmethod
     def of(cls, labels: np.ndarray, variance: np.ndarray) -> "Blocks":
         """Join the channels that share a label. Those labelled NaN are left out."""
-        members = labels == np.unique(labels[np.isfinite(labels)])[:, None]
-        means = members / members.sum(axis=1, keepdims=True)
-        return cls(means, means**2 @ variance)
+        channels = np.flatnonzero(np.isfinite(labels))
+        distinct = np.unique(labels[channels])
+        block = np.searchsorted(distinct, labels[channels])
+        members = np.bincount(block)
+        means = np.zeros((distinct.size, labels.size))
+        means[block, channels] = 1 / members[block]
+        return cls(means, np.bincount(block, variance[channels]) / members**2, distinct)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the blocks may hold beside terms and noise. Many hypotheses can share a few kinds of it.
+
+    Attributes
+    ----------
+    covariances
+        (kinds, blocks, blocks)
+    kind
+        For each hypothesis, the index of its covariance.
+    """
+
+    covariances: np.ndarray
+    kind: np.ndarray
+
+    @classmethod
+    def of_ripples(cls, ripples: np.ndarray | float, hypotheses: int, blocks: int) -> "Structure":
+        """Return structure with these standard deviations, independent from block to block."""
+        variances = np.broadcast_to(np.square(ripples), (hypotheses, blocks))
+        return cls(variances[:, :, None] * np.eye(blocks), np.arange(hypotheses))
 
 
 @dataclass(frozen=True)
@@ -44,12 +84,16 @@ class Posterior:
 
     Attributes
     ----------
+    probabilities
+        Of each hypothesis.
     gains
-        (terms, channels): the coefficients of other data under the same priors.
+        (terms, channels): ``gains @ other`` fits other data with these same probabilities.
     response
-        How these data's coefficients follow their noise, which also moves the probabilities.
+        (terms, channels): the derivative of the coefficients by these data. It differs from
+        `gains` because a change of the data also changes the probabilities.
     error_modes
-        (n, terms): errors of one standard deviation, from what the data could not decide.
+        (n, terms): independent errors of the coefficients, of one standard deviation each. They
+        hold all but the noise: the priors, the structure, and how far the hypotheses disagree.
     """
 
     coefficients: np.ndarray
@@ -58,106 +102,129 @@ class Posterior:
     response: np.ndarray
     error_modes: np.ndarray
 
-    def of_first(self, count: int) -> "Posterior":
-        """Return what concerns the first `count` terms."""
-        return Posterior(
-            self.coefficients[:count],
-            self.probabilities,
-            self.gains[:count],
-            self.response[:count],
-            self.error_modes[:, :count],
-        )
-
 
 def fit_mixture(
     design: np.ndarray,
     data: np.ndarray,
     blocks: Blocks,
     sizes: np.ndarray,
-    odds: Sequence[float],
+    odds: Sequence[float] | np.ndarray,
     means: np.ndarray | float = 0.0,
-    ripples: np.ndarray | float = 0.0,
+    ripples: Structure | np.ndarray | float = 0.0,
 ) -> Posterior:
-    """Fit `design` (terms, channels) under each row of `sizes` (hypotheses, terms).
+    """Fit `design` (terms, channels) to `data` under each hypothesis, and average the fits.
 
-    `ripples` (hypotheses, blocks) is the structure that the design lacks. It weighs like noise in
-    the fit, but its effect is a doubt.
+    `sizes` and `means` are (hypotheses, terms), and a size of 0 holds a term at its mean. `ripples`
+    is the structure, or just its standard deviation in each block.
     """
-    design, data = design @ blocks.means.T, blocks.means @ data
-    rough = np.broadcast_to(np.square(ripples), (len(sizes), data.size))
-    centres = np.broadcast_to(means, sizes.shape)
-    total = blocks.variance + rough
-    scaled = sizes[:, :, None] * (design / np.sqrt(total)[:, None, :])
-    misfit = (data - centres @ design) / np.sqrt(total)
-    normal = scaled @ scaled.transpose(0, 2, 1) + np.eye(len(design))
-    # Scaled to a unit diagonal, since the priors span many orders of magnitude.
-    root = np.sqrt(np.diagonal(normal, axis1=1, axis2=2))
-    normal /= root[:, :, None] * root[:, None, :]
-    in_units = np.linalg.solve(normal, scaled @ misfit[..., None] / root[..., None])[..., 0] / root
-    fits = centres + sizes * in_units
-    residuals = data - fits @ design
-    cost = np.sum(residuals**2 / total + np.log(total), axis=1) + np.sum(in_units**2, axis=1)
-    cost += np.linalg.slogdet(normal)[1] + 2 * np.log(root).sum(axis=1) - 2 * np.log(odds)
-    every = np.exp((cost.min() - cost) / 2)
-    every /= every.sum()
+    structure = ripples
+    if not isinstance(structure, Structure):
+        structure = Structure.of_ripples(structure, len(sizes), len(blocks.variance))
+    kind = structure.kind
 
-    # The rest is worked out only for the hypotheses that can matter to it.
-    kept = every > SURPRISE_ODDS**3
-    probabilities, sizes, normal, root, scaled, total, rough, fits, residuals = (
-        each[kept] for each in (every, sizes, normal, root, scaled, total, rough, fits, residuals)
-    )
-    inverse = np.linalg.inv(normal) / (root[:, :, None] * root[:, None, :])
-    each = sizes[:, :, None] * (inverse @ scaled) / np.sqrt(total)[:, None, :]
-    coefficients = probabilities @ fits
-    spread = (fits - coefficients).T * probabilities
-    gains = np.tensordot(probabilities, each, 1)
-    response = gains - spread @ (residuals / total)
-    undecided = np.concatenate([sizes[:, :, None] * inverse, each * np.sqrt(rough)[:, None]], 2)
-    undecided = np.hstack(list(undecided * np.sqrt(probabilities)[:, None, None]))
-    error_modes = _root(undecided @ undecided.T + spread @ (fits - coefficients))
+    # Whitening turns noise and structure into independent errors of 1, so that C becomes 1.
+    whiten, log_det = _whitening(structure.covariances + np.diag(blocks.variance))
+    white_design = design @ blocks.means.T @ whiten.mT
+    white_data = whiten @ (blocks.means @ data)
+
+    fits = _fit_each(white_design, white_data, kind, sizes, np.broadcast_to(means, sizes.shape))
+    log_weights = np.log(odds) - (fits.cost + log_det[kind]) / 2
+    probabilities = np.exp(log_weights - log_weights.max())
+    kept = probabilities > NEGLIGIBLE_PROBABILITY * probabilities.sum()
+    probabilities = np.where(kept, probabilities, 0) / probabilities[kept].sum()
+
+    # From here on, the first axis runs over the hypotheses that are kept.
+    weights, kind, unit = probabilities[kept], kind[kept], fits.unit[kept]
+    coefficients = weights @ fits.coefficients[kept]
+    departures = fits.coefficients[kept] - coefficients
+    inverse = unit[:, :, None] * np.linalg.inv(fits.normal[kept])
+    own_gains = (inverse * unit[:, None, :]) @ (white_design @ whiten)[kind]
+    gains = np.einsum("h,htb->tb", weights, own_gains)
+
+    # A change of the data makes those hypotheses likelier whose residuals it shrinks, and so draws
+    # the average towards their coefficients.
+    evidence_slopes = -(fits.residuals[kept, None, :] @ whiten[kind])[:, 0]
+    response = gains + (weights * departures.T) @ evidence_slopes
+
+    # The error of each fit, apart from its noise, is the structure that it takes for terms, and
+    # the share of each true coefficient that it misses by keeping to the prior.
+    taken = own_gains @ structure.covariances[kind] @ own_gains.mT
+    missed = inverse * fits.prior_root[kept, None, :]
+    within = np.einsum("h,hij->ij", weights, taken + missed @ missed.mT)
+    between = (weights * departures.T) @ departures
     return Posterior(
-        coefficients, every, gains @ blocks.means, response @ blocks.means, error_modes
+        coefficients=coefficients,
+        probabilities=probabilities,
+        gains=gains @ blocks.means,
+        response=response @ blocks.means,
+        error_modes=_modes_of(within + between),
     )
 
 
-def measure_sizes(
-    design: np.ndarray,
-    samples: np.ndarray,
-    owner: np.ndarray,
-    plausible: np.ndarray,
-    priors: Priors,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the likeliest and the RMS size of each term, as spectra of unit noise show them.
+@dataclass(frozen=True)
+class _Fits:
+    """The fit under each hypothesis, along the first axis.
 
-    Terms of one `owner` share a factor on their `plausible` size, which is log-uniform beforehand.
+    Attributes
+    ----------
+    residuals
+        Of the whitened data.
+    cost
+        χ² plus the logarithm of the evidence's second determinant.
+    normal, unit
+        The matrix of the normal equations, for coefficients that are counted in `unit`.
+    prior_root
+        The root of the prior's part in that matrix's diagonal. It is `unit` over the size.
     """
-    if not len(samples):
-        return plausible, plausible
-    basis, triangle = np.linalg.qr((design * plausible[:, None]).T)
-    seen = samples @ basis
-    scatter, noise = seen.T @ seen, np.eye(len(triangle))
-    ladder = np.logspace(-3, 1, 13)
-    # Where the samples say nothing, the effect is still no larger than between two apertures.
-    odds = np.where(ladder > 1, SURPRISE_ODDS, 1)
-    likeliest, rms = np.ones((2, owner.size))
-    for effect in [*range(owner.max(), -1, -1)] * 2:
-        own = owner == effect
-        others, columns = triangle * (likeliest * ~own), triangle[:, own]
-        # The effect's spectra in the directions that the others and the noise leave independent.
-        whitened = np.linalg.solve(others @ others.T + noise, columns)
-        powers, directions = np.linalg.eigh(columns.T @ whitened)
-        whitened = whitened @ directions
-        gathered = np.sum(whitened * (scatter @ whitened), axis=0)
-        growth = np.outer(ladder**2, powers.clip(0))
-        cost = len(samples) * np.log1p(growth) - np.outer(ladder**2, gathered) / (1 + growth)
-        cost = cost.sum(axis=1)
-        weights = np.exp((cost.min() - cost) / 2) * odds
-        weights /= weights.sum()
-        likeliest[own], rms[own] = np.exp(weights @ np.log(ladder)), np.sqrt(weights @ ladder**2)
-    return likeliest * plausible, rms * plausible
+
+    coefficients: np.ndarray
+    residuals: np.ndarray
+    cost: np.ndarray
+    normal: np.ndarray
+    unit: np.ndarray
+    prior_root: np.ndarray
 
 
-def _root(covariance: np.ndarray) -> np.ndarray:
-    scale = np.sqrt(np.diag(covariance)) + 1e-300
-    powers, directions = np.linalg.eigh(covariance / scale / scale[:, None])
-    return (directions * np.sqrt(powers.clip(0))).T * scale
+def _fit_each(
+    designs: np.ndarray, data: np.ndarray, kind: np.ndarray, sizes: np.ndarray, means: np.ndarray
+) -> _Fits:
+    """Minimise χ² for each hypothesis, given the whitened design and data for each kind."""
+    design, products = designs[kind], (designs @ designs.mT)[kind]
+    misfit = data[kind] - (means[:, None, :] @ design)[:, 0]
+
+    # The sizes span many orders of magnitude, and may be zero. So each coefficient is counted in
+    # the error that it would have if it were fitted alone, which makes the matrix's diagonal 1.
+    diagonal = np.arange(sizes.shape[1])
+    prior_root = 1 / np.sqrt(1 + sizes**2 * products[:, diagonal, diagonal])
+    unit = sizes * prior_root
+    normal = products * unit[:, :, None] * unit[:, None, :]
+    normal[:, diagonal, diagonal] = 1
+    in_units = np.linalg.solve(normal, unit[:, :, None] * (design @ misfit[:, :, None]))[:, :, 0]
+
+    steps = unit * in_units
+    residuals = misfit - (steps[:, None, :] @ design)[:, 0]
+    in_sizes = prior_root * in_units
+    chi_squared = np.vecdot(residuals, residuals) + np.vecdot(in_sizes, in_sizes)
+    log_det = np.linalg.slogdet(normal).logabsdet - 2 * np.log(prior_root).sum(axis=1)
+    return _Fits(
+        coefficients=means + steps,
+        residuals=residuals,
+        cost=chi_squared + log_det,
+        normal=normal,
+        unit=unit,
+        prior_root=prior_root,
+    )
+
+
+def _whitening(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return for each covariance C a matrix W with W·C·Wᵀ = 1, and ln det C."""
+    roots = np.linalg.cholesky(covariances * (1 + ROUNDING * np.eye(covariances.shape[-1])))
+    inverses = np.array([dtrtri(root, lower=True)[0] for root in roots])
+    return inverses, 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def _modes_of(covariance: np.ndarray) -> np.ndarray:
+    """Return rows whose outer products add up to a covariance, however unequal its diagonal."""
+    scale = np.sqrt(np.abs(covariance.diagonal())) + 1e-150
+    variances, directions = np.linalg.eigh(covariance / scale / scale[:, None])
+    return (directions * np.sqrt(np.maximum(variances, 0))).T * scale

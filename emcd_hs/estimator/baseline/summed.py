@@ -1,4 +1,7 @@
-"""Sum: the one spectrum that the weights pick out, and its noise, after plural scattering."""
+"""Sum: the one spectrum that the weights pick out, and its noise, after plural scattering.
+
+y(E) = Σ_q w(q) X(q, E) = g·M(E) + Σ_k θ_k T_k(E) + noise
+"""
 
 from dataclasses import dataclass
 
@@ -37,6 +40,8 @@ class Summed:
         Whether it has lost all that looks like a shift, the magnetic lines' own share included.
     equally_thick
         Whether a low loss of each recording was used to give all the same plural scattering.
+    has_blind_weights
+        Whether `blind` holds any sums.
     """
 
     recorded: np.ndarray
@@ -53,6 +58,7 @@ class Summed:
     plural: Deconvolution | None
     mean_free_paths: float
     equally_thick: bool
+    has_blind_weights: bool
 
     def single(self, spectra: np.ndarray) -> np.ndarray:
         """Remove plural scattering from other spectra, as it was from these."""
@@ -65,48 +71,58 @@ def sum_spectra(
     """Sum the cube with all its weights."""
     projection, shapes, surface = weights.projection, aligned.shapes, weights.surface
     bins, noise = projection.bins, projection.noise
-    edge = projection.edge_share * bins.inverse_root
-    factor = 2 / np.abs(weights.signal * edge).sum()
-    maps = factor * np.concatenate([[weights.signal], weights.blind])
+    edge_map = projection.edge_share * bins.inverse_root
+    factor = 2 / np.abs(weights.signal * edge_map).sum()
+    signal = factor * weights.signal
+    maps = np.vstack([signal, factor * weights.blind])
     spectra = bins.sums(maps)
+    edge_gathered = signal * edge_map  # from each bin
 
     # Weights that were learned from the data gather their own noise, in the shape they looked for.
     sought = projection.basis[:, projection.nuisance_count :] @ weights.direction
     sought *= factor * np.sqrt(noise.variance)
     spectra[0] -= weights.self_noise * sought
     recorded = spectra[0].copy()
-    modes = [weights.self_noise_std * sought]
-    moments = np.zeros((1, 2))
+    noise_modes = [weights.self_noise_std * sought]
+
+    # A shift δ of a bin turns its edge N into N − δ·N′ + δ²/2·N″.
+    surface_shift = 0.0
     if surface is not None:
-        moments = (maps * edge) @ np.array([surface.shift, surface.shift**2 / 2]).T
-        spectra -= moments @ np.array([-shapes.slope, shapes.curvature])
-        route = maps[0] @ surface.maps @ surface.influence
-        modes.append(np.sqrt(projection.noise_of(route)) * shapes.slope)
-    if (mismatch := None if losses is None else losses.mismatch) is not None:
-        # Each separate spectrum has its own error, so that many average out.
-        spread = np.linalg.norm(maps[0] * edge) / np.sqrt(2) if projection.smoother.separate else 1
-        modes.append(spread * mismatch * shapes.thickening)
+        shifts = maps @ (edge_map * surface.shift)
+        blurs = maps @ (edge_map * surface.shift**2 / 2)
+        spectra -= np.outer(blurs, shapes.curvature) - np.outer(shifts, shapes.slope)
+        surface_shift = -float(shifts[0])
+        # The surface was fitted to the same data, whose noise reaches the sum through this map.
+        through_surface = signal @ surface.maps @ surface.influence
+        noise_modes.append(np.sqrt(projection.noise_of(through_surface)) * shapes.slope)
+
+    mismatch = None if losses is None else losses.mismatch
+    if mismatch is not None:
+        # It is the error between two spectra. Each separate one has its own, so many average out.
+        share = np.linalg.norm(edge_gathered) / np.sqrt(2) if projection.separate else 1
+        noise_modes.append(share * mismatch * shapes.thickening)
     variance = noise.level(spectra[0]) * noise.variance
 
-    plural = (
-        None if losses is None else deconvolution(shapes.energy, losses, shapes.windows, priors)
-    )
-    if plural is not None:
+    plural = None
+    if losses is not None:
+        plural = deconvolution(shapes.energy, losses, shapes.windows, priors)
         spectra = plural(spectra)
     gathered = float(weights.signal @ weights.noisy)
+    amount = max(gathered - weights.self_noise, priors.baseline.least_signal_share * gathered)
     return Summed(
-        recorded,
-        factor,
-        spectra[0],
-        spectra[1:],
-        variance,
-        np.array(modes),
-        factor * max(gathered - weights.self_noise, gathered / 4),
-        float(np.mean((maps[0] * bins.inverse_root)[bins.lit])),
-        -float(maps[0] * edge @ aligned.offsets),
-        -float(moments[0, 0]),
-        surface is not None and surface.rough,
-        plural,
-        0.0 if losses is None else losses.mean_free_paths,
-        mismatch is not None,
+        recorded=recorded,
+        factor=factor,
+        spectrum=spectra[0],
+        blind=spectra[1:],
+        variance=variance,
+        noise_modes=np.array(noise_modes),
+        amount=factor * amount,
+        as_given=float(np.mean((signal * bins.inverse_root)[bins.lit])),
+        applied_shift=-float(edge_gathered @ aligned.offsets),
+        surface_shift=surface_shift,
+        free_shift=surface is not None and surface.rough,
+        plural=plural,
+        mean_free_paths=0.0 if losses is None else losses.mean_free_paths,
+        equally_thick=mismatch is not None,
+        has_blind_weights=weights.has_blind_weights,
     )

@@ -1,59 +1,40 @@
-"""The estimator's reasons for doubt, in words."""
+"""All that a user should know before publishing a result of the estimator."""
 
-from typing import Any
-
-import numpy as np
-
-from ...edges.windows import Windows, range_advice
 from ...exceptions import warn
-from ...faults.series import jumps_among_lines
 from ...findings import Finding, Findings
-from ...model.levels import LOW_LOSS_PRIOR
 from ...model.shapes import Shapes
-from ...model.significance import SIGNIFICANCE
 from ..angles.projection import Projection
 from ..baseline.fit import Baseline
 from ..baseline.summed import Summed
 from .verdict import Verdict
 
 
-def warn_of_doubts(
+def cautions(
     shapes: Shapes, projection: Projection, summed: Summed, baseline: Baseline, verdict: Verdict
-) -> None:
-    """Warn of all that a user should know before publishing this result."""
-    _warn_of_plural_scattering(summed, baseline, verdict.detection.detected)
-    if baseline.prepared < 0.9:
-        _warn_if_short(shapes)
+) -> Findings:
+    """Return the findings about the recording, and about the ratio if there is one to publish."""
+    detected = verdict.detection.detected
+    findings = [
+        *verdict.detection.findings,
+        *_plural_scattering(shapes, summed, baseline, detected),
+    ]
+    if baseline.prepared < shapes.priors.baseline.surely_prepared:
+        findings += _short_range(shapes)
     if not shapes.raw and projection.extrapolated:
-        warn_of_subtracted_background()
-    if not verdict.detection.detected:
-        return
-    # 0.05 is iron's whole ratio. An M4,5 step is so low that magnetic tails spoil a normalisation.
-    doubtful = verdict.error > 0.05 or shapes.windows.edge.lines == "M4,5"
-    if baseline.prepared > 0.5 and doubtful:
-        warn(
-            "The spectra were normalised beforehand, and that scale was kept. Its error can only "
-            "be estimated, and may be larger than stated: pass the raw counts if you have them."
-        )
-    if baseline.rippled > 0.5:
-        warn(
-            "The baseline does not describe the spectrum outside the white lines, so the errors "
-            "were enlarged. See plot_diagnostics()."
-        )
+        findings.append(Finding("background_subtracted"))
+    if not detected:
+        return tuple(findings)
+
+    # An M4,5 step is so low that the magnetic tails spoil a normalisation, whatever the noise.
+    noisy = verdict.error > shapes.priors.judge.large_ratio_error
+    if baseline.prepared > 0.5 and (noisy or shapes.windows.edge.lines == "M4,5"):
+        findings.append(Finding("normalisation_kept", verdict.error))
+    if baseline.misfit > 0.5:
+        findings.append(Finding("baseline_misfit", baseline.misfit))
     for check in verdict.checks.values():
         if check.passed is False:
-            note = check.finding.details["text"]
-            warn(f"A check failed: {note}. The error was enlarged. See plot_diagnostics().")
-    warn_of_valence(shapes, verdict.checks["symmetry"].passed)
-
-
-def warn_of_jumps(corrections: dict[str, Any], windows: Windows) -> None:
-    for kind, at, size in jumps_among_lines(corrections, windows):
-        amount = f"{size:+.0%}" if kind == "current" else f"{size:+.1f} eV"
-        warn(
-            f"The {kind} jumped by {amount} at {at:g} eV, among the white lines. That was "
-            "corrected, and the error was enlarged."
-        )
+            findings.append(Finding("check_failed", details={"check": check.finding}))
+    return (*findings, *valence_findings(shapes, verdict.checks["symmetry"].passed))
 
 
 def warn_of_subtracted_background() -> None:
@@ -78,42 +59,40 @@ def warn_of_valence(shapes: Shapes, changes_sign: bool | None) -> None:
         )
 
 
-def _warn_of_plural_scattering(summed: Summed, baseline: Baseline, detected: bool) -> None:
+def _plural_scattering(
+    shapes: Shapes, summed: Summed, baseline: Baseline, detected: bool
+) -> Findings:
     """Give a figure only from the magnetic lines' echo. A post-edge bulge may be fine structure."""
-    echo, std = baseline.echo
-    faint = LOW_LOSS_PRIOR * max(0.5, 3.5 * summed.mean_free_paths)
-    measured = detected and abs(echo) > max(SIGNIFICANCE * std, faint)
-    ruled_out = detected and abs(echo) + 2 * std < faint
-    # Fine structure alone can make a bulge as large as a tenth of a mean free path does.
-    least = max(faint, 1.5 * LOW_LOSS_PRIOR) if summed.plural else faint
-    if not measured and (ruled_out or baseline.bulge < least):
-        return
-    if summed.plural is not None:
-        own = f", but the magnetic spectrum shows about {max(summed.mean_free_paths + echo, 0):.1f}"
-        warn(
-            f"The low loss does not fit the core loss: it gives {summed.mean_free_paths:.2f} mean "
-            f"free paths{own if measured else ', which leaves a bulge or dip in the post-edge'}. "
-            "Check that it is from the same place and is not saturated: the ratio may be far off."
-        )
-    elif measured and echo > 0:
-        warn(
-            f"The magnetic spectrum shows a thick sample, of about {echo:.1f} mean free paths. Its "
-            "plural scattering was fitted with a typical plasmon: pass low_loss= to remove it well."
-        )
-    elif baseline.bulge:
-        warn(
-            "The post-edge has a bulge, which is fine structure or the plural scattering of a "
-            "thick sample. For EELS, pass low_loss= to remove it, one for each aperture."
-        )
+    priors, thickness = shapes.priors.judge, summed.mean_free_paths
+    echo, error = abs(baseline.echo), baseline.echo_error
+    faint = max(priors.faint_echo_mean_free_paths, priors.faint_echo_share * thickness)
+    echo_shows = detected and echo > max(priors.echo_significance * error, faint)
+    echo_ruled_out = detected and echo + priors.no_echo_significance * error < faint
+    bulge = 0.0 if echo_ruled_out else baseline.bulge
+
+    if summed.plural is None:
+        if echo_shows and baseline.echo > 0:
+            return (Finding("thick_sample", baseline.echo),)
+        return (Finding("post_edge_bulge", bulge, faint),) if bulge >= faint else ()
+    if echo_shows:
+        shown = {"shown": max(thickness + baseline.echo, 0)}
+        return (Finding("low_loss_misfit", thickness, details=shown),)
+    if bulge >= max(faint, priors.blamed_bulge_mean_free_paths):
+        return (Finding("low_loss_misfit", thickness),)
+    return ()
 
 
-def _warn_if_short(shapes: Shapes) -> None:
-    energy, windows = shapes.energy, shapes.windows
-    before, after = (20.0, 30.0) if shapes.raw else (4.0, 10.0)  # eV; a power law needs more
-    short_before = np.ptp(windows.pre_edge) < before and windows.pre_edge[0] <= energy[0]
-    short_after = np.ptp(windows.post_edge) < after and windows.post_edge[1] >= energy[-1]
-    if short_before or short_after:
-        warn(
-            f"The energy range of {energy[0]:g} to {energy[-1]:g} eV is too short to pin down the "
-            f"baseline, which enlarges the errors. {range_advice(windows.edge)}"
-        )
+def _short_range(shapes: Shapes) -> Findings:
+    """Find a window that is too short because the recording ends, and not for another edge."""
+    windows, priors = shapes.windows, shapes.priors.judge
+    lowest, highest = float(shapes.energy[0]), float(shapes.energy[-1])
+    before, after = priors.subtracted_pre_edge_ev, priors.subtracted_post_edge_ev
+    if shapes.raw:
+        before, after = priors.raw_pre_edge_ev, priors.raw_post_edge_ev
+    (start, pre_edge_end), (post_edge_start, end) = windows.pre_edge, windows.post_edge
+    starts_late = start <= lowest and pre_edge_end - start < before
+    ends_early = end >= highest and end - post_edge_start < after
+    if not (starts_late or ends_early):
+        return ()
+    details = {"lowest": lowest, "highest": highest, "edge": windows.edge}
+    return (Finding("range_too_short_for_baseline", details=details),)

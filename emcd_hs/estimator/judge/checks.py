@@ -1,19 +1,24 @@
-"""Checks on the user's own data. Each gives a figure, and may add to the error."""
+"""Checks on the user's own data. Each gives a figure, and may add to the error.
+
+`controls` are the sums with blind weights, less their baseline. A spectrum s moves the ratio by
+``gradient @ s``.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...findings import Finding
 from ...model.errors import Ratio
 from ...model.priors import Priors
 from ...model.shapes import Shapes
-from ...model.significance import SIGNIFICANCE, chance_power
+from ...model.significance import chance_power
 from ..angles.weights import Weights
 from ..baseline.fit import Baseline
 from ..baseline.summed import Summed
-from ..result import Check, worded
+from ..result import Check
 
-LEAST_UNEVEN_SHARE = 0.25  # of the map's power; less can be what an imperfect symmetry leaves
+QUOTED_MEAN_FREE_PATHS = 0.01  # the difference in thickness whose effect a result quotes
 
 
 @dataclass(frozen=True)
@@ -21,36 +26,25 @@ class Audit:
     """A check, the error spectra that it adds, and the values that it rests on."""
 
     check: Check
-    doubts: np.ndarray
+    error_modes: np.ndarray
     values: np.ndarray
 
 
 def check_symmetry(weights: Weights, priors: Priors) -> Check:
     """Test that the map changes sign across the row, or at least is none that chemistry makes."""
-    share, limit = weights.uneven_share, LEAST_UNEVEN_SHARE
+    share = weights.uneven_share
+    passing, least = priors.judge.passing_uneven_share, priors.judge.least_uneven_share
     if share is None:
-        return Check(
-            None, worded("the spectra form no image, so the map's symmetry cannot be tested")
-        )
-    if weights.mirror is not None:
-        if share >= 1 / 2:
-            return Check(
-                True, worded("the map changes sign across the systematic row", share, 1 / 2)
-            )
-        if share >= limit:
-            note = f"only {share:.0%} of the map changes sign across the systematic row, so a"
-            return Check(
-                False, worded(f"{note} lopsided chemical change may be all of it", share, 1 / 2)
-            )
-        note = "the map does not change sign across the systematic row, as a magnetic one must"
-        return Check(
-            False, worded(f"{note}, so the change is chemical or an anisotropy", share, limit)
-        )
-    if share < limit:
-        note = "the map follows the pattern's brightness and radius, as that of an oxide layer does"
-        return Check(False, worded(note, share, limit))
-    note = "the pattern has no mirror line, as near a zone axis, so the map's symmetry"
-    return Check(None, worded(f"{note} cannot be tested", share, limit))
+        return Check(None, Finding("no_image"))
+    if weights.mirror is None:
+        if share < least:
+            return Check(False, Finding("map_follows_pattern", share, least))
+        return Check(None, Finding("no_mirror_line", share, least))
+    if share < least:
+        return Check(False, Finding("map_keeps_sign", share, least))
+    if share < passing:
+        return Check(False, Finding("map_partly_changes_sign", share, passing))
+    return Check(True, Finding("map_changes_sign", share, passing))
 
 
 def check_thickness(
@@ -62,61 +56,60 @@ def check_thickness(
     which no fit can tell from a change of scale.
     """
     left = baseline.removed_from(summed.single(shapes.thickening))
-    change = float(abs(gradient @ left)) / 100
+    change = QUOTED_MEAN_FREE_PATHS * float(abs(gradient @ left))
     if summed.equally_thick:
-        return Check(
-            True, worded("each recording's low loss brought them to one thickness", change)
-        )
-    note = (
-        "the recordings' thicknesses cannot be compared without a low loss for each; in EELS, a "
-        f"difference of 0.01 mean free paths would move the ratio by {change:.2g}"
-    )
-    return Check(None, worded(note, change))
+        return Check(True, Finding("thicknesses_matched", change))
+    details = {"mean_free_paths": QUOTED_MEAN_FREE_PATHS}
+    return Check(None, Finding("thicknesses_unknown", change, details=details))
 
 
-def check_blind_weights(blind: np.ndarray, gradient: np.ndarray, ratio: Ratio) -> Audit:
-    """Test that weights which are blind to the signal gather nothing that would move the ratio."""
-    changes = blind @ gradient
-    if not len(blind):
-        return Audit(
-            Check(None, worded("there are too few spectra for blind weights")), blind, changes
-        )
-    power, noise = float(np.mean(changes**2)), (ratio.std or 0) ** 2
-    limit = np.sqrt(chance_power(len(blind), SIGNIFICANCE) * (noise + (ratio.systematic or 0) ** 2))
-    excess = 1 - noise / power if power > chance_power(len(blind), SIGNIFICANCE) * noise else 0.0
-    passed = bool(np.sqrt(power) <= limit)
-    note = "control sums, weighted so that the magnetic signal cancels, leave " + (
-        "nothing beyond the errors"
-        if passed
-        else f"enough to move the ratio by {np.sqrt(power):.2g}, so the data vary in a way that "
-        "the model lacks"
-    )
-    check = Check(passed, worded(note, float(np.sqrt(power)), float(limit)))
-    return Audit(check, blind * np.sqrt(excess / len(blind)), changes)
+def check_blind_weights(
+    weights: Weights, controls: np.ndarray, gradient: np.ndarray, ratio: Ratio, priors: Priors
+) -> Audit:
+    """Test that weights which are blind to the signal gather nothing that would move the ratio.
 
-
-def check_parts(mixes: np.ndarray, blind: np.ndarray, gradient: np.ndarray, ratio: Ratio) -> Audit:
-    """Test that the strips of the pattern agree on the ratio. The values are (ratio, error).
-
-    Each row of `mixes` makes one strip's spectrum from the result and the blind spectra.
+    The values are how far each control would move it.
     """
-    mixes = mixes[mixes[:, 0] > 0.05]
-    if len(mixes) < 2:
-        return Audit(
-            Check(None, worded("the data have no parts to compare")), blind[:0], np.zeros((0, 2))
-        )
-    mixes = mixes / mixes[:, :1]
-    parts = mixes[:, 1:] @ blind
-    changes = parts @ gradient
-    errors = np.hypot(ratio.std or 0, ratio.systematic or 0) * np.linalg.norm(mixes, axis=1)
-    apart = changes - np.average(changes, weights=errors**-2)
-    scatter = float(np.sqrt(np.sum((apart / errors) ** 2) / (len(parts) - 1)))
-    limit = float(np.sqrt(chance_power(len(parts) - 1, SIGNIFICANCE)))
-    note = "the parts of the pattern agree on the ratio"
-    doubts = parts[:0]
-    if scatter > limit:
-        low, high = ratio.ml_ms + changes.min(), ratio.ml_ms + changes.max()
-        note = f"the parts of the pattern give ratios from {low:.3f} to {high:.3f}"
-        doubts = parts / np.sqrt(len(parts) * (len(parts) - 1))
-    values = np.column_stack([ratio.ml_ms + changes, errors])
-    return Audit(Check(scatter <= limit, worded(note, scatter, limit)), doubts, values)
+    changes = controls @ gradient
+    if not weights.has_blind_weights:
+        return Audit(Check(None, Finding("no_blind_weights")), controls, changes)
+    rms = float(np.sqrt(np.mean(changes**2)))
+    by_chance = float(np.sqrt(chance_power(len(changes), priors.judge.check_significance)))
+
+    # What the controls hold beyond their noise, the sum may hold too, so it joins the error.
+    noise = ratio.std or 0.0
+    excess = 1 - (noise / rms) ** 2 if rms > by_chance * noise else 0.0
+    error_modes = controls * np.sqrt(excess / len(controls))
+    # The check fails only if the systematic error had not allowed for that much already.
+    limit = by_chance * ratio.joint_error
+    passed = rms <= limit
+    code = "controls_within_errors" if passed else "controls_beyond_errors"
+    return Audit(Check(passed, Finding(code, rms, limit)), error_modes, changes)
+
+
+def check_parts(
+    weights: Weights, controls: np.ndarray, gradient: np.ndarray, ratio: Ratio, priors: Priors
+) -> Audit:
+    """Test that the strips of the pattern agree on the ratio. The values are (ratio, error)."""
+    # A strip's spectrum is its share of the whole sum, plus a mix of the controls.
+    shares, mixes = weights.parts[:, 0], weights.parts[:, 1:]
+    compared = shares > priors.judge.least_part_share
+    count, none = np.count_nonzero(compared), controls[:0]
+    if count < 2:
+        return Audit(Check(None, Finding("no_parts")), none, np.zeros((0, 2)))
+    mixes = mixes[compared] / shares[compared, None]
+    departures = mixes @ controls
+    ratios = ratio.ml_ms + departures @ gradient
+    # Each control has the same error as the whole sum, and is independent of it.
+    errors = ratio.joint_error * np.sqrt(1 + np.vecdot(mixes, mixes))
+    values = np.column_stack([ratios, errors])
+
+    scores = (ratios - np.average(ratios, weights=errors**-2)) / errors
+    scatter = float(np.sqrt(scores @ scores / (count - 1)))
+    limit = float(np.sqrt(chance_power(count - 1, priors.judge.check_significance)))
+    if scatter <= limit:
+        return Audit(Check(True, Finding("parts_agree", scatter, limit)), none, values)
+    details = {"lowest": float(ratios.min()), "highest": float(ratios.max())}
+    error_of_mean = departures / np.sqrt(count * (count - 1))
+    finding = Finding("parts_disagree", scatter, limit, details)
+    return Audit(Check(False, finding), error_of_mean, values)

@@ -1,8 +1,13 @@
 """The test for a dichroic signal, on the spectrum that is reported and against all its errors.
 
-One white line must change against the other, and the two in opposite directions. Noise, a change of
-one line alone, and whatever moves both together, such as thickness or a wrong scale, all fail. No
-line shape is fitted: each line is integrated, once over its core and once over its whole width.
+No line shape is fitted. Each line is integrated, which gives I₃ and I₂. With r the ratio of the
+same integrals of the ordinary edge,
+
+    contrast = I₃ − r·I₂
+
+must differ from zero, and I₃ and I₂ must have opposite signs. Noise, a change of one line alone,
+and whatever moves both together, such as thickness or a wrong scale, all fail. The test is made
+twice: over the lines' cores, and over their whole widths.
 """
 
 from dataclasses import dataclass, replace
@@ -11,25 +16,38 @@ import numpy as np
 from scipy.special import stdtr
 
 from ...edges.sum_rules import line_integrals
+from ...edges.table import Edge
 from ...edges.windows import Windows
-from ...exceptions import warn
 from ...findings import Finding
 from ...model.errors import ErrorModel
-from ...model.levels import MODEL_TOLERANCE
 from ...model.magnetic import line_reach, line_widths
 from ...model.priors import Priors
-from ..result import Detection, worded
+from ...model.priors.judge import JudgePriors
+from ..result import Detection
 
-FALSE_ALARM_RATE = 1e-3  # for a change of one line against the other
-SIGN_ERROR_RATES = (0.05, 0.1)  # for the sign of each line; the second has half the signal
+CHANCES = 4  # that noise has to pass: with either sign, in either pair of windows
+LARGEST_LINE_RATIO = 1e3  # keeps r finite if the ordinary edge has no second line
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """The outcome with one pair of windows, and the p-value of the second line's sign."""
+    """The integrals in one pair of windows.
 
-    detection: Detection
+    Attributes
+    ----------
+    white_line
+        The first line's integral in the ordinary edge.
+    p_first, p_second
+        The p-values of the signs that the contrast predicts: its own for I₃, and the other for I₂.
+    """
+
+    first: float
     second: float
+    contrast: float
+    white_line: float
+    p_first: float
+    p_second: float
+    p_contrast: float
 
 
 def detect(
@@ -41,61 +59,76 @@ def detect(
     priors: Priors,
 ) -> Detection:
     """Test a spectrum whose unit is that of `nonmagnetic`."""
-    edge = windows.edge
+    edge, own = windows.edge, priors.judge
     if not windows.seen:
-        place = f"{edge.first:g} and {edge.second:g} eV"
-        return Detection(False, 1.0, worded(f"the data have no {edge.name} lines at {place}"))
-    distance = energy - windows.peaks[:, None]
-    # A metal's magnetic lines are narrower than its white lines. A ferrite's fill their multiplets.
-    core = (distance / (0.4 * line_widths(windows)[:, None])) ** 2
-    whole = (distance / (0.9 * line_reach(windows)[:, None])) ** 4
-    weights = np.exp(-np.array([core, whole])) * np.gradient(energy)
+        return Detection(False, 1.0, Finding("no_white_lines", details={"edge": edge}))
+    distance, widths = energy - windows.peaks[:, None], np.gradient(energy)
+    core = (distance / (own.core_window_widths * line_widths(windows)[:, None])) ** 2
+    reach = line_reach(windows, priors.lines)
+    whole = (distance / (own.whole_window_reaches * reach[:, None])) ** 2
+    # The window over a core is a Gaussian, and that over a whole line has a flat top.
+    trials = [
+        _trial(np.exp(-exponent) * widths, spectrum, nonmagnetic, errors)
+        for exponent in (core, whole**2)
+    ]
     areas = line_integrals(energy, windows.limits) @ spectrum
-    trials = [_test(lines, spectrum, nonmagnetic, areas, errors, windows) for lines in weights]
-    best = min(trials, key=lambda t: (not t.detection.detected, t.detection.p_value))
-    surest = min(trial.second for trial in trials)
-    if best.detection.detected and edge.lines == "L2,3" and surest > SIGN_ERROR_RATES[0]:
-        warn(
-            f"L3 changes clearly, but the opposite change of L2 is marginal (p = {surest:.2f}). A "
-            "chemical change of L3 alone is not ruled out. Record more dose or a longer range."
-        )
-        marginal = Finding("marginal_second_line", surest, SIGN_ERROR_RATES[0])
-        return replace(best.detection, findings=(marginal,))
-    return best.detection
+    outcomes = [_decide(trial, areas, edge, own) for trial in trials]
+    passed = [outcome for outcome in outcomes if outcome.detected]
+    best = min(passed or outcomes, key=lambda outcome: outcome.p_value)
+
+    p_second = min(trial.p_second for trial in trials)
+    if best.detected and edge.lines == "L2,3" and p_second > own.marginal_sign_error_rate:
+        marginal = Finding("marginal_second_line", p_second, own.marginal_sign_error_rate)
+        return replace(best, findings=(marginal,))
+    return best
 
 
-def _test(
-    lines: np.ndarray,
-    spectrum: np.ndarray,
-    nonmagnetic: np.ndarray,
-    areas: np.ndarray,
-    errors: ErrorModel,
-    windows: Windows,
+def _trial(
+    over_lines: np.ndarray, spectrum: np.ndarray, nonmagnetic: np.ndarray, errors: ErrorModel
 ) -> _Trial:
-    first, second = windows.edge.line_names
-    own = lines @ nonmagnetic
-    # The third row is blind to the scale, which is the baseline's largest error.
-    operator = np.array([*lines, lines[0] - lines[1] * own[0] / max(own[1], 1e-3 * abs(own[0]))])
-    values = operator @ spectrum
-    variance = np.diag(errors.covariance(operator))
-    variance = variance + np.sum((errors.systematic_modes @ operator.T) ** 2, axis=0)
-    signs = np.sign(values[2]) * np.array([1, -1, 1])
-    scores = signs * values / np.sqrt(np.maximum(variance, 1e-300))
-    p_first, p_second, p_value = map(float, stdtr(float(errors.freedom), -scores))
-    p_value = min(4 * p_value, 1.0)  # either sign, in either pair of windows
+    """Integrate with the weights `over_lines` (2, channels), and test by Student's t."""
+    over_first, over_second = over_lines
+    white_first, white_second = over_lines @ nonmagnetic
+    line_ratio = white_first / max(white_second, abs(white_first) / LARGEST_LINE_RATIO)
+    # The contrast is blind to the scale, which is the baseline's largest error.
+    operator = np.array([over_first, over_second, over_first - line_ratio * over_second])
+    first, second, contrast = operator @ spectrum
+    systematic = operator @ errors.systematic_modes.T
+    variances = errors.covariance(operator).diagonal() + np.vecdot(systematic, systematic)
 
-    reason = ""
-    if p_value > FALSE_ALARM_RATE:
-        reason = f"no change of {first} against {second} exceeds the errors"
-    elif abs(values[2]) < MODEL_TOLERANCE * abs(own[0]):
-        reason = f"the white lines change by less than {MODEL_TOLERANCE:.1%}"
-    elif windows.edge.lines == "M4,5":
-        pass  # in most rare earths M4 has no sign to rely on
-    elif p_first > SIGN_ERROR_RATES[0] or p_second > SIGN_ERROR_RATES[1]:
-        p_value = max(p_first, p_second)
-        reason = f"{first} changes against {second}, but opposite signs are not established"
-    elif not np.all(signs[:2] * areas > 0):
-        reason = f"the integrals over {first} and {second} are not opposite"
-    elif abs(values[1]) < abs(values[0]) / 10:  # as if m_l/m_s were above 0.5
-        reason = f"{first} changes, but {second} hardly does"
-    return _Trial(Detection(not reason, p_value, worded(reason) if reason else None), p_second)
+    as_predicted = np.sign(contrast) * np.array([first, -second, contrast])
+    scores = as_predicted / np.sqrt(np.maximum(variances, 1e-300))
+    p_first, p_second, p_contrast = stdtr(float(errors.freedom), -scores).tolist()
+    return _Trial(
+        first=first,
+        second=second,
+        contrast=contrast,
+        white_line=white_first,
+        p_first=p_first,
+        p_second=p_second,
+        p_contrast=min(CHANCES * p_contrast, 1.0),
+    )
+
+
+def _decide(trial: _Trial, areas: np.ndarray, edge: Edge, priors: JudgePriors) -> Detection:
+    """Return a detection, or the first condition that fails. `areas` are the sum rules' own."""
+
+    def refused(code: str, limit: float = np.nan, p_value: float = trial.p_contrast) -> Detection:
+        return Detection(False, p_value, Finding(code, limit=limit, details={"edge": edge}))
+
+    if trial.p_contrast > priors.false_alarm_rate:
+        return refused("change_within_errors", priors.false_alarm_rate)
+    if abs(trial.contrast) < priors.least_change * abs(trial.white_line):
+        return refused("change_too_small", priors.least_change)
+    if edge.lines == "M4,5":  # in most rare earths M4 has no sign to rely on
+        return Detection(True, trial.p_contrast)
+    if trial.p_first > priors.first_sign_error_rate or (
+        trial.p_second > priors.second_sign_error_rate
+    ):
+        return refused("signs_not_established", p_value=max(trial.p_first, trial.p_second))
+    first_area, second_area = np.sign(trial.contrast) * areas
+    if not first_area > 0 > second_area:
+        return refused("integrals_not_opposite")
+    if abs(trial.second) < priors.least_second_line * abs(trial.first):
+        return refused("second_line_unchanged", priors.least_second_line)
+    return Detection(True, trial.p_contrast)

@@ -4,24 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...faults.series import hidden_jump
+from ...findings import Finding
 from ...model.errors import ErrorModel, evaluate_ratio, ratio_gradient
 from ...model.priors import Priors
-from ...model.shapes import Shapes
 from ..angles.alignment import Aligned
 from ..angles.weights import Weights
 from ..baseline.fit import Baseline
 from ..baseline.summed import Summed
-from ..result import Check, Detection, worded
-from . import checks
+from ..result import Check, Detection
+from .checks import check_blind_weights, check_parts, check_symmetry, check_thickness
 from .detection import detect
-from .jitter import jitter_variance
+from .error_budget import error_budget, second_line
 
-# The dichroic map fades as a power of E, since the growth of Q_z that widens the pattern also
-# weakens it. The power over the RMS of the pattern's is 0.25 to 1.4 in Bloch-wave calculations.
-FADING_PRIOR = 0.5
-# What that, and a decaying beam, leave wrong in the second line's size against the first's.
-LINE_BALANCE_PRIOR = 0.012
+NEGLIGIBLE_POWER = 1e-6  # of the largest error mode; weaker ones are not saved
 
 
 @dataclass(frozen=True)
@@ -53,110 +48,68 @@ def judge(
     """Give the spectrum its errors, enlarge them as the checks demand, and test for a signal."""
     shapes, projection = aligned.shapes, weights.projection
     energy, windows = shapes.energy, shapes.windows
-    widens = shapes.raw or "widening" in baseline.present
-    fading = FADING_PRIOR * _widening(weights) if widens else 0.0
+    widens = weights.is_image and (shapes.raw or "widening" in baseline.present)
+    fading = _fading(weights, priors) if widens else 0.0
     magnetic = baseline.spectrum * np.exp(fading * shapes.log_energy)
-    unbalanced = np.array(
-        [LINE_BALANCE_PRIOR * (energy > windows.limits[1]), *aligned.data.error_modes]
-    )
-    terms, gains = baseline.terms, baseline.response
-    if summed.plural is not None:  # the noise went through the deconvolution first
-        terms = np.concatenate([terms, summed.plural.echo.T])
-        gains = np.concatenate([summed.plural.adjoint(gains), summed.plural.gather])
-    errors = ErrorModel(
-        summed.variance + jitter_variance(shapes, baseline.spectrum, summed.variance),
-        np.array(projection.noise_maps.shape[1]),
-        terms,
-        gains,
-        noise_modes=baseline.removed_from(summed.noise_modes),
-        systematic_modes=np.concatenate(
-            [
-                baseline.doubts,
-                unbalanced * magnetic,
-                _unaligned_steps(shapes, summed, baseline),
-                _false_slopes(aligned, summed.surface_shift + baseline.shift),
-            ]
-        ),
-        variants=np.zeros((0, energy.size)),
-    )
+    errors = error_budget(aligned, projection, summed, baseline, magnetic)
+
     ratio = evaluate_ratio(energy, magnetic, windows.limits, windows.edge.lines, errors)
     gradient = ratio_gradient(energy, windows, ratio)
-    gathered = baseline.removed_from(summed.blind)
-    blind = checks.check_blind_weights(gathered, gradient, ratio)
-    parts = checks.check_parts(weights.parts, gathered, gradient, ratio)
-    symmetry = checks.check_symmetry(weights, priors)
-    doubts = [errors.systematic_modes, blind.doubts, parts.doubts]
-    if symmetry.passed is False:  # chemistry moves one line against the other
-        doubts.append(magnetic[None] * (energy > windows.limits[1]) / 4)
-    errors = replace(errors, systematic_modes=_compact(np.concatenate(doubts)))
+    controls = baseline.removed_from(summed.blind)
+    symmetry = check_symmetry(weights, priors)
+    blind = check_blind_weights(weights, controls, gradient, ratio, priors)
+    parts = check_parts(weights, controls, gradient, ratio, priors)
+    checks = {"symmetry": symmetry, "blind_weights": blind.check, "parts": parts.check}
+    if projection.separate:
+        checks["thickness"] = check_thickness(shapes, summed, baseline, gradient)
+
+    systematic = [errors.systematic_modes, blind.error_modes, parts.error_modes]
+    if symmetry.passed is False:
+        systematic.append(priors.judge.chemical_balance_error * second_line(shapes, magnetic))
+    errors = replace(errors, systematic_modes=_compact(np.vstack(systematic)))
 
     # The sum is on the scale of a difference, which is twice the dichroism.
     detection = detect(energy, magnetic, 2 * summed.single(shapes.edge), errors, windows, priors)
     if not detection.detected and windows.seen and blind.check.passed is False:
-        detection = replace(
-            detection,
-            reason=worded(
-                f"{detection.reason and detection.reason.details['text']}, as the data vary in a "
-                "way that the model lacks"
-            ),
-        )
-    made = {"symmetry": symmetry, "blind_weights": blind.check, "parts": parts.check}
-    if projection.smoother.separate:
-        made["thickness"] = checks.check_thickness(shapes, summed, baseline, gradient)
+        reason = Finding("hidden_by_misfit", details={"reason": detection.reason})
+        detection = replace(detection, reason=reason)
     return Verdict(
-        magnetic,
-        errors,
-        unless_even(detection, symmetry, priors),
-        made,
-        float(np.hypot(ratio.std or 0, ratio.systematic or 0)),
-        fading,
-        {"blind_changes": blind.values, "part_ratios": parts.values},
+        magnetic=magnetic,
+        errors=errors,
+        detection=unless_even(detection, symmetry, priors),
+        checks=checks,
+        error=ratio.joint_error,
+        fading=fading,
+        evidence={"blind_changes": blind.values, "part_ratios": parts.values},
     )
 
 
 def unless_even(detection: Detection, symmetry: Check, priors: Priors) -> Detection:
     """Withdraw a detection whose map is not one that magnetism makes."""
-    if detection.detected and symmetry.finding.figure < checks.LEAST_UNEVEN_SHARE:
+    if detection.detected and symmetry.finding.figure < priors.judge.least_uneven_share:
         return Detection(False, detection.p_value, symmetry.finding)
     return detection
 
 
-def _unaligned_steps(shapes: Shapes, summed: Summed, baseline: Baseline) -> np.ndarray:
-    """Return what is left if one step was subtracted from spectra that differ in energy."""
-    shift = (summed.applied_shift + baseline.shift) * (not shapes.has_step)
-    peak = shapes.line_forms[:2]
-    # The steps are up to a third of the white line, and shared two to one.
-    steps = shapes.height / 3 * np.array([2, 1]) / 3 / (peak @ np.gradient(shapes.energy))
-    return shift * (steps @ peak)[None]
+def _fading(weights: Weights, priors: Priors) -> float:
+    """Return the power of E with which the dichroic map fades, from how the pattern widens.
 
-
-def _false_slopes(aligned: Aligned, shift: float) -> np.ndarray:
-    """Return what removing a shift leaves on each line, if a jump in current is hidden on it.
-
-    The jump is part of the summed spectrum's slope, but not of what a shift does to each image.
+    The widening is the RMS over the pattern of the power of E with which its intensity changes.
     """
-    shapes, peak = aligned.shapes, aligned.shapes.line_forms[:2]
-    jump = 0 if aligned.data.working.separate else hidden_jump(shapes.energy, shapes.windows)
-    areas = shift * jump * np.interp(shapes.windows.peaks, shapes.energy, shapes.total)
-    return peak * (areas / (peak @ np.gradient(shapes.energy)))[:, None]
-
-
-def _widening(weights: Weights) -> float:
-    """Return the RMS over the pattern of the power of E with which its intensity changes."""
     projection, smoother = weights.projection, weights.projection.smoother
-    if not len(weights.parts) or not projection.smooth_terms.of("widening").any():
+    if not projection.smooth_terms.of("widening").any():
         return 0.0
     probe = projection.probe("widening")
-    gains = smoother.broad_gains() > 0.01
-    power = gains @ (
-        smoother.transform(projection.maps @ probe) ** 2 - smoother.measured * (probe @ probe)
-    )
-    return min(float(np.sqrt(max(power, 0))), 0.6)  # it is about 0.5 for 3d metals at 300 kV
+    powers = smoother.transform(projection.maps @ probe) ** 2
+    noise = smoother.measured * (probe @ probe)
+    broad = smoother.broad_gains() > priors.judge.least_mode_gain
+    widening = float(np.sqrt(max(np.sum(powers[broad] - noise[broad]), 0)))
+    return priors.judge.fading_per_widening * min(widening, priors.judge.largest_widening)
 
 
 def _compact(modes: np.ndarray) -> np.ndarray:
     """Return fewer spectra with the same covariance, since a result saves them."""
-    sizes = np.vecdot(modes, modes)
-    modes = modes[sizes >= 1e-7 * sizes.max()]
-    powers, mixes = np.linalg.eigh(modes @ modes.T)
-    return mixes[:, powers > 1e-6 * powers[-1]].T @ modes
+    products = modes @ modes.T
+    matter = products.diagonal() >= NEGLIGIBLE_POWER / len(modes) * products.max()
+    powers, mixes = np.linalg.eigh(products[matter][:, matter])
+    return mixes[:, powers > NEGLIGIBLE_POWER * powers.max()].T @ modes[matter]

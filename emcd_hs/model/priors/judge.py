@@ -1,8 +1,88 @@
-"""The tuned numbers of the errors, the checks and the detection."""
+"""The tuned numbers of the errors, the checks, the detection and the warnings."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class JudgePriors:
-    pass
+    # --- The fading of the dichroic map
+
+    # The map fades as a power of E, since the growth of Q_z that widens the pattern also weakens
+    # it. That power over the RMS of the pattern's is 0.25 to 1.4 in Bloch-wave calculations.
+    fading_per_widening: float = 0.5
+    # A bound on that RMS, which is about 0.5 for 3d metals at 300 kV.
+    largest_widening: float = 0.6
+    # The widening is read from the modes of its map that a broad filter passes by this much.
+    least_mode_gain: float = 0.01
+
+    # --- The errors
+
+    # What the fading and a decaying beam leave wrong in the second line's size against the first's.
+    line_balance_error: float = 0.012
+    # The same if the symmetry check fails, since chemistry moves one line against the other.
+    chemical_balance_error: float = 0.25
+    # Steps that were subtracted beforehand were up to this share of the white line.
+    removed_step: float = 1 / 3
+    # With fewer channels across a white line, jitter cannot be told from the line's own shape.
+    jitter_channels_per_width: float = 5.0
+    # Jitter is measured in differences of this order, in which a resolved line has next to no part.
+    jitter_order: int = 12
+    # It is compared with differences of this order, in which the line still has one.
+    jitter_lower_order: int = 6
+    # Jitter is alike in both. Below this share of the lower order, it is the line that is seen.
+    least_jitter_share: float = 0.5
+    # Neighbouring differences are alike, so only one in so many is independent.
+    channels_per_difference: float = 4.0
+    # By which the roughness of the lines must exceed their noise to count as jitter.
+    jitter_significance: float = 4.0
+
+    # --- The checks
+
+    # By which a control must exceed chance for its check to fail, or to add to the error.
+    check_significance: float = 4.0
+    # At least this share of the map's power must change sign across the row for the check to pass.
+    passing_uneven_share: float = 0.5
+    # Less than this can be what an imperfect symmetry leaves, and the detection is withdrawn.
+    least_uneven_share: float = 0.25
+    # A strip of the pattern with less of the signal has too noisy a ratio to be compared.
+    least_part_share: float = 0.05
+
+    # --- The detection
+
+    # For a change of one line against the other.
+    false_alarm_rate: float = 1e-3
+    # For the sign of each line. The second has half the signal, and is allowed more.
+    first_sign_error_rate: float = 0.05
+    second_sign_error_rate: float = 0.1
+    # Above this p-value the second line's sign is marginal, and a detection comes with a warning.
+    marginal_sign_error_rate: float = 0.05
+    # The half width of the window over a line's core, in its widths. It suits a metal, whose
+    # magnetic lines are narrower than its white lines.
+    core_window_widths: float = 0.4
+    # That of the window over a whole line, in its reaches. A ferrite's lines fill their multiplets.
+    whole_window_reaches: float = 0.9
+    # Of the white line. The model's own errors stay below it, so a smaller change is no signal.
+    least_change: float = 1e-3
+    # A second line below this share of the first would mean an m_l/m_s above 0.5.
+    least_second_line: float = 0.1
+
+    # --- The warnings
+
+    # A prior normalisation is warned of if the ratio's error exceeds this, iron's whole ratio.
+    large_ratio_error: float = 0.05
+    # A thinner sample's plural scattering does not matter to the ratio.
+    faint_echo_mean_free_paths: float = 0.05
+    # Nor is a low loss blamed for leaving under this share of the plural scattering it predicts.
+    faint_echo_share: float = 0.35
+    # By which the magnetic lines' echo must show for a thickness to be given.
+    echo_significance: float = 4.0
+    # By which it must be faint to overrule a bulge in the post-edge.
+    no_echo_significance: float = 2.0
+    # Fine structure alone can make a bulge nearly this large, so a low loss is not blamed for less.
+    blamed_bulge_mean_free_paths: float = 0.15
+    # The pre-edge and the post-edge that it takes to pin down a power law.
+    raw_pre_edge_ev: float = 20.0
+    raw_post_edge_ev: float = 30.0
+    # The same for spectra without a background, which need only a level and a scale.
+    subtracted_pre_edge_ev: float = 4.0
+    subtracted_post_edge_ev: float = 10.0
