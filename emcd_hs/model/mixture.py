@@ -130,11 +130,12 @@ def fit_mixture(
     fits = _fit_each(white_design, white_data, kind, sizes, np.broadcast_to(means, sizes.shape))
     log_weights = np.log(odds) - (fits.cost + log_det[kind]) / 2
     probabilities = np.exp(log_weights - log_weights.max())
-    kept = probabilities > NEGLIGIBLE_PROBABILITY * probabilities.sum()
-    probabilities = np.where(kept, probabilities, 0) / probabilities[kept].sum()
+    probabilities /= probabilities.sum()
 
     # From here on, the first axis runs over the hypotheses that are kept.
-    weights, kind, unit = probabilities[kept], kind[kept], fits.unit[kept]
+    kept = probabilities > NEGLIGIBLE_PROBABILITY
+    weights = probabilities[kept] / probabilities[kept].sum()
+    kind, unit = kind[kept], fits.unit[kept]
     coefficients = weights @ fits.coefficients[kept]
     departures = fits.coefficients[kept] - coefficients
     inverse = unit[:, :, None] * np.linalg.inv(fits.normal[kept])

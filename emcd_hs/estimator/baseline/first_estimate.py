@@ -83,8 +83,8 @@ def first_estimate(shapes: Shapes, projection: Projection, summed: Summed) -> Fi
     if may_be_prepared:
         # Whoever normalised the spectra made much this same fit. Its noise is now a fixed error,
         # so it is passed as structure, which goes into the error modes.
-        floor = height * np.where(in_gap, lines.gap_structure, priors.prior_normalisation_floor)
-        noise = priors.prior_normalisation_noise * np.sqrt(blocks.variance) + floor
+        noise = priors.prior_normalisation_noise * np.sqrt(blocks.variance)
+        noise += height * np.where(in_gap, lines.gap_structure, priors.prior_normalisation_floor)
         noiseless = replace(blocks, variance=np.zeros_like(noise))
         normalisation_errors = fit(noiseless, noise).error_modes @ terms.spectra
     return FirstEstimate(

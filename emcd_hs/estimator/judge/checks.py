@@ -94,7 +94,7 @@ def check_parts(
     # A strip's spectrum is its share of the whole sum, plus a mix of the controls.
     shares, mixes = weights.parts[:, 0], weights.parts[:, 1:]
     compared = shares > priors.judge.least_part_share
-    count, none = np.count_nonzero(compared), controls[:0]
+    count, none = int(compared.sum()), controls[:0]
     if count < 2:
         return Audit(Check(None, Finding("no_parts")), none, np.zeros((0, 2)))
     mixes = mixes[compared] / shares[compared, None]
