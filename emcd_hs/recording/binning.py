@@ -55,17 +55,31 @@ class _Binning(Accumulator):
         self.channel_gaps = Buffer(shape[2:], int)
 
     def update(self, strip: Strip) -> None:
+        # One row of bins at a time, so that its copy stays in the fastest cache while it is read.
         rows, columns, channels = strip.region
-        values = strip.values.astype(np.float32, copy=False)
+        height, width = self.factors
+        across = slice(columns.start // width, (columns.stop - 1) // width + 1)
+        for row in range(rows.start // height, (rows.stop - 1) // height + 1):
+            first, end = max(row * height, rows.start), min((row + 1) * height, rows.stop)
+            values = strip.values[first - rows.start : end - rows.start]
+            values = self._survey(values, slice(first, end), columns, channels)
+            bins = _join_columns(sum_rows(values), width, columns.start)
+            self.binned.add((row, across, channels), bins)
+
+    def _survey(
+        self, values: np.ndarray, rows: slice, columns: slice, channels: slice
+    ) -> np.ndarray:
+        """Note these pixels' totals, maxima and gaps. Return them with zeros for all unwanted."""
+        values = values.astype(np.float32, copy=False)
         unwanted = ~self.channels[channels]
         if self.left_out is not None:
             unwanted = self.left_out[rows, columns, None] | unwanted
         if unwanted.any():
             values = np.where(unwanted, 0, values)
-        ones = np.ones((values.shape[2], 1))
+        ones = np.ones((values.shape[2], 1), np.float32)
         with np.errstate(invalid="ignore"):
             totals = along_energy(values, ones)
-        if not np.isfinite(totals).all():
+        if not np.isfinite(totals).all():  # which is far cheaper than testing every value
             gaps = ~np.isfinite(values)
             self.gaps.add((rows, columns), gaps.sum(axis=2))
             self.channel_gaps.add(channels, gaps.sum(axis=(0, 1)))
@@ -73,13 +87,7 @@ class _Binning(Accumulator):
             totals = along_energy(values, ones)
         self.totals.add((rows, columns), totals[..., 0])
         self.maxima.add((rows, columns), values.max(axis=2))
-
-        height, width = self.factors
-        across = slice(columns.start // width, (columns.stop - 1) // width + 1)
-        for row in range(rows.start // height, (rows.stop - 1) // height + 1):
-            first = row * height - rows.start
-            line = sum_rows(values[max(first, 0) : first + height])
-            self.binned.add((row, across, channels), _join_columns(line, width, columns.start))
+        return values
 
     def result(self) -> CubeSums:
         return CubeSums(
@@ -95,9 +103,10 @@ def _join_columns(line: np.ndarray, factor: int, start: int) -> np.ndarray:
     """Sum spectra into bins of `factor`, where the first is column `start` of the whole cube."""
     if factor == 1:
         return line
-    head = min(-start % factor, len(line))
-    tail = head + (len(line) - head) // factor * factor
-    whole = line[head:tail].reshape(-1, factor, line.shape[1]).sum(axis=1)
-    first = [line[:head].sum(axis=0)] if head else []
-    last = [line[tail:].sum(axis=0)] if tail < len(line) else []
-    return np.vstack([*first, whole, *last])
+    missing = start % factor  # from the first bin, whose other columns lie in another strip
+    bins = np.zeros_like(line, shape=(-(-(missing + len(line)) // factor), line.shape[1]))
+    for column in range(min(factor, len(line))):
+        one_of_each_bin = line[column::factor]
+        first = (missing + column) // factor
+        bins[first : first + len(one_of_each_bin)] += one_of_each_bin
+    return bins

@@ -21,16 +21,21 @@ class _Products(Accumulator):
         self.squares = Buffer(shape)
 
     def update(self, strip: Strip) -> None:
-        pixels, matrix = strip.region[:2], self.matrix[strip.region[2]]
-        used = matrix.any(axis=1)
+        rows, columns, channels = strip.region
+        used = self.matrix[channels].any(axis=1)
         if not used.any():
             return
         values = strip.values if used.all() else strip.values[..., used]
-        self.products.add(pixels, along_energy(values, matrix[used]))
-        if values.flags.c_contiguous:
-            self.squares.add(pixels, np.vecdot(values, values))
-        else:
-            self.squares.add(pixels, np.einsum("yxe,yxe->yx", values, values))
+        spectra = np.ascontiguousarray(self.matrix[channels][used].T, values.dtype)
+        if values.strides[2] != values.itemsize:  # a stack of images
+            self.products.add((rows, columns), along_energy(values, spectra.T))
+            self.squares.add((rows, columns), np.einsum("yxe,yxe->yx", values, values))
+            return
+        # BLAS would copy the strip for a product of matrices. A row of pixels stays in the cache,
+        # where one product for each of a few spectra is faster.
+        for row, line in enumerate(values, rows.start):
+            self.products.add((row, columns), np.column_stack([line @ each for each in spectra]))
+            self.squares.add((row, columns), np.vecdot(line, line))
 
     def result(self) -> tuple[np.ndarray, np.ndarray]:
         return self.products.array(), self.squares.array()
