@@ -1,4 +1,8 @@
-"""Mend the working cube, and find its edge."""
+"""Mend the working cube, and find its edge.
+
+Uneven channels come first, since the later searches take a change of width for a fault. Spikes come
+before the series' accidents, since a large one looks like a bright image.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +16,8 @@ from ..findings import Findings
 from ..model.options import Options
 from ..model.priors import Priors
 from ..recording.working import MAX_APERTURES, WorkingCube
-from .channel_widths import per_unit_energy
-from .series import mend_series
+from .channel_widths import per_unit_energy, width_errors
+from .series import Series, mend_series, series_errors
 from .spikes.cube import remove_spikes
 
 
@@ -47,31 +51,28 @@ def mend(
 ) -> Mended:
     """Mend a working cube, whose counts are changed in place."""
     corrections: dict[str, Any] = {}
-    widths = per_unit_energy(working)
+    widths = per_unit_energy(working, priors.series)
     if options.spikes is not False:
         corrections["spikes_removed"] = remove_spikes(working, priors).count
-    series = mend_series(working)
-    working = series.working
-    energy = working.energy
-    if windows is None:
-        few = working.separate and len(working.matrix) <= MAX_APERTURES
-        spectrum = (
-            overlaid(energy, working.matrix[working.members.ravel() > 0], priors)
-            if few
-            else series.spectrum
-        )
-        windows = choose_windows(
-            energy, find_edge(energy, spectrum, priors.edges, options.edge), priors.edges
-        )
-    of_widths, width_findings = widths.doubts(windows)
-    of_series, series_findings = series.doubts(windows)
-    exposure = widths.exposure[series.kept] * series.exposure
+    series = mend_series(working, priors)
+    windows = windows or _windows_of(series, options, priors)
+    of_widths, width_findings = width_errors(widths, windows, priors.series)
+    of_series, series_findings = series_errors(series, windows, priors.series)
     return Mended(
-        working,
-        series.spectrum,
-        windows,
-        exposure,
-        np.concatenate([of_widths[:, series.kept], of_series]),
-        corrections | widths.record | series.record,
-        (*working.findings, *windows.findings, *width_findings, *series_findings),
+        working=series.working,
+        spectrum=series.spectrum,
+        windows=windows,
+        exposure=widths.exposure[series.kept] * series.exposure,
+        error_modes=np.concatenate([of_widths[:, series.kept], of_series]),
+        corrections=corrections | widths.record | series.record,
+        findings=(*working.findings, *windows.findings, *width_findings, *series_findings),
     )
+
+
+def _windows_of(series: Series, options: Options, priors: Priors) -> Windows:
+    working, spectrum = series.working, series.spectrum
+    # A few apertures may have been recorded on energy scales that lie far apart.
+    if working.separate and len(working.matrix) <= MAX_APERTURES:
+        spectrum = overlaid(working.energy, working.matrix[working.members.ravel() > 0], priors)
+    found = find_edge(working.energy, spectrum, priors.edges, options.edge)
+    return choose_windows(working.energy, found, priors.edges)

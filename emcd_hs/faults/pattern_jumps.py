@@ -1,15 +1,17 @@
 """Sudden movements of the pattern in a series. One displaced image is two of them.
 
-Dichroism looks like a small shift too, but one that changes smoothly from image to image.
+    position(E) = steady drift(E) + Σ size · [E is after the jump]
+
+The test of `steps.py` is run on the pattern's shift along each axis. Dichroism looks like a small
+shift too, but one that changes smoothly from image to image.
 """
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
 
-from ..align.drift import WORTH_RESAMPLING, Drift, measure_drift, undo_drift
+from ..align.drift import Drift, measure_drift, undo_drift
 from ..align.resampling import shift_images
 from ..align.shifting import register, shift_probes, shrink, still_valid
 from ..edges.windows import Windows
@@ -17,12 +19,9 @@ from ..exceptions import warn
 from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
-from .faint_jumps import COARSEST_EV
-from .jumps import SIGNIFICANCE
-
-REACH = 4  # images on each side, from which the smooth change across a jump is predicted
-MOST_JUMPS = 6
-CLEARLY = 5.0
+from ..scatter import robust_std
+from .jumps import is_coarse
+from .steps import clearest_step, sudden_rises
 
 
 def drift_with_jumps(working: WorkingCube, windows: Windows, priors: Priors) -> Drift | None:
@@ -30,37 +29,26 @@ def drift_with_jumps(working: WorkingCube, windows: Windows, priors: Priors) -> 
     drift = measure_drift(working, windows, priors)
     if drift is None or drift.trace is None:
         return drift
-    sudden = pattern_jumps(working, drift.trace, WORTH_RESAMPLING, priors)
-    if not sudden.any():
+    total = working.spectrum()
+    jumps = _images_after_jumps(working.energy, drift.trace, total, priors)
+    if not jumps.size:
         return drift
-    at = np.flatnonzero(np.diff(sudden, axis=0).any(axis=1)) + 1
-    sudden -= np.median(sudden[windows.on_edge(working.energy)], axis=0)
-    joined = undo_drift(replace(working, counts=working.counts.copy()), Drift(sudden), priors)
-    rest = measure_drift(joined, windows, priors) or Drift(0 * sudden)
-    return Drift(rest.shifts + sudden, rest.jitters, tuple(at.tolist()))
 
-
-def pattern_jumps(
-    working: WorkingCube, products: np.ndarray, least: float, priors: Priors
-) -> np.ndarray:
-    """Return each image's (y, x) in bins, as far as jumps of over `least` have moved it.
-
-    `products` are the images' products with the two probes of a shift.
-    """
-    total, energy = working.spectrum(), working.energy
-    steps = np.zeros((energy.size - 1, 2))
-    found = _breaks(energy, products.T, total, least)
-    for group in np.split(found, np.flatnonzero(np.diff(found) > REACH) + 1) if found.size else ():
-        first, last = max(group[0] - REACH, 0), min(group[-1] + REACH + 2, energy.size)
-        images = working.counts[..., first:last] / total[first:last].clip(0.01 * total.max())
-        steps[group] = _sizes(
-            fill_from_nearest(images, working.full),
-            working.full,
-            energy[first:last],
-            group - first,
-            priors,
+    moves, reach = np.zeros((total.size, 2)), priors.series.pattern_reach_images
+    # Jumps that are close together are measured together.
+    for group in np.split(jumps, np.flatnonzero(np.diff(jumps) > reach) + 1):
+        near = slice(max(group[0] - reach - 1, 0), group[-1] + reach + 1)
+        doses = total[near].clip(priors.series.dark_share * total.max())
+        images = fill_from_nearest(working.counts[..., near] / doses, working.full)
+        moves[group] = _sizes(
+            images, working.full, working.energy[near], group - near.start, priors
         )
-    return np.concatenate([[[0, 0]], np.cumsum(steps, axis=0)])
+    sudden = moves.cumsum(axis=0)
+    sudden -= np.median(sudden[windows.on_edge(working.energy)], axis=0)
+
+    joined = undo_drift(replace(working, counts=working.counts.copy()), Drift(sudden), priors)
+    steady = measure_drift(joined, windows, priors) or Drift(np.zeros_like(sudden))
+    return Drift(steady.shifts + sudden, jitters=steady.jitters, jumps=tuple(jumps.tolist()))
 
 
 def pattern_jump_findings(record: dict[str, Any]) -> Findings:
@@ -78,35 +66,53 @@ def warn_of_pattern_jumps(record: dict[str, Any]) -> None:
         )
 
 
-def _breaks(
-    energy: np.ndarray, products: np.ndarray, total: np.ndarray, least: float
+def _images_after_jumps(
+    energy: np.ndarray, products: np.ndarray, total: np.ndarray, priors: Priors
 ) -> np.ndarray:
-    """Return the last channel before each jump."""
-    counts = np.minimum(total[1:], total[:-1])
-    lit = np.flatnonzero(counts > 0.1 * total.max())  # the others tell nothing, even of the noise
-    moves = products[lit + 1] / total[lit + 1, None] - products[lit] / total[lit, None]
-    widths, counts = np.diff(energy)[lit, None], counts[lit]
+    """Return the first image after each jump. `products` are the shifts (y, x) times `total`."""
+    own = priors.series
+    lit = np.flatnonzero(total > own.pattern_lit_share * total.max())
     # In coarser steps, the dichroism of a white line can be in one image.
-    if np.abs(moves).max(initial=0) < least / 2 or np.median(widths) > COARSEST_EV:
+    if lit.size < 2 * own.steps.side_images or is_coarse(energy, own):
         return np.zeros(0, int)
-    excess = np.hypot(*(moves - widths * median_filter(moves / widths, (5, 1), mode="mirror")).T)
-    # Jitter moves all images alike, and noise moves the dim ones most.
-    jitter, noise = median_filter(np.array([excess, excess * counts]), (1, 31), mode="mirror")
-    found = excess > np.maximum(least, SIGNIFICANCE * np.maximum(jitter, noise / counts))
-    found &= CLEARLY * maximum_filter1d(excess * ~found, 2 * REACH + 1) < excess
-    return lit[found & (found.sum() <= MOST_JUMPS)]
+    # A jump that is worth undoing is at least this large along one of the axes.
+    least = priors.drift.worth_resampling_bins / np.sqrt(2)
+    energy, found = energy[lit], set()
+    counts = np.minimum(total[lit[1:]], total[lit[:-1]])
+    for along in products[:, lit]:
+        trace = along / total[lit]
+        noise = robust_std(np.diff(trace) * counts) / counts  # it moves the dim images most
+        limit = np.maximum(least, own.pattern_significance * noise)
+        for _ in range(own.most_accidents):
+            suspects = sudden_rises(energy, trace, limit, own.steps)
+            step = clearest_step(
+                energy,
+                trace,
+                suspects,
+                own.steps,
+                usual_size=own.usual_pattern_jump_bins,
+                least_run=least,
+            )
+            if step is None or step.evidence < np.log(own.certain_odds / own.odds_of_pattern_jump):
+                break
+            trace[step.first :][: step.images] -= step.size
+            found.add(step.first)
+            if step.images and step.first + step.images < lit.size:
+                found.add(step.first + step.images)
+    return lit[sorted(found)]
 
 
 def _sizes(
-    images: np.ndarray, valid: np.ndarray, energy: np.ndarray, before: np.ndarray, priors: Priors
+    images: np.ndarray, valid: np.ndarray, energy: np.ndarray, jumps: np.ndarray, priors: Priors
 ) -> np.ndarray:
-    """Return the (y, x) of the jumps that follow the images `before`."""
-    later = np.arange(energy.size)[:, None] > before
-    pairs = (register(images[..., at : at + 2], valid, priors) for at in before)
-    sizes = np.array([pair[1] - pair[0] for pair in pairs])
+    """Return the (y, x) in bins by which the pattern moved before each of the images `jumps`."""
+    pairs = (register(images[..., at - 1 : at + 1], valid, priors) for at in jumps)
+    sizes = np.array([after - before for before, after in pairs])
+    # A polynomial is fitted beside the jumps, to take up the dichroism and the steady drift.
+    later = np.arange(energy.size)[:, None] >= jumps
     smooth = np.vander((energy - energy.mean()) / np.ptp(energy), energy.size // 2)
-    fit = np.linalg.pinv(np.hstack([later, smooth]))[: before.size]
-    for _ in range(3):
+    fit = np.linalg.pinv(np.hstack([later, smooth]))[: jumps.size]
+    for _ in range(priors.series.pattern_refinements):
         shifts = later @ sizes
         moved = shift_images(images, shifts)
         probes = shift_probes(moved.mean(axis=-1), shrink(still_valid(valid, shifts), 1), priors)

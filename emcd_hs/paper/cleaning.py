@@ -51,7 +51,7 @@ def clean_cube(
     voxels, excess = np.zeros((3, 0), int), np.zeros(0)
     if spikes is not False and (found := remove_spikes(working, priors)).bins.size:
         voxels, excess = locate_spikes(cube, working, found, priors)
-    series, doses = mend_series(working), np.ones(working.channels.size)
+    series, doses = mend_series(working, priors), np.ones(working.channels.size)
     doses[working.channels] = np.nan
     doses[series.working.channels] = series.exposure
     # The cube keeps its even energy axis, so a jump in energy stays.

@@ -9,7 +9,7 @@ import emcd_hs
 from tests.benchmarks.scores import count, gathered, joint_error, rms, score
 from tests.benchmarks.tables import table
 from tests.instrument_faults import FAULTS, ORDINARY, SERIES_FAULTS
-from tests.support import REFERENCE_DATA, detected, error, ideal, poisson, raw
+from tests.support import REFERENCE_DATA, detected, energy_of, error, ideal, poisson, raw, with_data
 
 NEAR_A_ROW = [("three-beam", 18), ("three-beam", 30), ("two-beam", 12), ("two-beam", 27)]
 ZONE_AXES = [("zone-axis", 14), ("zone-axis", 23)]
@@ -59,6 +59,60 @@ def accidents():
         [name, *_largest(_scores(each, ONE_OF_EACH, seeds))] for name, each in SERIES_FAULTS.items()
     ]
     table("Accidents in a series", HEADER, rows)
+
+
+@cache
+def _small_mean(geometry, thickness, dispersion, oxide):
+    cube = ideal("Fe", geometry, thickness, shape=(19, 31))
+    return raw(cube, dispersion=dispersion, oxide=oxide)
+
+
+def _after_a_jump(rng, size, flickers, oxide):
+    """Return the score of one small cube, and whether its result speaks of a jump."""
+    geometry, thickness = NEAR_A_ROW[rng.integers(len(NEAR_A_ROW))]
+    mean = _small_mean(geometry, thickness, float(rng.choice([0.5, 1.0])), oxide)
+    energy = energy_of(mean)
+    dose = 1 + rng.choice([-size, size]) * (energy > rng.uniform(706, 725))
+    dose *= rng.lognormal(0, flickers * rng.uniform(0.01, 0.02), energy.size)
+    counts = poisson(with_data(mean, mean.data * dose), 10 ** rng.uniform(5, 7), rng)
+    result = counts.extract_emcd()
+    warned = any("jump" in text for text in result.metadata.EMCD.get_item("warnings", ()))
+    return score(result, mean), warned
+
+
+def jumps(draws=100):
+    """Of `draws` cubes a row, count those that a jump moves in silence, and needless warnings."""
+    cases = {
+        "A jump of 10 % among the white lines": (0.1, False, 0.0),
+        "The same, with 1 to 2 % flicker": (0.1, True, 0.0),
+        "No jump": (0.0, False, 0.0),
+        "No jump, with flicker": (0.0, True, 0.0),
+        "No jump, with an oxide": (0.0, False, 2.0),
+        "No jump, with both": (0.0, True, 2.0),
+    }
+    rows = []
+    for seed, (name, case) in enumerate(cases.items()):
+        rng = np.random.default_rng(seed)
+        scores, warned = zip(*(_after_a_jump(rng, *case) for _ in range(draws)), strict=True)
+        ours = gathered(scores)
+        silent = (np.abs(ours.error) > 3 * ours.joint) & ~np.array(warned)
+        rows.append(
+            [
+                name,
+                count(warned),
+                count(silent),
+                f"{rms(ours.error):.4f}",
+                f"{ours.joint.mean():.4f}",
+            ]
+        )
+    header = [
+        "Cubes",
+        "Warned of a jump",
+        "Over three joint, and silent",
+        "RMS error",
+        "Mean joint",
+    ]
+    table("Jumps in current", header, rows)
 
 
 def ordinary():
@@ -123,4 +177,4 @@ def preprocessed():
     table("Largest error of 5 draws at 10⁶ counts", ["Cube", "mcr", "double_difference"], rows)
 
 
-STUDIES = (single_faults, accidents, ordinary, low_dose, preprocessed)
+STUDIES = (single_faults, accidents, jumps, ordinary, low_dose, preprocessed)

@@ -82,7 +82,7 @@ def test_a_jump_on_a_line_in_coarse_steps_shows_in_the_background(energy, size):
 
 
 def test_a_jump_that_is_only_suspected_is_named_and_counts_in_the_error():
-    faults = {"dispersion": 1.0, "flicker": 0.01, "current_jump": (716, -0.1)}
+    faults = {"dispersion": 1.0, "flicker": 0.012, "current_jump": (716, -0.1)}
     cube = raw(noise="poisson", peak_counts=1e6, **faults)
     with pytest.warns(emcd_hs.EMCDWarning, match="step at 716 eV, which may be a jump"):
         result = cube.extract_emcd()
