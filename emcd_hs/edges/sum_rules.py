@@ -1,8 +1,12 @@
 """The sum rules: integrals of a magnetic spectrum, and the ratio that follows from them."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from .limits import Limits
+
+Values = TypeVar("Values", float, np.ndarray)
 
 # m_l/m_s = 2q / (A·p − B·q), as (A, B) for each pair of lines.
 SPIN_COEFFICIENTS = {"L2,3": (9.0, 6.0), "M4,5": (5.0, 3.0)}
@@ -39,7 +43,7 @@ def line_integrals(energy: np.ndarray, limits: Limits) -> np.ndarray:
     return np.array([[1.0, 0], [-1, 1]]) @ integral_operator(energy, limits)
 
 
-def orbital_to_spin(p: float, q: float, lines: str = "L2,3") -> float:
+def orbital_to_spin(p: Values, q: Values, lines: str = "L2,3") -> Values:
     """Return m_l/m_s from the integrals over the first white line (p) and over both (q).
 
     Their common scale and sign cancel.

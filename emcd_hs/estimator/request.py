@@ -1,4 +1,4 @@
-"""What the user chose for a stack."""
+"""What the user chose for a recording."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from ..recording.recording import Recording
 
 @dataclass(frozen=True)
 class Request:
-    """The estimator's options, and those that concern s.
+    """The corrections to force on or off, and all else that the user knows or wants.
 
     Attributes
     ----------
     low_loss
-        None, one for all passes, or one for each. Each has one angle, and one s or the stack's.
+        None, one for all passes, or one for each. Each has one angle, and one s or the recording's.
     place_mask, angle_mask
         True for the places, and for the angles, to leave out.
     conditions

@@ -11,6 +11,7 @@ from ..findings import Finding, Findings
 from ..model.components import Components
 from ..model.errors import ErrorModel
 from ..model.readout import Readout
+from .region_sums import RegionSums
 
 
 def worded(text: str, figure: float | None = None, limit: float | None = None) -> Finding:
@@ -61,6 +62,9 @@ class Result:
         All that the user is to be warned of.
     readout
         The linear operator of the fit. The paper's methods have none.
+    place_maps
+        Images over (conditions, rows, columns), if there are any: the "variance" of c, the edge's
+        "intensity" and the "residual".
     """
 
     windows: Windows
@@ -77,6 +81,8 @@ class Result:
     checks: dict[str, Check] = field(default_factory=dict)
     findings: Findings = ()
     readout: Readout | None = None
+    place_maps: dict[str, np.ndarray] = field(default_factory=dict)
+    regions: RegionSums | None = None
 
     @property
     def magnetic(self) -> np.ndarray:

@@ -37,6 +37,8 @@ class Effect:
         The field of `Options` that turns it off.
     odds
         The prior odds that an effect on the lines is there at all.
+    between_places
+        Its size between two places of a scan, if that is larger than `size`.
     """
 
     name: str
@@ -47,6 +49,11 @@ class Effect:
     even: bool = False
     option: str = ""
     odds: float = 1.0
+    between_places: float | None = None
+
+    @property
+    def size_between_places(self) -> float:
+        return self.size if self.between_places is None else self.between_places
 
 
 def _sloped(spectrum: np.ndarray, shapes: Shapes) -> list[np.ndarray]:
@@ -62,6 +69,7 @@ EFFECTS = (
         maps=lambda f: [f.logarithm, f.logarithm**2],
         even=True,
         option="background",
+        between_places=1.0,  # a substrate has the background alone
     ),
     Effect(
         "background exponent",
@@ -69,6 +77,7 @@ EFFECTS = (
         lambda s: _sloped(s.under_edge, s),
         maps=lambda f: [f.polynomials(2)],
         option="background",
+        between_places=1.0,  # it follows the thickness and the other elements
     ),
     Effect(
         "widening",
@@ -92,6 +101,7 @@ EFFECTS = (
         lambda s: list(s.echoes),
         maps=lambda f: [f.blurred(0.04)],
         even=True,
+        between_places=0.1,  # as on a wedge
     ),
     Effect("energy shift", 1.0, lambda s: [s.slope], "on the lines", option="non_isochromaticity"),
     # A blur leaves the ratio alone and mimics a ferrite, so it is removed only on good evidence.

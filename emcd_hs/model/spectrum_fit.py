@@ -1,4 +1,10 @@
-"""The linear fit of a single spectrum."""
+"""The linear fit of a single spectrum of a scan, a frame or a step.
+
+    X(E) = I · N(E) + m · M(E) + Σ θ · T(E)
+
+I is the height of the white line, m the amount of a magnetic spectrum, and the T are the spectra of
+the table of nuisance effects. Each amount is one product of the spectrum with a filter.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,78 +13,147 @@ import numpy as np
 
 from ..edges.windows import Windows, within
 from ..recording.reading import Reading
-from .priors import Priors
-from .stack_noise import NoiseModel
-from .stack_shapes import nonmagnetic_terms
+from .magnetic import line_basis, line_widths
+from .shapes import Shapes
+
+# The effects that every spectrum is fitted with, however short its range.
+ESSENTIAL = ("scale", "background", "energy shift")
+
+
+def usual_dichroism(energy: np.ndarray, windows: Windows) -> np.ndarray:
+    """Return the first guess at M(E), that of a spin alone: opposite lines of equal area."""
+    widths = line_widths(windows)
+    return np.array([-1, widths[0] / widths[1]]) @ line_basis(energy, windows)[:2]
 
 
 @dataclass(frozen=True)
 class LinearFit:
-    """A weighted least-squares fit of `terms`, N first and M last. `filters` give the amounts."""
+    """A weighted least-squares fit.
+
+    Attributes
+    ----------
+    terms, names
+        The spectra (terms, channels), and the effect of each. The first is the summed spectrum with
+        a white line of unit height, whose amount is I. The last is M.
+    whiten
+        One over each channel's noise, up to a factor, and 0 for the channels that are not fitted.
+    """
 
     terms: np.ndarray
-    filters: np.ndarray
+    names: tuple[str, ...]
     whiten: np.ndarray
 
     @classmethod
-    def of(
-        cls,
-        energy: np.ndarray,
-        mean: np.ndarray,
-        magnetic: np.ndarray,
-        windows: Windows,
-        priors: Priors,
-    ) -> "LinearFit":
-        level = np.abs(mean) / np.abs(mean).max()
-        whiten = within(energy, windows.analysed) / np.sqrt(np.maximum(level, level.mean() / 2))
+    def of(cls, shapes: Shapes, magnetic: np.ndarray) -> "LinearFit":
+        """Return the fit with every effect that matters, as far as M can be told from it."""
+        tuned = shapes.priors.places
+        level = np.abs(shapes.total)
+        level = np.maximum(level, tuned.least_variance_share * level.mean())
+        whiten = within(shapes.energy, shapes.windows.analysed) / np.sqrt(level)
+        names, spectra, sizes = [], [], []
+        for effect in shapes.priors.effects:
+            for spectrum in effect.spectra(shapes):
+                names.append(effect.name)
+                spectra.append(spectrum / shapes.height)
+                sizes.append(effect.size_between_places)
+        candidates = np.array(spectra) * np.array(sizes)[:, None] * whiten
+        essential = [names.index(name) for name in ESSENTIAL]
+        least = tuned.faintest_effect * np.linalg.norm(whiten)
+        chosen = _affordable(candidates, essential, magnetic * whiten, least, tuned.dearest_effects)
+        terms = np.array([*(spectra[index] for index in chosen), magnetic])
+        return cls(terms, (*(names[index] for index in chosen), "magnetic"), whiten)
 
-        # A short range cannot tell the last terms from M, and would give them its signal.
-        needed, further = nonmagnetic_terms(energy, mean, windows, priors)
-        least = cls.with_terms(np.vstack([needed, magnetic]), whiten)
-        for count in range(len(further), 0, -1):
-            fit = cls.with_terms(np.vstack([needed, further[:count], magnetic]), whiten)
-            if fit.filters[-1] ** 2 @ level <= 2 * least.filters[-1] ** 2 @ level:
-                return fit
-        return least
+    def beside(self, spectra: np.ndarray, name: str) -> "LinearFit":
+        """Return the fit with these further spectra (n, channels) before M."""
+        terms = np.vstack([self.terms[:-1], spectra, self.terms[-1]])
+        names = (*self.names[:-1], *[name] * len(spectra), self.names[-1])
+        return LinearFit(terms, names, self.whiten)
 
-    @classmethod
-    def with_terms(cls, terms: np.ndarray, whiten: np.ndarray) -> "LinearFit":
-        sizes = np.linalg.norm(terms * whiten, axis=1, keepdims=True)
-        return cls(terms, np.linalg.pinv(terms * whiten / sizes).T * whiten / sizes, whiten)
+    def only(self, *names: str) -> "LinearFit":
+        """Return the fit with M and these effects alone."""
+        kept = [index for index, name in enumerate(self.names) if name in (*names, "magnetic")]
+        return LinearFit(self.terms[kept], tuple(self.names[i] for i in kept), self.whiten)
 
     @cached_property
-    def lean(self) -> np.ndarray:
-        """A filter for M with less noise, which allows only for N, its shift and the background."""
-        return self.with_terms(self.terms[[0, 1, 2, -1]], self.whiten).filters[-1]
+    def filters(self) -> np.ndarray:
+        """(terms, channels): the product of a spectrum with each gives that term's amount."""
+        design = self.terms * self.whiten
+        sizes = np.linalg.norm(design, axis=1, keepdims=True) + 1e-300
+        return np.linalg.pinv(design / sizes).T * self.whiten / sizes
 
     @property
-    def readers(self) -> np.ndarray:
-        """The filters for N and M, and for the counts that the noise of each comes from."""
-        own = self.filters[[0, -1]]
-        return np.vstack([own, own**2 / np.vecdot(own, own)[:, None]])
+    def edge_filter(self) -> np.ndarray:
+        return self.filters[0]
 
-    def noise_of(self, weights: np.ndarray) -> float:
-        """Return the variance of a filter's result, up to a factor that all filters share."""
-        used = self.whiten > 0
-        return float(np.sum((weights[used] / self.whiten[used]) ** 2))
+    @property
+    def magnetic_filter(self) -> np.ndarray:
+        return self.filters[-1]
 
-    def step(self, energy: np.ndarray, windows: Windows) -> float:
-        """Return the height of the post-edge under a white line of unit height."""
-        return abs(float(self.terms[0, within(energy, windows.post_edge)].mean()))
+    @cached_property
+    def channels(self) -> slice:
+        """The run of channels that is fitted."""
+        used = np.flatnonzero(self.whiten)
+        return slice(int(used[0]), int(used[-1]) + 1)
+
+    @cached_property
+    def magnetic_variance(self) -> float:
+        """The variance of M's amount, up to a factor that all fits of one recording share."""
+        return float(
+            np.sum((self.magnetic_filter[self.channels] / self.whiten[self.channels]) ** 2)
+        )
 
     @property
     def own_noise(self) -> np.ndarray:
-        """The mean spectrum of noise that the fit takes for a unit of M."""
-        spectrum = np.divide(
-            self.filters[-1], self.whiten**2, where=self.whiten > 0, out=0 * self.whiten
+        """The mean spectrum of the noise that the fit takes for a unit of M."""
+        spectrum = np.zeros(self.whiten.size)
+        spectrum[self.channels] = (
+            self.magnetic_filter[self.channels] / self.whiten[self.channels] ** 2
         )
-        return spectrum / (self.filters[-1] @ spectrum)
+        return spectrum / (self.magnetic_filter @ spectrum)
+
+
+def _affordable(
+    candidates: np.ndarray, essential: list[int], magnetic: np.ndarray, least: float, dearest: float
+) -> list[int]:
+    """Choose among spectra of even noise, each at its usual size, and return their indices.
+
+    The next is always the one of which the chosen leave most, until that is under `least`. It is
+    passed over if it resembles `magnetic` so much that the variance of M's amount would become
+    `dearest` times that with the `essential` ones alone. A short range cannot afford them all.
+    """
+    left, chosen = np.vstack([candidates, magnetic]), []
+    untried = np.ones(len(candidates), bool)
+
+    def without(index: int) -> np.ndarray:
+        direction = left[index] / (np.linalg.norm(left[index]) + 1e-300)
+        return left - np.outer(left @ direction, direction)
+
+    for index in essential:
+        left, untried[index] = without(index), False
+        chosen.append(index)
+    least_signal = left[-1] @ left[-1] / dearest
+    while (sizes := np.linalg.norm(left[:-1], axis=1) * untried).max() > least:
+        index = int(sizes.argmax())
+        trial, untried[index] = without(index), False
+        if trial[-1] @ trial[-1] >= least_signal:
+            left = trial
+            chosen.append(index)
+    return chosen
 
 
 @dataclass(frozen=True)
 class Amplitudes:
-    """Arrays (s, bins of q): the heights of N and M with their variances, and over the fitted
-    channels the mean counts and the mean squared residual."""
+    """What the fit gives for every spectrum, as arrays (s, bins of q).
+
+    Attributes
+    ----------
+    edge, edge_variance
+        I, the height of the white line.
+    magnetic, variance
+        m, the amount of M.
+    counts, misfit
+        Over the fitted channels, the mean counts and the mean squared residual.
+    """
 
     edge: np.ndarray
     magnetic: np.ndarray
@@ -87,28 +162,10 @@ class Amplitudes:
     counts: np.ndarray
     misfit: np.ndarray
 
-    @classmethod
-    def of(
-        cls,
-        read: np.ndarray,
-        counts: np.ndarray,
-        misfit: np.ndarray,
-        fit: LinearFit,
-        noise: NoiseModel,
-    ) -> "Amplitudes":
-        """`read` holds the products with the fit's `readers`, along its last axis."""
-        edge, magnetic, *levels = np.moveaxis(read, -1, 0)
-        powers = np.vecdot(fit.filters, fit.filters)[[0, -1]]
-        variances = [
-            power * noise(level, misfit) for power, level in zip(powers, levels, strict=True)
-        ]
-        return cls(edge, magnetic, variances[0], variances[1], counts, misfit)
-
 
 @dataclass(frozen=True)
 class Fitted:
-    """The fit of a whole stack."""
+    """The fit of a whole recording, and a `reading` that takes out the spikes that it found."""
 
     amplitudes: Amplitudes
-    noise: NoiseModel
     reading: Reading

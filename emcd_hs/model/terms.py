@@ -33,10 +33,10 @@ def active_effects(options: Options, priors: Priors) -> list[Effect]:
     return [e for e in priors.effects if not e.option or getattr(options, e.option) is not False]
 
 
-def nuisance_terms(shapes: Shapes, options: Options, fitted: str) -> Terms:
-    """Return the terms that are fitted "off the lines" or "on the lines"."""
+def nuisance_terms(shapes: Shapes, options: Options, fitted: str | None = None) -> Terms:
+    """Return the terms that are fitted "off the lines" or "on the lines", or else all of them."""
     effects = tuple(
-        e for e in active_effects(options, shapes.priors) if e.size and e.fitted == fitted
+        e for e in active_effects(options, shapes.priors) if e.size and fitted in (None, e.fitted)
     )
     spectra = [effect.spectra(shapes) for effect in effects]
     owner = np.repeat(np.arange(len(effects)), [len(own) for own in spectra])

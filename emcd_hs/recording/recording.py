@@ -49,6 +49,15 @@ class Recording:
         return math.prod(self.angles)
 
     @property
+    def has_repeats(self) -> bool:
+        return self.grid[1] > 1
+
+    @property
+    def is_scan(self) -> bool:
+        """Whether it has more than one place."""
+        return self.grid[2:] != (1, 1)
+
+    @property
     def separate(self) -> bool:
         """Whether every angle is a recording of its own."""
         return self.passes == self.width

@@ -30,6 +30,12 @@ class Sample:
     def read(self, reading: Reading) -> np.ndarray:
         return reading(self.values[None], self.places)
 
+    def thinned(self, wanted: np.ndarray, most: int) -> "Sample":
+        """Return about `most` of the places that are `wanted`, or of all if none of them is."""
+        kept = np.flatnonzero(wanted[self.places] | ~wanted[self.places].any())
+        kept = kept[:: math.ceil(kept.size / max(most, FEWEST_SAMPLED_PLACES))]
+        return Sample(self.values[kept], self.places[kept])
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -72,7 +78,7 @@ class SumOverS(Accumulator):
     """The sum as (q, channels), how many spectra lack each channel, and how many lack them all."""
 
     def __init__(self, recording: Recording) -> None:
-        self.frames = recording.grid[2:] == (1, 1)
+        self.frames = not recording.is_scan
         self.summed = Buffer((recording.width, recording.energy.size))
         self.gaps = Buffer((recording.energy.size,), int)
         self.absent = Buffer((1,), int)

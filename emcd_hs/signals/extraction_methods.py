@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..edges.finding import EdgeChoice
-from ..estimator.judge.cautions import warn_of_subtracted_background
-from ..estimator.pipeline import extract_stack
+from ..estimator.pipeline import estimate
 from ..estimator.request import Request
 from ..exceptions import silenced_warnings, warn
+from ..findings import Finding
 from ..io.dataset import title_of
 from ..model.options import Options
 from ..model.priors import PRIORS
@@ -134,20 +134,20 @@ class ExtractionMethods:
                 aspect=pixel_aspect(angles),
             )
             if self.metadata.get_item("EMCD.Preprocessing.background"):
-                warn_of_subtracted_background()
+                warn_of([Finding("background_subtracted")])
             if "model from decomposition" in title_of(self):  # as HyperSpy names a denoised signal
                 warn(
                     "The data were denoised by a decomposition, which drops part of the faint "
                     "magnetic signal and hides the noise. The ratio may be far off, and its errors "
                     "too small. Pass the raw counts: extract_emcd() does its own averaging."
                 )
-            whole = extract_stack(stack, request, PRIORS)
-            settings = whole.extraction.settings | _as_read(spectra, roles, whole.working)
-            found = replace(whole.extraction, settings=settings)
+            whole = estimate(stack, request, PRIORS)
+            settings = whole.result.settings | _as_read(spectra, roles, whole.working)
+            found = replace(whole.result, settings=settings)
             if roles is None:
                 return finish(self, spectra, found, whole.working, "extract_emcd", limits, issued)
             warn_of(found.findings)
-            whole = replace(whole, extraction=found)
+            whole = replace(whole, result=found)
             result = stack_results.stack_signal(self, whole, angles, steps, places, chosen, options)
             if chosen is not None:
                 note_regions(result, chosen, bins, regions)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..edges.table import Edge
 from ..edges.windows import Windows
-from ..estimator.pipeline import StackResult
-from ..estimator.readout.regions import RegionResults, RegionSums, evaluate_regions
+from ..estimator.pipeline import Estimate
+from ..estimator.readout.regions import NoReadout, RegionReadout, learn_regions
+from ..estimator.region_sums import RegionSums
 from ..exceptions import recorded_warnings, warn
+from ..io.axes import find_energy_axis
 from ..io.dataset import title_of
 from ..model.options import Options
 from ..model.priors import PRIORS
@@ -21,6 +23,7 @@ from .creation import navigation_dicts, new_spectra, plain
 from .regions import Regions
 from .results import MAPS
 from .roles import ANGLE, CONDITION, PLACE, Axis
+from .running import warn_of
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -30,9 +33,19 @@ if TYPE_CHECKING:
 ANGLE_MAPS, REGIONS = "_angle_maps", "_regions"
 
 
+@dataclass(frozen=True)
+class RegionResults:
+    """Each region's magnetic spectrum with its own sign, and its ratio with both its errors."""
+
+    magnetic: np.ndarray
+    ratio: np.ndarray
+    ratio_error: np.ndarray
+    ratio_systematic: np.ndarray
+
+
 def stack_signal(
     source: BaseSignal,
-    whole: StackResult,
+    whole: Estimate,
     angles: list[Axis],
     steps: list[Axis],
     places: list[Axis],
@@ -40,35 +53,43 @@ def stack_signal(
     options: Options,
 ) -> EMCDSignal:
     """Wrap a stack's result. Its maps are over s where it has places or conditions."""
-    result = results.result_signal(source, angles, whole.extraction, "extract_emcd", whole.working)
-    if regions is None or whole.mapped is None:
+    result = results.result_signal(source, angles, whole.result, "extract_emcd", whole.working)
+    sums, over_s = whole.result.regions, whole.result.components.places
+    if regions is None or sums is None or over_s is None:
         return result
-    node, sums = result.metadata.EMCD, whole.mapped.regions
+    node = result.metadata.EMCD
     steps = [axis | {"role": CONDITION} for axis in steps]
     axes = [*steps, *places]
     shape = _shape(axes)
     over_q = node[MAPS].as_dictionary()
     delattr(node, MAPS)
     maps = {
-        name: image.astype(np.float32).reshape(shape) for name, image in whole.mapped.maps.items()
+        name: image.astype(np.float32).reshape(shape)
+        for name, image in {"emcd": over_s[0], **whole.result.place_maps}.items()
     }
     laid_out = [axis | {"role": CONDITION} for axis in regions.axes[: len(steps)]]
     choices = {
         "options": asdict(replace(options, edge=None)),
-        "windows": asdict(replace(whole.extraction.windows, findings=())),
+        "windows": asdict(replace(whole.result.windows, findings=())),
     }
     stored = {
         "axes": results.axes_as_text([*laid_out, *regions.axes[len(steps) :]]),
         "choices": json.dumps(plain(choices)),
         "given": regions.given,
-        **whole.mapped.region_maps,
-        **{name: getattr(sums, name) for name in ("pairs", "energy", "contrast", "detected")},
-        **{f"low_loss_{i}": np.vstack(each) for i, each in enumerate(sums.low_loss)},
+        **{
+            name: value
+            for name, value in vars(sums).items()
+            if name != "low_loss" and value is not None
+        },
+        **{
+            f"low_loss_{i}": np.vstack(each, dtype=np.float32)
+            for i, each in enumerate(sums.low_loss)
+        },
     }
     if regions.painted:
         stored["labels"] = np.where(np.isnan(maps["emcd"]), -1, regions.labels.reshape(shape))
-    over_s = {"axes": results.axes_as_text(axes), **maps}
-    node.add_dictionary({ANGLE_MAPS: over_q, MAPS: over_s, REGIONS: stored})
+    with_axes = {"axes": results.axes_as_text(axes), **maps}
+    node.add_dictionary({ANGLE_MAPS: over_q, MAPS: with_axes, REGIONS: stored})
     return result
 
 
@@ -131,6 +152,7 @@ def region_table(signal: BaseSignal) -> dict[str, np.ndarray]:
         "emcd_std": np.sqrt(node.variance),
         "ml_ms": found.ratio,
         "ml_ms_std": found.ratio_error,
+        "ml_ms_systematic": found.ratio_systematic,
     }
 
 
@@ -146,26 +168,56 @@ def region_results(signal: BaseSignal) -> RegionResults:
             "images of two apertures as emcd_hs.as_emcd([plus, minus]).extract_emcd()."
         )
     node = signal.metadata.EMCD[REGIONS]
-    choices = json.loads(node.choices)
-    windows = Windows(**{**plain(choices["windows"]), "edge": Edge(**choices["windows"]["edge"])})
     earlier = tuple(node.get_item("Evaluated.limits", ()))
-    limits = tuple(signal.metadata.get_item("EMCD.Sum_rules.limits", earlier or windows.limits))
+    default = earlier or json.loads(node.choices)["windows"]["limits"]
+    limits = tuple(signal.metadata.get_item("EMCD.Sum_rules.limits", default))
     if limits != earlier:
-        low = [np.asarray(node[key]) for key in sorted(node.keys()) if key.startswith("low_loss")]
-        sums = RegionSums(
-            np.asarray(node.pairs),
-            np.asarray(node.energy),
-            float(node.contrast),
-            np.asarray(node.detected),
-            tuple((each[0], each[1:]) for each in low),
-        )
+        readout, errors = _region_readout(signal), results.stored_errors(signal)
+        whole = None if errors is None else (find_energy_axis(signal).energy, errors)
+        found = readout.ratios(limits, whole)
         with recorded_warnings() as issued:
-            found = evaluate_regions(sums, Options(**choices["options"]), windows, limits, PRIORS)
+            warn_of(found.findings)
         results.keep_warnings(signal, issued)
-        node.add_dictionary({"Evaluated": {"limits": limits, **asdict(found)}})
-    return RegionResults(
-        *(np.asarray(node.Evaluated[key]) for key in RegionResults.__annotations__)
+        evaluated = RegionResults(
+            readout.magnetic, found.ratio, found.statistical, found.systematic
+        )
+        node.add_dictionary({"Evaluated": {"limits": limits, **vars(evaluated)}})
+    stored = {key: np.asarray(value) for key, value in node.Evaluated if key != "limits"}
+    # Version 0.1 gave every region the systematic error of the whole.
+    shared = signal.metadata.get_item("EMCD.Sum_rules.ml_ms_systematic", np.nan)
+    return RegionResults(**{"ratio_systematic": shared + 0 * stored["ratio"], **stored})
+
+
+def _region_readout(signal: BaseSignal) -> RegionReadout | NoReadout:
+    """Learn the regions' operators, once for each signal. They are not saved, as the sums are."""
+    node = signal.metadata.EMCD[REGIONS]
+    pairs, readout = vars(signal).get("_region_readout", (None, None))
+    if pairs is node.pairs:
+        return readout
+    energy, choices = np.asarray(node.energy), json.loads(node.choices)
+    windows = Windows(**{**plain(choices["windows"]), "edge": Edge(**choices["windows"]["edge"])})
+    low = [np.asarray(node[key]) for key in sorted(node.keys()) if key.startswith("low_loss")]
+    reference = node.get_item("reference")
+    # Version 0.1 kept neither the reference nor the balances. An unchanged result is the former.
+    unchanged = results.stored_errors(signal) is not None
+    if "balance" not in node and unchanged and signal.metadata.EMCD.Detection.detected:
+        curves = (np.asarray(signal.data), np.asarray(results.stored_curve(signal, "baseline")))
+        reference = [np.interp(energy, find_energy_axis(signal).energy, each) for each in curves]
+    sums = RegionSums(
+        pairs=np.asarray(node.pairs),
+        energy=energy,
+        contrast=float(node.contrast),
+        detected=np.asarray(node.detected),
+        emcd=np.asarray(node.emcd),
+        variance=np.asarray(node.variance),
+        low_loss=tuple((each[0].astype(float), each[1:]) for each in low),
+        reference=None if reference is None else np.asarray(reference),
+        balance=np.asarray(node.get_item("balance", np.ones(len(node.pairs)))),
+        whole_balance=float(node.get_item("whole_balance", 0)),
     )
+    readout = learn_regions(sums, Options(**choices["options"]), windows, PRIORS)
+    signal._region_readout = (node.pairs, readout)
+    return readout
 
 
 def _region_map(

@@ -48,13 +48,10 @@ def wedge(rng):
     return core, thickened(core, added, 700), thickened(lows, added)
 
 
-def test_each_grain_is_corrected_with_its_own_low_loss(wedge, monkeypatch):
+def test_each_grain_is_corrected_with_its_own_low_loss(wedge):
     core, thick, lows = wedge
     thick.data[3] = lows.data[3] = 0
-    bars = []
-    monkeypatch.setattr("tqdm.auto.tqdm", lambda items, **bar: bars.append(bar) or items)
-    assert abs(error(thick.extract_emcd(lows, show_progressbar=True), core)) < 0.03
-    assert any(bar["unit"] == "grain" and not bar["disable"] for bar in bars)
+    assert abs(error(thick.extract_emcd(lows), core)) < 0.03
 
 
 def test_grains_of_unequal_thickness_ask_for_their_low_losses(wedge):

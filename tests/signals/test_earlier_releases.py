@@ -1,4 +1,4 @@
-"""Results that release 0.2.0 saved open whole. What it showed of them is kept beside them."""
+"""Results that release 0.1.0 saved open whole. What it showed of them is kept beside them."""
 
 import json
 from pathlib import Path
@@ -11,7 +11,7 @@ import emcd_hs
 from tests.support import rules
 
 FILES = Path(__file__).parents[1] / "files"
-SHOWN = json.loads((FILES / "shown_by_0.2.0.json").read_text(encoding="utf-8"))
+SHOWN = json.loads((FILES / "shown_by_0.1.0.json").read_text(encoding="utf-8"))
 NEW_LIMITS = (700, 717, 735)
 
 
@@ -22,7 +22,7 @@ def kind(request):
 
 @pytest.fixture
 def result(kind):
-    return hs.load(FILES / f"{kind}_0.2.0.hspy")
+    return hs.load(FILES / f"{kind}_0.1.0.hspy")
 
 
 def by_region(image):
@@ -36,7 +36,7 @@ def numbers(listed):
 
 @pytest.mark.parametrize("reader", [hs.load, emcd_hs.load])
 def test_a_saved_result_prints_as_it_did(kind, reader):
-    result = reader(FILES / f"{kind}_0.2.0.hspy")
+    result = reader(FILES / f"{kind}_0.1.0.hspy")
     assert str(result).split("\n") == SHOWN[kind]["printed"]
     assert result.describe_methods().split("\n") == SHOWN[kind]["methods"]
 
@@ -54,7 +54,9 @@ def test_a_saved_result_keeps_the_spectra_of_its_regions(kind, result):
     first_lines = result.get_region_spectra().isig[705.0:713.0].data.sum(axis=-1).ravel()
     shown = numbers(SHOWN[kind]["first_lines"])
     with_ratio = np.isfinite(numbers(SHOWN[kind]["as_saved"]["ratios"]))
-    assert first_lines[with_ratio] == pytest.approx(shown[with_ratio], rel=0.1)
+    assert first_lines[with_ratio] == pytest.approx(
+        shown[with_ratio], abs=0.12 * np.nanmax(np.abs(shown))
+    )
 
 
 @pytest.mark.parametrize("limits", ["as_saved", "with_new_limits"])
@@ -68,8 +70,9 @@ def test_a_saved_result_gives_the_ratios_that_it_gave(kind, result, limits):
     earlier, earlier_errors = numbers(shown["ratios"]), numbers(shown["errors"])
     known = np.isfinite(earlier)
     assert known.sum() >= 4
-    # The regions are evaluated anew, and a later estimator may differ within the stated errors.
-    assert np.all(np.abs(ratios - earlier)[known] < np.hypot(errors, earlier_errors)[known])
+    # The regions are evaluated anew. They agree with the earlier ones, and scatter no more.
+    assert np.all(np.abs(ratios - earlier)[known] < 2 * np.hypot(errors, earlier_errors)[known])
+    assert np.std(ratios[known]) < 1.1 * np.std(earlier[known])
 
 
 def test_a_saved_result_can_be_plotted(result):

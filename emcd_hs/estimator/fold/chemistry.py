@@ -1,85 +1,70 @@
 """Chemistry that differs between the angles even at one place, so that no weight can cancel it.
 
-It changes L3 much as dichroism does and cannot be fitted. A stack shows two signs of it. Each is
-turned into the change of the folded recording that it may have caused, which joins the errors.
+It changes L3 much as dichroism does and cannot be fitted. A recording over s shows two signs of it.
+Each is turned into the change of the sums that it may have caused, which joins the errors.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from scipy import sparse
 
-from ...exceptions import warn
 from ...faults.low_losses import LowLoss
+from ...findings import Finding
 from ...model.errors import evaluate_ratio
-from ...model.levels import MODEL_TOLERANCE, SHIFT_TOLERANCE_EV
-from ...model.magnetic import line_basis
-from ...model.significance import SIGNIFICANCE
 from ...recording.reading import channel_width
-from ..places.alignment import Aligned
+from ..places.alignment import Places
 from ..places.contrast import Contrast
-from ..result import Check, Result, worded
-from .sums import Summing
-
-
-@dataclass(frozen=True)
-class Oxidation:
-    """The check, and the change of the sums if it failed."""
-
-    check: Check
-    change: np.ndarray | None = None
+from ..result import Check, Result
+from .sums import Evening
 
 
 def oxidation_between_passes(
-    aligned: Aligned, summing: Summing, sums: np.ndarray, low: list[LowLoss], domains: list[slice]
-) -> Oxidation:
+    places: Places,
+    sums: np.ndarray,
+    domains: list[slice],
+    by_domain: list[sparse.csr_array],
+    low_losses: list[LowLoss],
+) -> tuple[Check, np.ndarray | None]:
     """Test that the white lines lie as far from the zero-loss peak in every pass.
 
     Oxide has its lines higher. Dichroism moves neither, or moves them in opposite directions.
-    `sums` is (sums, q, channels), and `domains` says which of the sums belong together.
+    `sums` is (sums, q, channels), `domains` says which of them belong together, and `by_domain`
+    holds each pass's weights (s, domains). If the test fails, also return the change of the sums.
     """
-    shifts, passes, width = aligned.shifts, aligned.stack.passes, aligned.windows.width
-    if "edge" in shifts.sources or shifts.reading.moves is None:
-        note = "without a low loss for every spectrum, oxidation between the passes cannot be seen"
-        return Oxidation(Check(None, worded(note)))
-    # Where each spectrum's zero-loss peak lies, now that it has been moved by whole channels.
-    peaks = np.column_stack([each.peaks for each in low])
-    peaks -= shifts.reading.moves * channel_width(aligned.stack.energy)
-    moved, limits = np.zeros((2, len(domains), passes))
+    moves, passes = places.shifts.reading.moves, places.recording.passes
+    tuned, width = places.shapes.priors.places, places.shapes.windows.width
+    if "edge" in places.shifts.sources or moves is None:
+        return Check(None, Finding("oxidation_untested")), None
+
+    # Where each pass's zero-loss peak lies, now that its spectra have moved by whole channels.
+    zero_loss = np.zeros((len(domains), passes))
+    for index, (low_loss, weights) in enumerate(zip(low_losses, by_domain, strict=True)):
+        peaks = low_loss.peaks - moves[:, index] * channel_width(places.recording.energy)
+        known = np.isfinite(peaks)
+        edge = places.edge[index] * known
+        zero_loss[:, index] = (edge * np.where(known, peaks, 0)) @ weights / (edge @ weights)
+
+    moved, limits = np.zeros((len(domains), passes)), np.zeros(len(domains))
     for index, domain in enumerate(domains):
-        columns = np.zeros(len(sums))
-        columns[domain] = 1
-        weights = np.column_stack([matrix @ columns for matrix in summing.matrices])
-        weights *= aligned.edge * np.isfinite(peaks)
-        zero_loss = np.nansum(weights * peaks, axis=0) / weights.sum(axis=0)
-        spectra = sums[domain].reshape(-1, passes, sums.shape[1] // passes, sums.shape[2])
-        lines, noise = _line_shifts(aligned, spectra.sum(axis=(0, 2)))
-        moved[index] = lines - zero_loss - np.mean(lines - zero_loss)
-        limits[index] = SHIFT_TOLERANCE_EV + SIGNIFICANCE * noise
-    spans, limit = np.ptp(moved, axis=1), limits.max(axis=1)
-    worst = int(np.argmax(spans / limit))
-    figures = float(spans[worst]), float(limit[worst])
-    if not spans[worst] > limit[worst]:
-        note = "the white lines lie at the same energy loss in every pass"
-        return Oxidation(Check(True, worded(note, *figures)))
-    note = (
-        f"the white lines lie {spans[worst]:.2f} eV higher, against the zero-loss peak, in the "
-        f"pass of aperture {moved[worst].argmax() + 1}"
-    )
-    warn(
-        f"A check failed: {note}. Unless the low losses were aligned or recorded by themselves, "
-        "the sample has probably oxidised between the passes. That shifts the zero of a map or a "
-        "loop, and the ratio of a uniform sample, whose error was enlarged."
-    )
-    # From metal to oxide the lines move by about half their width, and L3 grows by about half.
-    growth = np.repeat(np.clip(moved / width, -0.5, 0.5), sums.shape[1] // passes, axis=1)
+        spectra = sums[domain].sum(axis=0).reshape(passes, -1, sums.shape[2]).sum(axis=1)
+        lines, noise = _line_shifts(places, spectra)
+        moved[index] = lines - zero_loss[index] - np.mean(lines - zero_loss[index])
+        limits[index] = tuned.oxidation_shift_ev + tuned.oxidation_significance * noise
+    worst = int(np.argmax(np.ptp(moved, axis=1) / limits))
+    span, limit = float(np.ptp(moved[worst])), float(limits[worst])
+    if not span > limit:
+        return Check(True, Finding("no_oxidation", span, limit)), None
+
+    oxidised = np.clip(moved / (tuned.oxide_shift_widths * width), -1, 1)
+    growth = np.repeat(tuned.oxide_growth * oxidised, sums.shape[1] // passes, axis=1)
     change = np.zeros(sums.shape)
     for domain, own in zip(domains, growth, strict=True):
-        change[domain] = _grown_l3(aligned, sums[domain], own)
-    return Oxidation(Check(False, worded(note, *figures)), change)
+        change[domain] = _grown_l3(places, sums[domain], own)
+    details = {"aperture": int(moved[worst].argmax()) + 1}
+    return Check(False, Finding("oxidation", span, limit, details)), change
 
 
 def oxide_over_angles(
-    aligned: Aligned, contrast: Contrast, summing: Summing, sums: np.ndarray
+    places: Places, contrast: Contrast, evening: Evening, sums: np.ndarray
 ) -> np.ndarray | None:
     """Return the change of the sums (sums, q, channels) if phases overlap along the beam.
 
@@ -87,51 +72,45 @@ def oxide_over_angles(
     give every angle the same mixture. A layer on top cannot be weighed down, and is taken to
     matter as much as the rest would have.
     """
-    if np.abs(contrast.mixing).max() < MODEL_TOLERANCE:
+    if np.abs(contrast.mixing).max() < places.shapes.priors.places.faintest_mixing:
         return None
-    over_q = contrast.mixing @ (aligned.bins if summing.evening is None else summing.evening[1])
-    first = line_basis(aligned.shifts.energy, aligned.windows)[0]
-    return _grown_l3(aligned, sums, over_q / (aligned.fit.filters[-1] @ first))
+    over_q = contrast.mixing @ (places.bins if evening.to_angles is None else evening.to_angles)
+    amount_per_growth = places.fit.magnetic_filter @ places.shapes.line_forms[0]
+    return _grown_l3(places, sums, over_q / amount_per_growth)
 
 
 def check_oxide(found: Result, mode: np.ndarray) -> Check:
     """Test that the change of `oxide_over_angles`, in the result, is within its other errors."""
     limits, lines = found.windows.limits, found.windows.edge.lines
-    ratio, changed = (
-        evaluate_ratio(found.energy, spectrum, limits, lines, found.errors)
-        for spectrum in (found.magnetic, found.magnetic + mode)
-    )
+    ratio = evaluate_ratio(found.energy, found.magnetic, limits, lines, found.errors)
+    changed = evaluate_ratio(found.energy, found.magnetic + mode, limits, lines)
     moved = abs(changed.ml_ms - ratio.ml_ms)
     limit = float(np.hypot(ratio.std or 0, ratio.systematic or 0))
     if moved <= limit:
-        return Check(
-            True, worded("the sample's phases scatter alike over the angles", moved, limit)
-        )
-    note = "places of another valence, such as an oxide, scatter to other angles than the rest"
-    warn(
-        f"A check failed: {note}. If that phase also covers the magnetic part, it can move the "
-        f"ratio by about {moved:.2g}, so the error was enlarged. Two domains, or a reversed field, "
-        "cancel this."
-    )
-    return Check(False, worded(note, moved, limit))
+        return Check(True, Finding("phases_scatter_alike", moved, limit))
+    return Check(False, Finding("phases_scatter_apart", moved, limit))
 
 
-def _grown_l3(aligned: Aligned, spectra: np.ndarray, growth: np.ndarray) -> np.ndarray:
+def _grown_l3(places: Places, spectra: np.ndarray, growth: np.ndarray) -> np.ndarray:
     """Return what spectra (..., q, channels) gain if L3 grows by these shares at each q."""
-    first = line_basis(aligned.shifts.energy, aligned.windows)[0]
-    return (spectra @ aligned.fit.filters[0] * growth)[..., None] * first
+    heights = spectra @ places.fit.edge_filter
+    return (heights * growth)[..., None] * places.shapes.line_forms[0]
 
 
-def _line_shifts(aligned: Aligned, spectra: np.ndarray) -> tuple[np.ndarray, float]:
+def _line_shifts(places: Places, spectra: np.ndarray) -> tuple[np.ndarray, float]:
     """Return how high the lines of each spectrum lie in eV, and the error of a difference."""
-    energy, whiten = aligned.shifts.energy, aligned.fit.whiten
-    spectra = spectra / (spectra @ aligned.fit.filters[0])[:, None]
-    mean, lines = spectra.mean(axis=0), line_basis(energy, aligned.windows)
-    dichroism = [*lines[:2], lines[3] / 2 - lines[2]]  # each line's height, and opposite shifts
-    terms = np.vstack([aligned.fit.terms[:-1], *dichroism]) * whiten
-    filters = np.linalg.pinv(terms)
-    differences = (spectra - mean) * whiten
-    amounts = differences @ filters
-    freedom = (len(spectra) - 1) * max(int(np.count_nonzero(whiten)) - len(terms), 1)
-    noise = np.sqrt(2 * np.sum((differences - amounts @ terms) ** 2) / freedom)
-    return -amounts[:, 2], float(noise * np.linalg.norm(filters[:, 2]))  # N's slope is the third
+    first, _, first_moved, second_moved = places.shapes.line_forms[:4]
+    # Dichroism may change each line's height, and move the two in opposite directions. The second
+    # has half the counts. M itself is a mix of the two heights, so only one more is needed.
+    fit = places.fit.beside(np.array([first, second_moved / 2 - first_moved]), "dichroism")
+    spectra = spectra / (spectra @ fit.edge_filter)[:, None]
+    differences = spectra - spectra.mean(axis=0)
+    residuals = (differences - differences @ fit.filters.T @ fit.terms) * fit.whiten
+    freedom = (len(spectra) - 1) * max(int(np.count_nonzero(fit.whiten)) - len(fit.terms), 1)
+    slope = fit.filters[fit.names.index("energy shift")]
+    variance = (
+        np.sum(residuals**2)
+        / freedom
+        * np.sum((slope[fit.channels] / fit.whiten[fit.channels]) ** 2)
+    )
+    return -differences @ slope, float(np.sqrt(2 * variance))

@@ -1,6 +1,10 @@
-"""Sum: fold the stack over s into one recording, in which opposite domains add."""
+"""Fold: sum the recording over s into one pair or cube, in which opposite domains add.
 
-from collections.abc import Sequence
+With P and T the weighted sums over the two domains, and g(q) each angle's share of the edge,
+
+    X(q, E) = P(q, E) − T(q, E) + 2 g(q) Σ_q T(q, E).
+"""
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,144 +12,136 @@ import numpy as np
 from scipy import sparse
 
 from ...align.resampling import shift_spectra
-from ...edges.finding import EdgeChoice
 from ...faults.low_losses import LowLoss, losses_of
+from ...findings import Findings
 from ...low_loss.losses import Losses
-from ...low_loss.thickness import Comparison, compare_losses, to_equal_thickness
-from ...model.levels import LOW_LOSS_PRIOR
+from ...low_loss.thickness import compare_losses, to_common_thickness
 from ...model.priors import Priors
 from ...recording.reading import channel_width
-from ...recording.recording import Recording
 from ...recording.sweep import WAVE_BYTES
-from ...recording.working import MAX_APERTURES
-from ..places.alignment import Aligned
+from ..places.alignment import Places
 from ..places.contrast import Contrast
-from ..places.survey import edge_windows
-from ..places.weights import Weights
-from ..readout.frames import frame_groups
+from ..places.weights import PlaceWeights
 from ..result import Check
 from .chemistry import oxidation_between_passes, oxide_over_angles
-from .grains import grain_losses, warn_of_unequal_thickness
-from .sums import Summing, add_domains, by_sign, over_repeats, shares_of
+from .sums import Evening, add_domains, by_sign, over_repeats, shares_of
+
+# The fold holds about so many bytes for each value of one group's pattern, in all its copies.
+BYTES_PER_VALUE = 64
 
 
 @dataclass(frozen=True)
 class Folded:
-    """One recording over (rows, columns, channels), as the sum of `groups` of frames.
+    """One recording over (rows, columns, channels) of the angles.
 
-    `doubts` are changes of the recording by which it may be wrong, each by its cause.
+    Attributes
+    ----------
+    groups
+        Its parts, one for each group of frames. They add up to it.
+    error_modes
+        Changes of the recording by which it may be wrong, each by its cause.
     """
 
     groups: Any
     energy: np.ndarray
     losses: Losses | None
-    doubts: dict[str, np.ndarray] = field(default_factory=dict)
+    error_modes: dict[str, np.ndarray] = field(default_factory=dict)
     checks: dict[str, Check] = field(default_factory=dict)
+    findings: Findings = ()
 
     @property
     def cube(self) -> Any:
         return self.groups[0] if len(self.groups) == 1 else self.groups.sum(axis=0)
 
 
-def single_recording(
-    stack: Recording, low: list[LowLoss], edge: EdgeChoice, priors: Priors
+def fold(
+    places: Places,
+    contrast: Contrast,
+    weights: PlaceWeights,
+    evening: Evening,
+    low_losses: list[LowLoss],
+    priors: Priors,
 ) -> Folded:
-    """Return a stack that has one s. A pattern with at most one low loss is not read."""
-    grains = max(stack.passes * stack.separate, len(low)) > MAX_APERTURES
-    if len(low) > MAX_APERTURES and all(np.array_equal(a.energy, low[0].energy) for a in low):
-        losses = grain_losses(low, priors)
-    else:
-        whole = sparse.csr_array(np.ones((1, 1)))
-        losses = losses_of(low, [each.sums(whole, np.ones(1)) for each in low], priors)
-    unchanged = Folded([stack.data], stack.energy, losses[0] if losses else None)
-    if len(losses) < 2 and not grains:
-        return unchanged
-    cube = np.asarray(stack.data, float)
-    by_pass = cube.reshape(max(len(losses), 1), -1, stack.energy.size)
-    seen = cube.reshape(-1, stack.energy.size) if grains else by_pass[0]  # a grain may be empty
-    windows = edge_windows(stack.energy, np.nansum(seen, axis=0), edge, priors)
-    if len(losses) < 2:
-        warn_of_unequal_thickness(seen, stack.energy, windows, priors)
-        return unchanged
-    compared = compare_losses(losses, stack.energy, priors)
-    change = to_equal_thickness(by_pass, stack.energy, windows, compared, priors).reshape(
-        cube.shape
-    )
-    doubts = {"thickness": LOW_LOSS_PRIOR * change} if compared.differs else {}
-    return Folded([cube + change], stack.energy, compared.mean, doubts)
-
-
-def fold_stack(
-    aligned: Aligned, contrast: Contrast, weights: Weights, low: list[LowLoss], priors: Priors
-) -> Folded:
-    stack, shifts, registration = aligned.stack, aligned.shifts, aligned.registration
-    room = max(2, WAVE_BYTES // (64 * stack.width * shifts.energy.size))
-    groups = frame_groups(registration.valid, stack.grid, room)
-    matrix = by_sign(over_repeats(weights.values, stack.grid), groups, groups.max() + 1)
-    summing = Summing.of(matrix, registration, contrast, stack)
-    sums = summing.read(stack, aligned.fitted.reading) * aligned.survey.live[:, None]
-    bend = shifts.bend / channel_width(stack.energy)
+    """Sum the recording with its weights, in one sweep, and its low losses alike."""
+    recording, fit, energy = places.recording, places.fit, places.shifts.energy
+    signed = by_sign(over_repeats(weights.values, recording.grid), _frame_groups(places, priors))
+    matrices = evening.matrices(signed, places)
+    # From here on, `sums` is (groups × 2 domains, q, channels).
+    sums = evening.sums(matrices, places) * places.live[:, None]
+    bend = places.shifts.bend / channel_width(recording.energy)
     if bend.any():  # its whole channels were taken out in reading
         sums = shift_spectra(sums, bend - np.rint(bend))
-    energy = shifts.energy
-    apart = weights.domains.min() < 0 < weights.domains.max()
-    domains = [np.s_[0::2], np.s_[1::2]] if apart else [np.s_[:]]
-    spectra = summed_low_losses(low, summing, aligned.edge)
-    losses, checks = losses_of(low, spectra, priors), {}
-    doubts = {"oxide": oxide_over_angles(aligned, contrast, summing, sums)}
-    if len(low) > 1:
-        by_domain = [
-            compare_losses(losses_of(low, [own[each] for own in spectra], priors), energy, priors)
-            for each in domains
-        ]
-        change = _to_equal_thickness(aligned, sums, domains, by_domain, priors)
-        sums, losses = sums + change, [compare_losses(losses, energy, priors).mean]
-        if any(each.differs for each in by_domain):
-            doubts["thickness"] = LOW_LOSS_PRIOR * change
-    if stack.passes > 1:
-        oxidation = oxidation_between_passes(aligned, summing, sums, low, domains)
-        checks["oxidation"], doubts["oxidation"] = oxidation.check, oxidation.change
 
-    shares = shares_of(sums.sum(axis=0) @ aligned.fit.filters[0])
-    folded = add_domains(sums, shares)
-    within_bin = aligned.bins * shares / np.maximum(aligned.bins @ shares, 1e-300)[:, None]
-    folded -= np.outer(weights.own_noise @ within_bin, aligned.fit.own_noise) / len(folded)
-    changes = {
-        cause: add_domains(change, shares).sum(axis=0).reshape(*stack.angles, -1)
-        for cause, change in doubts.items()
-        if change is not None
-    }
-    folded = folded.reshape(len(folded), *stack.angles, -1)
-    return Folded(folded, energy, losses[0] if losses else None, changes, checks)
+    # Which of the sums belong to each domain, and the same as a matrix (sums, domains).
+    domains = [np.s_[0::2], np.s_[1::2]] if weights.has_both_domains else [np.s_[:]]
+    to_domains = sparse.csr_array(np.tile(np.eye(len(domains)), (len(sums) // len(domains), 1)))
+    by_domain = [sparse.csr_array(matrix @ to_domains) for matrix in matrices]
+    spectra = [
+        each.sums(matrix, edge)
+        for each, matrix, edge in zip(low_losses, by_domain, places.edge, strict=False)
+    ]
+    losses = losses_of(low_losses, spectra, priors)
+    modes = {"oxide": oxide_over_angles(places, contrast, evening, sums)}
+    if len(low_losses) > 1:
+        change = _to_equal_thickness(places, sums, domains, low_losses, spectra)
+        if change is not None:
+            sums = sums + change
+            modes["thickness"] = priors.thickness.correction_error * change
+        losses = [compare_losses(losses, energy, priors).mean]
+    checks = {}
+    if recording.passes > 1:
+        checks["oxidation"], modes["oxidation"] = oxidation_between_passes(
+            places, sums, domains, by_domain, low_losses
+        )
+
+    shares = shares_of(sums.sum(axis=0) @ fit.edge_filter)
+    groups = add_domains(sums, shares)
+    within_bin = places.bins * shares / np.maximum(places.bins @ shares, 1e-300)[:, None]
+    groups -= np.outer(weights.own_noise @ within_bin, fit.own_noise) / len(groups)
+    return Folded(
+        groups=groups.reshape(len(groups), *recording.angles, -1),
+        energy=energy,
+        losses=losses[0] if losses else None,
+        error_modes={
+            cause: add_domains(mode, shares).sum(axis=0).reshape(*recording.angles, -1)
+            for cause, mode in modes.items()
+            if mode is not None
+        },
+        checks=checks,
+    )
+
+
+def _frame_groups(places: Places, priors: Priors) -> np.ndarray:
+    """Return a group for every s. Consecutive frames share one, since drift makes them alike."""
+    recording = places.recording
+    kept = places.registration.valid.reshape(*recording.grid[:2], -1).any(axis=(0, 2))
+    room = WAVE_BYTES // (BYTES_PER_VALUE * recording.width * recording.energy.size)
+    count = min(kept.sum(), priors.places.frame_groups, max(2, room))
+    groups = np.maximum(np.cumsum(kept) - 1, 0) * count // kept.sum()
+    return np.broadcast_to(groups[:, None, None], recording.grid).ravel()
 
 
 def _to_equal_thickness(
-    aligned: Aligned,
+    places: Places,
     sums: np.ndarray,
     domains: list[slice],
-    compared: list[Comparison],
-    priors: Priors,
-) -> np.ndarray:
-    """Return what makes the passes of each domain equally thick.
+    low_losses: list[LowLoss],
+    spectra: list[np.ndarray],
+) -> np.ndarray | None:
+    """Return what makes the passes of each domain equally thick, or None if they are already.
 
     On a wedge the passes differ by more in one domain than in the other, and that would not cancel.
+    `spectra` holds each pass's low losses, as (domains, channels).
     """
-    energy = aligned.shifts.energy
-    by_pass = sums.reshape(len(sums), len(compared[0].own), -1, energy.size).swapaxes(0, 1)
+    shapes, priors = places.shapes, places.shapes.priors
+    by_pass = sums.reshape(len(sums), len(low_losses), -1, shapes.energy.size)
     change = np.zeros(by_pass.shape)
-    for domain, own in zip(domains, compared, strict=True):
-        change[:, domain] = to_equal_thickness(
-            by_pass[:, domain], energy, aligned.windows, own, priors
-        )
-    return change.swapaxes(0, 1).reshape(sums.shape)
-
-
-def summed_low_losses(
-    low: Sequence[LowLoss], summing: Summing, edge: np.ndarray
-) -> list[np.ndarray]:
-    """Return each low loss's sums over the two domains, given the edge's height (s, passes)."""
-    domains = sparse.csr_array(np.tile(np.eye(2), (summing.matrices[0].shape[1] // 2, 1)))
-    return [
-        each.sums(sparse.csr_array(matrix @ domains), own)
-        for each, matrix, own in zip(low, summing.matrices, edge.T, strict=False)
-    ]
+    for index, domain in enumerate(domains):
+        losses = losses_of(low_losses, [own[index, None] for own in spectra], priors)
+        compared = compare_losses(losses, shapes.energy, priors)
+        if compared.differs:
+            own, common = compared.own[:, None], compared.own.mean(axis=0)
+            change[domain] = to_common_thickness(
+                by_pass[domain], own, common, shapes.energy, shapes.windows, priors
+            )
+    return change.reshape(sums.shape) if change.any() else None

@@ -1,112 +1,44 @@
-"""Align: the stack in energy and in place, with every spectrum fitted and bad frames left out."""
+"""Align a recording in energy and in place, fit every spectrum, and leave out the bad ones."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...align.energy import EnergyShifts, align_energy
 from ...align.registration import Registration, register_scans
-from ...edges.windows import Windows
-from ...exceptions import warn
 from ...faults.frames import misfits, outlying_frames
 from ...faults.low_losses import LowLoss
 from ...faults.spikes.fitted import count_spikes
-from ...model.levels import MODEL_TOLERANCE
+from ...findings import Finding, Findings
 from ...model.priors import Priors
-from ...model.spectrum_fit import Fitted, LinearFit
-from ...model.stack_shapes import usual_dichroism
+from ...model.shapes import Shapes, summed_shapes
+from ...model.spectrum_fit import Fitted, LinearFit, usual_dichroism
 from ...recording.reading import Reading, channel_width
 from ...recording.recording import Recording
-from ...recording.survey import Survey, capped
+from ...recording.survey import Sample, Survey, capped
 from ..request import Request
-from .amplitudes import angle_bins, fit_stack
-from .survey import edge_windows, survey_stack
+from .amplitudes import angle_bins, fit_spectra
+from .survey import edge_windows, survey_recording
 
 
 @dataclass(frozen=True)
-class Aligned:
-    """A stack that was aligned in energy and in place, with every spectrum fitted."""
+class FittedSpectra:
+    """The fit of every spectrum of a recording that is aligned in energy.
 
-    stack: Recording
-    shifts: EnergyShifts
-    windows: Windows
-    bins: np.ndarray
-    fit: LinearFit
-    fitted: Fitted
-    registration: Registration
-    dropped: np.ndarray
-    survey: Survey
-
-    @property
-    def edge(self) -> np.ndarray:
-        """The white line's height as (s, passes), each pass at its own places."""
-        return self.fitted.amplitudes.edge.reshape(self.stack.size, self.stack.passes, -1).sum(
-            axis=2
-        )
-
-
-def align_stack(stack: Recording, request: Request, low: list[LowLoss], priors: Priors) -> Aligned:
-    options = request.options
-    survey = survey_stack(stack, options.edge, request.saturation, priors)
-    if request.angle_mask is not None:
-        survey = replace(survey, live=survey.live & ~request.angle_mask.ravel())
-    peaks = [each.peaks if each.stack.size > 1 else None for each in low]
-    peaks += [None] * (stack.passes - len(peaks))  # a shared low loss belongs to the first pass
-    bent = options.non_isochromaticity is not False
-    shifts = align_energy(stack, survey, peaks, bent, priors)
-    found = _fit_aligned(stack, survey, shifts, request, priors)
-    if found.fitted.reading.spikes.size and "edge" in shifts.sources:
-        # A spike beside a white line has pulled its spectrum out of place.
-        spikes = _unmoved_spikes(found.fitted.reading, stack, survey.reading.channels)
-        survey = replace(survey, reading=replace(survey.reading, spikes=spikes))
-        found = _fit_aligned(
-            stack, survey, align_energy(stack, survey, peaks, bent, priors), request, priors
-        )
-    shifts, fitted, usable, dropped = found.shifts, found.fitted, found.usable, found.dropped
-    if fitted.reading.spikes.size:
-        # A blank spectrum is no less blank for having held a spike.
-        counts = np.abs(fitted.amplitudes.counts).reshape(*usable.shape, -1).sum(axis=2)
-        blank = usable & (counts < MODEL_TOLERANCE**2 * counts.mean(axis=0))
-        empty = {"empty": survey.masked["empty"] + int(blank.sum())}
-        survey, usable = replace(survey, masked=survey.masked | empty), usable & ~blank
-    if options.spikes is not False and (poor := misfits(fitted, usable, stack.grid, priors)).any():
-        warn(
-            f"Spectra that fit far worse than those around them were left out: {poor.sum()}. Look "
-            "for wide spikes or faults of the readout."
-        )
-        survey = replace(survey, masked=survey.masked | {"misfit": int(poor.sum())})
-        usable = usable & ~poor
-    registration = register_scans(
-        stack, fitted.amplitudes, usable, options.drift is not False, priors
-    )
-    valid = registration.valid.reshape(stack.grid)
-    if request.place_mask is not None:
-        valid = valid & ~request.place_mask
-    if not valid.any():
-        raise ValueError(
-            "No place has usable spectra from every aperture. Check the mask, and that the scans "
-            "are not empty."
-        )
-    if stack.grid[1] > 1:
-        dropped |= ~valid.any(axis=(2, 3))
-        if dropped.mean() > 0.25:
-            warn(
-                f"{np.count_nonzero(dropped)} of {dropped.size} frames were left out, as blank or "
-                "unlike the others. Check that they are repeats of one measurement."
-            )
-    registration = replace(registration, valid=valid.ravel())
-    return Aligned(
-        stack, shifts, found.windows, found.bins, found.fit, fitted, registration, dropped, survey
-    )
-
-
-@dataclass(frozen=True)
-class _Fit:
-    """The fit of a stack that is aligned in energy, and the recordings and frames that it keeps."""
+    Attributes
+    ----------
+    shapes
+        Those of its mean spectrum.
+    bins
+        The matrix (bins, q) over which a pattern was summed for the fit.
+    usable, dropped
+        Which recordings (s, passes) are kept, and which frames (conditions, repeats) are not.
+    """
 
     shifts: EnergyShifts
-    windows: Windows
+    shapes: Shapes
     bins: np.ndarray
     fit: LinearFit
     fitted: Fitted
@@ -114,63 +46,182 @@ class _Fit:
     dropped: np.ndarray
 
 
-def _fit_aligned(
-    stack: Recording, survey: Survey, shifts: EnergyShifts, request: Request, priors: Priors
-) -> _Fit:
-    options = request.options
-    live, sample = survey.live, survey.sample
-    bins, energy, usable = angle_bins(stack, live), shifts.energy, survey.usable
-    dropped = np.zeros(stack.grid[:2], bool)
-    reading, despike = shifts.reading, options.spikes is not False
-    share = capped(survey.brightness.reshape(*stack.grid[:2], -1), 1).reshape(usable.shape)
-    for turn in range(5):  # again if spikes or frames that were left out had spoilt the mean
-        weights = (share * usable)[sample.places].repeat(stack.width // stack.passes, axis=1) * live
-        by_angle = weights.T.astype(np.float32)[:, None] @ sample.read(reading).swapaxes(0, 1)
-        mean = by_angle.sum(axis=(0, 1), dtype=float)
-        windows = edge_windows(energy, mean, options.edge, priors)
-        fit = LinearFit.of(energy, mean, usual_dichroism(energy, windows), windows, priors)
-        fitted = fit_stack(stack, reading, fit, energy, windows, bins, usable, despike, priors)
-        change = np.abs(
-            _spike_spectrum(fitted.reading, sample.places) - _spike_spectrum(reading, sample.places)
-        ).max()
-        outliers, reading = outlying_frames(fitted, usable, stack.grid, priors), fitted.reading
+@dataclass(frozen=True)
+class Places(FittedSpectra):
+    """The same, once every scan is registered onto the first.
+
+    Attributes
+    ----------
+    live
+        Which angles can be used.
+    masked
+        How many spectra were left out, by cause.
+    """
+
+    recording: Recording
+    registration: Registration
+    live: np.ndarray
+    masked: dict[str, int]
+    findings: Findings
+
+    @cached_property
+    def edge(self) -> np.ndarray:
+        """The white line's height as (passes, s), each pass at its own places."""
+        by_bin = np.ascontiguousarray(self.fitted.amplitudes.edge.T)
+        return by_bin.reshape(self.recording.passes, -1, self.recording.size).sum(axis=1)
+
+    def summed_repeats(self, *values: np.ndarray, variances: bool = False) -> np.ndarray:
+        """Register arrays (s, bins of q), giving (arrays, bins of q, conditions, rows, columns)."""
+        grid, side_by_side = self.recording.grid, np.stack(values, axis=-1)
+        total = self.registration.total(
+            side_by_side.reshape(len(side_by_side), -1), grid, variances
+        )
+        total = total.reshape(*total.shape[:3], -1, len(values))
+        return np.ascontiguousarray(total.transpose(4, 3, 0, 1, 2))
+
+    @property
+    def corrections(self) -> dict[str, Any]:
+        """What was corrected, as plain values."""
+        offsets = self.registration.offsets.reshape(-1, 2)
+        corrections = {
+            "energy_aligned_by": self.shifts.sources,
+            "energy_wander": float(np.ptp(self.shifts.wander[self.usable])),
+            "spikes_removed": count_spikes(self.fitted.reading.spikes),
+        }
+        if not self.recording.separate:
+            corrections["energy_bend"] = float(np.ptp(self.shifts.bend))
+        if self.recording.is_scan and len(offsets) > 1:
+            y, x = offsets[np.hypot(*offsets.T).argmax()].tolist()
+            corrections["scan_offset"] = (x, y)
+        if self.dropped.any():
+            corrections["dropped_frames"] = tuple(np.flatnonzero(self.dropped).tolist())
+        return corrections
+
+
+def align_places(
+    recording: Recording, request: Request, low_losses: list[LowLoss], priors: Priors
+) -> Places:
+    """Survey the recording, align it in energy, fit its spectra, and register its scans."""
+    survey = survey_recording(recording, request, priors)
+    found = _aligned_and_fitted(recording, survey, request, low_losses, priors)
+    fitted, usable, masked = found.fitted, found.usable, dict(survey.masked)
+    findings = [*survey.findings, *found.shifts.findings]
+
+    if fitted.reading.spikes.size:  # a blank spectrum is no less blank for having held a spike
+        counts = np.abs(fitted.amplitudes.counts).reshape(*usable.shape, -1).sum(axis=2)
+        blank = usable & (counts < priors.places.blank_share * counts.mean(axis=0))
+        masked["empty"] += int(blank.sum())
+        usable = usable & ~blank
+    if request.options.spikes is not False:
+        poor = misfits(fitted, usable, recording.grid, priors)
+        if poor.any():
+            masked["misfit"] = int(poor.sum())
+            findings.append(Finding("misfitting_spectra", masked["misfit"]))
+            usable = usable & ~poor
+
+    wanted = request.options.drift is not False
+    registration = register_scans(recording, fitted.amplitudes, usable, wanted, priors)
+    findings += registration.findings
+    valid = registration.valid.reshape(recording.grid)
+    if request.place_mask is not None:
+        valid = valid & ~request.place_mask
+    if not valid.any():
+        raise ValueError(
+            "No place has usable spectra from every aperture. Check the mask, and that the scans "
+            "are not empty."
+        )
+    dropped = found.dropped
+    if recording.has_repeats:
+        dropped = dropped | ~valid.any(axis=(2, 3))
+        if dropped.mean() > priors.places.most_dropped_share:
+            details = {"frames": dropped.size}
+            findings.append(Finding("many_dropped_frames", int(dropped.sum()), details=details))
+    return Places(
+        **vars(replace(found, usable=usable, dropped=dropped)),
+        recording=recording,
+        registration=replace(registration, valid=valid.ravel()),
+        live=survey.live,
+        masked=masked,
+        findings=tuple(findings),
+    )
+
+
+def _aligned_and_fitted(
+    recording: Recording,
+    survey: Survey,
+    request: Request,
+    low_losses: list[LowLoss],
+    priors: Priors,
+) -> FittedSpectra:
+    # A low loss that all passes share can only tell where the first one lies.
+    peaks = [each.peaks if each.stack.size > 1 else None for each in low_losses]
+    peaks += [None] * (recording.passes - len(peaks))
+    bent = request.options.non_isochromaticity is not False
+    shifts = align_energy(recording, survey, peaks, bent, priors)
+    found = _fitted(recording, survey, shifts, request, priors)
+    if not found.fitted.reading.spikes.size or "edge" not in shifts.sources:
+        return found
+    # A spike beside a white line has pulled its spectrum out of place.
+    spikes = _unmoved_spikes(found.fitted.reading, survey.reading, recording)
+    survey = replace(survey, reading=replace(survey.reading, spikes=spikes))
+    shifts = align_energy(recording, survey, peaks, bent, priors)
+    return _fitted(recording, survey, shifts, request, priors)
+
+
+def _fitted(
+    recording: Recording, survey: Survey, shifts: EnergyShifts, request: Request, priors: Priors
+) -> FittedSpectra:
+    """Fit with the shapes of the mean spectrum, and again if spikes or bad frames spoilt that."""
+    bins, energy = angle_bins(recording, survey.live, priors), shifts.energy
+    frames, despike = recording.grid[:2], request.options.spikes is not False
+    usable, dropped, reading = survey.usable, np.zeros(frames, bool), shifts.reading
+    dose = np.ones(usable.shape)
+    if not recording.is_scan:
+        dose = capped(survey.brightness.reshape(*frames, -1), axis=1).reshape(usable.shape)
+
+    for turn in range(priors.places.most_fits):
+        mean = _mean_spectrum(survey.sample, reading, dose * usable, survey.live)
+        windows = edge_windows(energy, mean, request.options.edge, priors)
+        shapes = summed_shapes(energy, mean, windows, priors)
+        fit = LinearFit.of(shapes, usual_dichroism(energy, windows))
+        complete = survey.sample.thinned(
+            np.asarray(usable.all(axis=1)), priors.noise.sampled_spectra // len(bins)
+        )
+        fitted = fit_spectra(recording, reading, shapes, fit, bins, complete, despike)
+
+        outliers = outlying_frames(fitted, usable, recording.grid, priors)
         dropped |= outliers
-        usable = usable & ~np.repeat(outliers, stack.size // outliers.size)[:, None]
-        if (turn or not outliers.any()) and change < MODEL_TOLERANCE * np.ptp(mean):
+        usable = usable & ~np.repeat(outliers, recording.size // outliers.size)[:, None]
+        spikes, earlier = (_sampled_spikes(survey.sample, r) for r in (fitted.reading, reading))
+        spoilt = np.abs(spikes - earlier).max() > priors.places.spoilt_mean * np.ptp(mean)
+        reading = fitted.reading
+        if not spoilt and (turn > 0 or not outliers.any()):
             break
-    return _Fit(shifts, windows, bins, fit, fitted, usable, dropped)
+    return FittedSpectra(shifts, shapes, bins, fit, fitted, usable, dropped)
 
 
-def _spike_spectrum(reading: Reading, places: np.ndarray) -> np.ndarray:
-    channels, counts = reading.spikes[np.isin(reading.spikes[:, 0], places), 2:].T
-    return np.bincount(channels.astype(int), counts, reading.channels.size)
+def _mean_spectrum(
+    sample: Sample, reading: Reading, weights: np.ndarray, live: np.ndarray
+) -> np.ndarray:
+    """Return the sample's sum over the `live` angles, with `weights` (s, passes)."""
+    by_angle = weights[sample.places].repeat(live.size // weights.shape[1], axis=1) * live
+    spectra = sample.read(reading).reshape(by_angle.size, -1)
+    return (by_angle.ravel().astype(np.float32) @ spectra).astype(float)
 
 
-def _unmoved_spikes(reading: Reading, stack: Recording, channels: np.ndarray) -> np.ndarray:
-    """Return the spikes of an aligned reading, for one that keeps these channels as they lie."""
-    assert reading.moves is not None
-    assert reading.bend is not None
-    s, q, at = reading.spikes[:, :3].astype(int).T
-    moves = reading.moves[s, q * stack.passes // stack.width] + reading.bend[q]
-    wanted = stack.energy[reading.channels[at]] + channel_width(stack.energy) * moves
-    energy = stack.energy[channels]
-    at = np.searchsorted((energy[1:] + energy[:-1]) / 2, wanted)
-    return np.column_stack([s, q, at, reading.spikes[:, 3]])
+def _sampled_spikes(sample: Sample, reading: Reading) -> np.ndarray:
+    """Return the counts that a reading takes out of the sample's sum, in each channel."""
+    s, _, channel, counts = reading.spikes.T
+    sampled = np.isin(s, sample.places) if s.size else slice(0)
+    return np.bincount(channel[sampled].astype(int), counts[sampled], reading.channels.size)
 
 
-def corrections_over_s(aligned: Aligned) -> dict[str, Any]:
-    """Return what was corrected, as plain values."""
-    shifts, grid, spikes = aligned.shifts, aligned.stack.grid, aligned.fitted.reading.spikes
-    offsets = aligned.registration.offsets.reshape(-1, 2)
-    corrections = {
-        "energy_aligned_by": shifts.sources,
-        "energy_wander": float(np.ptp(shifts.wander[aligned.survey.usable])),
-        "spikes_removed": count_spikes(spikes),
-    }
-    if not aligned.stack.separate:
-        corrections["energy_bend"] = float(np.ptp(shifts.bend))
-    if grid[2] * grid[3] > 1 and len(offsets) > 1:
-        corrections["scan_offset"] = tuple(offsets[np.hypot(*offsets.T).argmax(), ::-1].tolist())
-    if aligned.dropped.any():
-        corrections["dropped_frames"] = tuple(np.flatnonzero(aligned.dropped).tolist())
-    return corrections
+def _unmoved_spikes(aligned: Reading, unmoved: Reading, recording: Recording) -> np.ndarray:
+    """Return the spikes of an `aligned` reading, at the channels of an `unmoved` one."""
+    assert aligned.moves is not None
+    assert aligned.bend is not None
+    s, q, channel = aligned.spikes[:, :3].astype(int).T
+    moves = aligned.moves[s, q * recording.passes // recording.width] + aligned.bend[q]
+    wanted = aligned.energy[channel] + channel_width(recording.energy) * moves
+    channel = np.searchsorted((unmoved.energy[1:] + unmoved.energy[:-1]) / 2, wanted)
+    return np.column_stack([s, q, channel, aligned.spikes[:, 3]])

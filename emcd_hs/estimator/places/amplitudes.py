@@ -1,147 +1,149 @@
-"""The fit of every spectrum: how much of the edge it holds, how much of M, and its noise."""
+"""The sweep that fits every spectrum: how much of the edge it holds, how much of M, its noise."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...edges.windows import Windows
 from ...faults.spikes.fitted import spikes_in_fitted
-from ...model.levels import ANGLE_BINS
-from ...model.noise import ripple_probes
+from ...model.noise import Gain, fit_gain, noise_probes
+from ...model.options import Options
 from ...model.priors import Priors
+from ...model.shapes import Shapes
 from ...model.spectrum_fit import Amplitudes, Fitted, LinearFit
-from ...model.stack_noise import fit_noise
+from ...model.terms import nuisance_terms
 from ...recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ...recording.arrays import batches
 from ...recording.reading import Reading
 from ...recording.recording import Recording
-from ...recording.working import MAX_BINS
+from ...recording.survey import Sample
+
+# What is kept of each spectrum's fit. A filter's noise goes with the counts under it.
+COLUMNS = EDGE, MAGNETIC, UNDER_EDGE, UNDER_MAGNETIC, COUNTS, MISFIT = range(6)
 
 
-def angle_bins(stack: Recording, live: np.ndarray) -> np.ndarray:
+def angle_bins(recording: Recording, live: np.ndarray, priors: Priors) -> np.ndarray:
     """Return the matrix (bins, q) that sums a pattern over a few bins. Apertures stay apart."""
-    rows, columns = stack.angles
-    if stack.separate:
-        return np.eye(stack.width, dtype=np.float32)
-    y = np.arange(rows) if stack.passes > 1 else np.arange(rows) * ANGLE_BINS // rows
-    labels = np.add.outer(y * ANGLE_BINS, np.arange(columns) * ANGLE_BINS // columns).ravel()
+    if recording.separate:
+        return np.eye(recording.width, dtype=np.float32)
+    (rows, columns), count = recording.angles, priors.places.angle_bins
+    y = np.arange(rows) if recording.passes > 1 else np.arange(rows) * count // rows
+    labels = np.add.outer(y * count, np.arange(columns) * count // columns).ravel()
     return ((np.unique(labels)[:, None] == labels) & live).astype(np.float32)
 
 
-def bin_angles(strip: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    return strip if len(bins) == strip.shape[1] and bins.diagonal().all() else bins @ strip
+def bin_angles(spectra: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Sum spectra (s, q, channels) over the `angle_bins`."""
+    unchanged = len(bins) == spectra.shape[1] and bins.diagonal().all()
+    return spectra if unchanged else bins @ spectra
 
 
-def fit_stack(
-    stack: Recording,
+def fit_spectra(
+    recording: Recording,
     reading: Reading,
+    shapes: Shapes,
     fit: LinearFit,
-    energy: np.ndarray,
-    windows: Windows,
     bins: np.ndarray,
-    usable: np.ndarray,
+    sample: Sample,
     despike: bool,
-    priors: Priors,
 ) -> Fitted:
-    """Fit every spectrum. The reading that is returned takes out the spikes that were found.
+    """Fit every spectrum, in one sweep. The noise is learned from the `sample`.
 
-    They are sought anew, since those of the given reading were measured against another fit.
+    Spikes are sought anew, since those of the given reading were measured against another fit.
     """
     reading = replace(reading, spikes=np.zeros((0, 4)))
-    probes, after = ripple_probes(energy, windows, priors)
-    probes = probes - probes @ fit.terms.T @ fit.filters  # blind to all that is fitted
-    sides = np.array([~after, after])
-    powers = sides @ probes**2
-    levels = powers / np.maximum(powers.sum(axis=1, keepdims=True), 1e-30)
-    mean = (fit.whiten > 0) / np.count_nonzero(fit.whiten)
-    filters = np.vstack([fit.filters, fit.readers, mean, levels, probes]).T.astype(np.float32)
-    # The noise model needs no more than a few thousand spectra.
-    every = 1 + stack.size * len(bins) // MAX_BINS
-    sampled = usable.all(axis=1) & (np.arange(stack.size) % every == 0)
-    sampled = sampled if sampled.sum() > 1 else usable.all(axis=1)
-    lines = windows.on_edge(energy) if despike else None
-    ((found, samples, spikes),) = stack.sweep(
-        reading, _Fitting(stack, fit, filters, bins, sampled, lines, priors)
+    fitting = _Fitting(recording.size, shapes, fit, bins, despike)
+    ((values, spikes),) = recording.sweep(reading, fitting)
+    reading = replace(reading, spikes=spikes[np.argsort(spikes[:, 0], kind="stable")])
+    misfit = values[MISFIT]
+
+    spectra = bin_angles(sample.read(reading), bins)
+    gain, hidden = _measure_noise(spectra, misfit[sample.places], shapes, fit)
+
+    def variance(weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        power = weights @ weights
+        return power * gain(counts + weights**2 @ hidden / power, misfit)
+
+    amplitudes = Amplitudes(
+        edge=values[EDGE],
+        magnetic=values[MAGNETIC],
+        edge_variance=variance(fit.edge_filter, values[UNDER_EDGE]),
+        variance=variance(fit.magnetic_filter, values[UNDER_MAGNETIC]),
+        counts=values[COUNTS],
+        misfit=misfit,
     )
-    noise = fit_noise(samples.astype(float), sides, powers.sum(axis=1))
-    spikes = spikes[np.argsort(spikes[:, 0], kind="stable")]
-    amplitudes = Amplitudes.of(found[..., :4], found[..., 4], found[..., 5], fit, noise)
-    return Fitted(amplitudes, noise, replace(reading, spikes=spikes))
+    return Fitted(amplitudes, reading)
+
+
+def _measure_noise(
+    spectra: np.ndarray, misfit: np.ndarray, shapes: Shapes, fit: LinearFit
+) -> tuple[Gain, np.ndarray]:
+    """Return the noise of spectra (s, bins, channels), and the hidden counts of a typical one."""
+    flat = spectra.reshape(-1, shapes.energy.size)
+    every = max(1, len(flat) // shapes.priors.noise.spectra_for_blur)
+    some = flat[::every].astype(float)
+    residuals = (some - some @ fit.filters.T @ fit.terms) * some.any(axis=0)
+    smooth = nuisance_terms(shapes, Options(), "off the lines").spectra
+    noise = noise_probes(shapes, smooth, residuals, np.ones(shapes.energy.size))
+    typical = np.abs(flat @ fit.edge_filter.astype(np.float32)).mean() / shapes.height
+    hidden = typical * (noise.variance - np.maximum(shapes.total, 0))
+    return fit_gain(noise, spectra, hidden, misfit, shapes.priors), hidden
 
 
 class _Fitting(Accumulator):
+    """Gathers the `COLUMNS` as (columns, s, bins of q), and the spikes for a `Reading`."""
+
     def __init__(
-        self,
-        stack: Recording,
-        fit: LinearFit,
-        filters: np.ndarray,
-        bins: np.ndarray,
-        sampled: Any,
-        lines: np.ndarray | None,
-        priors: Priors,
+        self, size: int, shapes: Shapes, fit: LinearFit, bins: np.ndarray, despike: bool
     ) -> None:
-        self.arguments = (fit, filters, bins, sampled, lines, priors)
-        self.values, self.samples, self.spikes = Buffer((stack.size, len(bins), 6)), Rows(), Rows()
+        self.fit, self.bins, self.priors = fit, bins, shapes.priors
+        self.lines = shapes.windows.on_edge(shapes.energy) if despike else None
+        squares = np.array([fit.edge_filter, fit.magnetic_filter, fit.whiten > 0]) ** 2
+        means = squares / squares.sum(axis=1, keepdims=True)
+        self.filters = np.vstack([fit.filters, means]).T.astype(np.float32)
+        self.terms = fit.terms.astype(np.float32)
+        self.values, self.spikes = Buffer((len(COLUMNS), size, len(bins))), Rows()
 
     def update(self, strip: Strip) -> None:
-        values, samples, spikes = _fit_strip(strip.values, strip.places, *self.arguments)
-        self.values.add(strip.rows, values)
-        self.samples.add(samples)
+        # The spectra of one bin follow each other, as the search for spikes expects.
+        spectra = bin_angles(strip.values, self.bins).swapaxes(0, 1)
+        spectra = spectra.reshape(-1, spectra.shape[2])
+        values, residual = self._fitted(spectra)
+        spikes = np.zeros((0, 4))
+        if self.lines is not None:
+            rows, excess = spikes_in_fitted(
+                spectra, residual, values[COUNTS], values[MISFIT], self.fit, self.lines, self.priors
+            )
+            if rows.size:
+                values[:, rows] = self._fitted(spectra[rows] - excess.astype(np.float32))[0]
+                spikes = self._located(strip, rows, excess)
+        by_bin = values.reshape(len(COLUMNS), len(self.bins), -1)
+        self.values.add((slice(None), strip.rows), by_bin.swapaxes(1, 2))
         self.spikes.add(spikes)
 
-    def result(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.values.array(), self.samples.array(), self.spikes.array()
-
-
-def _fit_strip(
-    strip: np.ndarray,
-    places: np.ndarray,
-    fit: LinearFit,
-    filters: np.ndarray,
-    bins: np.ndarray,
-    sampled: np.ndarray,
-    lines: np.ndarray | None,
-    priors: Priors,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the readers' products, the mean counts and the misfit; the probes; and the spikes.
-
-    Those are sought if `lines`, the channels of the white lines, is given.
-    """
-    spectra = bin_angles(strip, bins).swapaxes(0, 1).reshape(-1, strip.shape[2])
-    count, used = len(fit.terms), np.flatnonzero(fit.whiten)
-    channels = slice(used[0], used[-1] + 1)
-    terms, readers = fit.terms.astype(np.float32), np.ascontiguousarray(filters[:, : count + 5])
-
-    def fitted(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, residual = np.empty((len(own), 6), np.float32), np.empty(own.shape, np.float32)
-        for part in batches(*own.shape):
-            found = own[part] @ readers
-            left = np.matmul(found[:, :count], terms, out=residual[part])
-            np.subtract(own[part], left, out=left)
-            values[part, :5] = found[:, count:]
-            values[part, 5] = np.vecdot(left[:, channels], left[:, channels])
+    def _fitted(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `COLUMNS` of spectra (n, channels), and their residuals."""
+        count, channels = len(self.terms), self.fit.channels
+        values = np.empty((len(COLUMNS), len(spectra)), np.float32)
+        residual = np.empty(spectra.shape, np.float32)
+        for part in batches(*spectra.shape):
+            products = spectra[part] @ self.filters
+            left = np.matmul(products[:, :count], self.terms, out=residual[part])
+            np.subtract(spectra[part], left, out=left)
+            values[EDGE, part], values[MAGNETIC, part] = products[:, 0], products[:, count - 1]
+            values[UNDER_EDGE : COUNTS + 1, part] = products[:, count:].T
+            values[MISFIT, part] = np.vecdot(left[:, channels], left[:, channels])
+        values[MISFIT] /= channels.stop - channels.start
         return values, residual
 
-    values, residual = fitted(spectra)
-    spikes = np.zeros((0, 4))
-    rows = np.zeros(0, int)
-    if lines is not None:
-        rows, excess = spikes_in_fitted(
-            spectra, residual, values[:, 4], values[:, 5] / used.size, fit, lines, priors
-        )
-    if rows.size:
-        hit, at = np.nonzero(excess)
-        group, s = np.divmod(rows[hit], len(strip))
-        # Of the angles in a bin, the one that was hit rises most above its own neighbours.
-        rise = strip[s, :, at] - strip[s, :, np.abs(at - 5)]
-        q = np.where(bins[group] > 0, rise, -np.inf).argmax(axis=1)
-        spikes = np.column_stack([places[s], q, at, excess[hit, at]])
-        spectra[rows] -= excess
-        values[rows] = fitted(spectra[rows])[0]
-    shape = (len(bins), len(strip), -1)
-    values, chosen = values.reshape(shape).swapaxes(0, 1), sampled[places]
-    values[..., 5] /= used.size
-    probed = (spectra.reshape(shape)[:, chosen] @ filters[:, count + 5 :]).swapaxes(0, 1)
-    samples = np.concatenate([values[chosen, :, 5:], probed], axis=2)
-    return values, samples, spikes
+    def _located(self, strip: Strip, rows: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        """Trace the spikes in these rows of the binned spectra back to their s and q."""
+        hit, channel = np.nonzero(excess)
+        of_bin, s = np.divmod(rows[hit], len(strip.values))
+        # Of the angles in a bin, the one that was hit rises most above a channel nearby.
+        nearby = np.abs(channel - self.priors.places.spike_clearance_channels)
+        rise = strip.values[s, :, channel] - strip.values[s, :, nearby]
+        q = np.where(self.bins[of_bin] > 0, rise, -np.inf).argmax(axis=1)
+        return np.column_stack([strip.places[s], q, channel, excess[hit, channel]])
+
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.values.array(), self.spikes.array()

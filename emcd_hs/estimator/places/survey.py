@@ -7,58 +7,76 @@ from scipy.ndimage import median_filter
 
 from ...edges.finding import EdgeChoice, find_edge
 from ...edges.windows import Windows, choose_windows
-from ...exceptions import warn
 from ...faults.pixels import usable_spectra
+from ...findings import Finding
 from ...model.priors import Priors
 from ...recording.reading import Reading, channel_width
 from ...recording.recording import Recording
 from ...recording.survey import Extremes, Sampling, SumOverS, Survey
+from ..request import Request
 
 
-def survey_stack(
-    stack: Recording, edge: EdgeChoice, saturation: float | None, priors: Priors
-) -> Survey:
-    everything = Reading.as_recorded(stack.energy)
-    (summed, gaps, absent), (totals, maxima), sample = stack.sweep(
-        everything, SumOverS(stack), Extremes(stack), Sampling(stack)
+def survey_recording(recording: Recording, request: Request, priors: Priors) -> Survey:
+    """Sweep the recording as it lies. Channels with gaps make that two sweeps."""
+    (summed, gaps, absent), (totals, maxima), sample = recording.sweep(
+        Reading.as_recorded(recording.energy),
+        SumOverS(recording),
+        Extremes(recording),
+        Sampling(recording),
     )
     if not summed.any():
         raise ValueError(
             "The signal is all zero or NaN, so there is nothing to analyse. Check that the right "
             "file and signal were loaded."
         )
-    has_gaps = bool(gaps.any())
-    # Aligning in HyperSpy leaves NaN at the ends of some spectra; a dead channel is NaN in most.
-    gaps, lit = gaps - absent, stack.size * stack.width - absent
-    blank = ~summed.any(axis=0)
-    # A few blank channels are dead. Many are a pre-edge that is zero by construction.
-    alive = (gaps < lit / 2) & ~(blank & (blank.mean() < 0.05))
-    first, last = np.flatnonzero(alive & (gaps <= gaps[alive].min()))[[0, -1]]
-    channels = np.arange(first, last + 1)
-    dead, energy = channels[~alive[channels]], stack.energy[channels]
-    if dead.size:
-        warn(
-            f"Blank or NaN channels were bridged from their neighbours: {dead.size}, the first at "
-            f"{stack.energy[dead[0]]:g} eV."
-        )
-        for spectrum in summed:
-            spectrum[dead] = np.interp(dead, np.flatnonzero(alive), spectrum[alive])
-    summed = summed[:, channels]
-    reading = Reading(stack.energy, channels, dead=tuple(dead.tolist()))
-    if gaps.any():
-        ((totals, maxima),) = stack.sweep(reading, Extremes(stack))
-    first_pass = summed.reshape(stack.passes, -1, energy.size)[0].sum(axis=0)
-    windows = edge_windows(energy, first_pass, edge, priors)
-    usable, live, masked = usable_spectra(stack, totals, maxima, saturation, priors)
-    brightness = np.nan_to_num(maxima, posinf=0).reshape(*usable.shape, -1).max(axis=2)
-    reading = replace(reading, gaps=has_gaps)
-    return Survey(reading, summed, sample, windows, usable, brightness, live, masked)
+    # Spectra that are absent altogether say nothing about single channels.
+    gap_shares = (gaps - absent) / (totals.size - absent)
+    reading = _sound_channels(recording.energy, summed, gap_shares, priors)
+    if gap_shares.any():  # a spectrum is not spoilt by a gap in a channel that is left out anyway
+        ((totals, maxima),) = recording.sweep(reading, Extremes(recording))
+    summed = reading(summed[None, None], np.zeros(1, int))[0].astype(float)
+    first_pass = summed[: recording.width // recording.passes].sum(axis=0)
+    windows = edge_windows(reading.energy, first_pass, request.options.edge, priors)
+
+    usable, live, masked = usable_spectra(recording, totals, maxima, request.saturation, priors)
+    if request.angle_mask is not None:
+        live = live & ~request.angle_mask.ravel()
+    findings = []
+    if reading.dead:
+        first = float(recording.energy[reading.dead[0]])
+        findings.append(Finding("dead_channels", len(reading.dead), details={"first": first}))
+    if masked["saturated"]:
+        findings.append(Finding("saturated_spectra", masked["saturated"]))
+    maxima = np.where(np.isfinite(maxima), maxima, 0)
+    return Survey(
+        reading=replace(reading, gaps=bool(gaps.any())),
+        summed=summed,
+        sample=sample,
+        windows=windows,
+        usable=usable,
+        brightness=maxima if recording.separate else maxima.reshape(*usable.shape, -1).max(axis=2),
+        live=live,
+        masked=masked,
+        findings=tuple(findings),
+    )
+
+
+def _sound_channels(
+    energy: np.ndarray, summed: np.ndarray, gap_shares: np.ndarray, priors: Priors
+) -> Reading:
+    """Crop the ends that some spectra lack, as after aligning in HyperSpy. Bridge dead channels."""
+    dead, blank = gap_shares >= priors.places.dead_from_share, ~summed.any(axis=0)
+    if blank.mean() < priors.places.most_dead_share:
+        dead |= blank
+    complete = np.flatnonzero(~dead & (gap_shares <= gap_shares[~dead].min()))
+    channels = np.arange(complete[0], complete[-1] + 1)
+    return Reading(energy, channels, dead=tuple(channels[dead[channels]].tolist()))
 
 
 def edge_windows(
     energy: np.ndarray, spectrum: np.ndarray, edge: EdgeChoice, priors: Priors
 ) -> Windows:
-    """Return a spectrum's windows. Any doubt of the edge is raised later, on the folded cube."""
-    size = 2 * max(1, round(0.5 / channel_width(energy))) + 1  # a spike is under 1 eV wide
-    smooth = median_filter(spectrum, size, mode="nearest")
+    """Return the windows of a spectrum that may still hold spikes."""
+    reach = max(1, round(priors.places.widest_spike_ev / 2 / channel_width(energy)))
+    smooth = median_filter(spectrum, 2 * reach + 1, mode="nearest")
     return choose_windows(energy, find_edge(energy, smooth, priors.edges, edge), priors.edges)

@@ -1,8 +1,9 @@
-"""Weigh: learn c(s), without letting a place's weight gather that place's own noise.
+"""Weigh the places: learn c(s), without letting a place's weight gather that place's own noise.
 
-There are three kinds of guess at c: the same everywhere, the mean of the neighbours without the
-place itself, and the place's own value. The one that is expected to come closest is taken. A guess
-must beat the uniform one significantly, so without domains the weights hold no noise.
+The best weight of a place is c · I / variance. There are three kinds of guess at c: the same
+everywhere, the mean of the neighbours without the place itself, and the place's own value. The one
+that is expected to come closest is taken. A guess must beat the uniform one significantly, so
+without domains the weights hold no noise.
 """
 
 from collections.abc import Iterator
@@ -10,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.significance import SIGNIFICANCE
-from .contrast import Contrast, box_sizes, box_sum
+from ...model.priors import Priors
+from .contrast import Contrast, box_sum, boxes_within, dot_over_q, sum_over_s
 
 
 @dataclass(frozen=True)
-class Weights:
-    """Arrays over (conditions, rows, columns).
+class PlaceWeights:
+    """Images over (conditions, rows, columns).
 
     Attributes
     ----------
@@ -25,9 +26,9 @@ class Weights:
     domains
         That sign where it is significant, and 0 elsewhere.
     own_noise
-        For each bin of q, the amplitude of M that the weighted sum gathers from noise alone.
+        For each bin of q, the amount of M that the weighted sum gathers from noise alone.
     source
-        What the weights were learned from, in words.
+        What the weights were learned from, as the metadata name it.
     """
 
     values: np.ndarray
@@ -35,102 +36,159 @@ class Weights:
     own_noise: np.ndarray
     source: str
 
-
-def learn_weights(contrast: Contrast, conditions: np.ndarray) -> Weights:
-    """`conditions` holds each step's value, since steps of like value are neighbours too."""
-    scores, sensitivity = contrast.scores, contrast.sensitivity * contrast.presence
-    precision = np.linalg.norm(contrast.unit, axis=-1)
-    count, bins = np.count_nonzero(sensitivity), scores.shape[-1]
-    mean = np.tensordot(sensitivity, scores, 3) / np.sum(sensitivity**2)
-    rest = scores - sensitivity[..., None] * mean
-    uniform = np.sum(sensitivity**2) * mean @ mean
-    # Expected scores, in place of c itself, keep every guess on one scale.
-    guess, source, gain = sensitivity, "intensity", uniform + max(contrast.doubt.sum(), 0)
-    domains = np.zeros(guess.shape)
-
-    for name, (expected, varying, support) in _neighbours(scores, rest, sensitivity, conditions):
-        agreement = np.vecdot(rest, varying)
-        # Each pair of neighbours enters twice, which doubles the variance of the sum.
-        if not agreement.sum() > SIGNIFICANCE * np.sqrt(2 * np.sum(agreement**2)):
-            continue
-        direction = _leading(scores, expected)
-        own, other = scores @ direction, expected @ direction
-        if (explained := np.sum(own * other) ** 2 / np.sum(other**2)) > gain:
-            guess, source, gain = other, name, explained
-            domains = np.sign(other) * (np.abs(other) * support > SIGNIFICANCE * sensitivity)
-
-    slopes = np.zeros(guess.shape)
-    direction = _leading(scores * contrast.presence[..., None], scores)
-    own = scores @ direction * (sensitivity > 0)
-    # A place's own value errs by its noise. It is better only where the others miss twice that.
-    missed = np.sum(own**2) - gain
-    if missed > (np.sqrt(2 * count) + np.sqrt(bins - 1) + SIGNIFICANCE) ** 2:
-        # One wild spectrum must not weigh with the square of its fault.
-        most = 2 * sensitivity * np.sqrt(np.sum(own**2) / np.sum(sensitivity**2))
-        guess, source = np.clip(own * contrast.presence, -most, most), "own value"
-        domains = np.sign(guess) * (np.abs(guess) > SIGNIFICANCE)
-        slopes = contrast.presence * (np.abs(guess) < most)
-
-    factors = precision * _balance(guess, precision * contrast.intensity, scores, domains)
-    values = guess * factors
-    # Stein's lemma: a weight gathers its slope times the covariance with the noise.
-    deviations = contrast.shares / np.maximum(contrast.unit, 1e-300)
-    own_noise = np.tensordot(slopes * factors, deviations, 3) * direction
-    # With this scale the sum's variance equals its counts, and the larger domain is not turned.
-    scale = np.abs(values).sum() / np.sum(values**2) * (1 if values.sum() >= 0 else -1)
-    return Weights(values * scale, domains * np.sign(scale), own_noise * scale, source)
+    @property
+    def has_both_domains(self) -> bool:
+        return _has_both(self.domains)
 
 
-def _balance(
-    guess: np.ndarray, intensity: np.ndarray, scores: np.ndarray, domains: np.ndarray
-) -> np.ndarray | float:
-    """Return factors that make the two domains count alike, if that keeps half of the signal.
+@dataclass(frozen=True)
+class _Guess:
+    """A guess at c, given as the score that it leads one to expect at each place.
 
-    Then every fixed difference between the angles cancels, and leaves no baseline.
+    Attributes
+    ----------
+    explained
+        How much of the sum of the squared scores it accounts for.
+    slopes
+        How it changes with each bin's own score there, if it depends on those at all.
     """
-    totals = [np.sum(np.maximum(sign * guess, 0) * intensity) for sign in (1, -1)]
-    if not (min(totals) > 0 and domains.min() < 0 < domains.max()):
-        return 1.0
-    factors = np.sqrt(totals[0] * totals[1]) / np.where(guess > 0, *totals)
-    plain, balanced = (
-        np.linalg.norm(np.tensordot(each, scores, 3)) / np.linalg.norm(each)
-        for each in (guess, guess * factors)
+
+    source: str
+    expected: np.ndarray
+    explained: float
+    domains: np.ndarray
+    slopes: np.ndarray | None = None
+
+
+def weigh_places(contrast: Contrast, conditions: np.ndarray, priors: Priors) -> PlaceWeights:
+    """`conditions` holds each step's value, since steps of like value are neighbours too."""
+    sensitivity = contrast.sensitivity * contrast.presence
+    mean = sum_over_s(contrast.scores, sensitivity) / np.sum(sensitivity**2)
+    # Whatever errors of the model could explain does not speak for domains either.
+    explained = np.sum(sensitivity**2) * mean @ mean + max(contrast.model_variance.sum(), 0)
+    uniform = _Guess("intensity", sensitivity, explained, domains=np.zeros(sensitivity.shape))
+    guesses = [uniform, *_from_neighbours(contrast.scores, sensitivity, mean, conditions, priors)]
+    guess = max(guesses, key=lambda each: each.explained)
+    guess = _from_own_values(contrast, sensitivity, guess.explained, priors) or guess
+
+    factors = contrast.precision * _balance(guess, contrast, priors)
+    values = guess.expected * factors
+    own_noise = np.zeros(len(contrast.scores))
+    if guess.slopes is not None:
+        # Stein's lemma: a weight gathers its slope times the covariance with the noise.
+        deviations = contrast.shares / np.maximum(contrast.response, 1e-300)
+        own_noise = sum_over_s(guess.slopes * deviations, factors)
+    # With this scale the sum's variance equals its counts, and the larger domain is not turned.
+    scale = np.copysign(np.abs(values).sum() / np.sum(values**2), values.sum())
+    return PlaceWeights(
+        values=scale * values,
+        domains=np.sign(scale) * guess.domains,
+        own_noise=scale * own_noise,
+        source=guess.source,
     )
-    return factors if balanced > plain / 2 else 1.0
 
 
-def _leading(scores: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Return the direction over q in which the scores and their guess agree most."""
-    products = np.tensordot(scores, expected, ((0, 1, 2), (0, 1, 2)))
-    return np.linalg.eigh(products + products.T)[1][:, -1]
+def _from_neighbours(
+    scores: np.ndarray,
+    sensitivity: np.ndarray,
+    mean: np.ndarray,
+    conditions: np.ndarray,
+    priors: Priors,
+) -> Iterator[_Guess]:
+    """Yield the guesses of those neighbourhoods that predict how c departs from its `mean`."""
+    uniform = mean[:, None, None, None] * sensitivity
+    departure = scores - uniform
+    weighted = sensitivity * np.concatenate([departure, sensitivity[None]])
+    for source, sums in _neighbourhoods(weighted, conditions, priors):
+        information = np.maximum(sums[-1], 0)
+        known = information > 1e-6 * information.max()
+        predicted = sums[:-1] * (sensitivity * known / (information + ~known))
+        agreement = dot_over_q(departure, predicted)
+        # Each pair of neighbours enters twice, which doubles the variance of the sum.
+        noise = np.sqrt(2 * np.vdot(agreement, agreement))
+        if not agreement.sum() > priors.places.neighbour_significance * noise:
+            continue
+        predicted += uniform * known
+        direction = _leading_direction(scores, predicted)
+        expected = np.tensordot(direction, predicted, 1)
+        explained = (direction @ sum_over_s(scores, expected)) ** 2 / np.vdot(expected, expected)
+        least = priors.places.domain_significance * sensitivity
+        domains = np.sign(expected) * (np.abs(expected) * np.sqrt(information) > least)
+        yield _Guess(source, expected, float(explained), domains)
 
 
-def _neighbours(
-    scores: np.ndarray, rest: np.ndarray, sensitivity: np.ndarray, conditions: np.ndarray
-) -> Iterator[tuple[str, tuple[np.ndarray, np.ndarray, np.ndarray]]]:
-    """Yield what the neighbours predict of `scores` and of `rest`, and the precision of their c."""
-    steps = np.arange(len(scores))
-    # Registration and afterglow share noise between adjacent pixels, so those are left out too.
-    boxes = [
-        (f"{size} pixels", steps, (1, size, size), (1, 3, 3))
-        for size in box_sizes(scores.shape[1:3])
+def _neighbourhoods(
+    images: np.ndarray, conditions: np.ndarray, priors: Priors
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the name of each neighbourhood, and the images' sums over it without its centre."""
+    tuned, (steps, *scan) = priors.places, images.shape[1:]
+    hole = tuned.shared_noise_pixels
+    sides = [
+        side for side in boxes_within(tuple(scan), tuned.neighbour_boxes_pixels) if side > hole
     ]
-    orders = {"steps": steps}
+    if sides:
+        centre = box_sum(images, (1, hole, hole))
+    for side in sides:
+        yield f"{side} pixels", box_sum(images, (1, side, side)) - centre
+
+    orders = {"steps": np.arange(steps)}
     if np.any(np.diff(conditions) < 0) and np.any(np.diff(conditions) > 0):
         orders["steps of like value"] = np.argsort(conditions, kind="stable")
     for name, order in orders.items():
-        boxes += [
-            (f"{size} {name}", order, (size, 1, 1), (1, 1, 1)) for size in box_sizes(steps.shape, 3)
-        ]
-    weighted = sensitivity[..., None] * np.concatenate([scores, sensitivity[..., None]], axis=-1)
-    holes: dict[tuple[int, ...], np.ndarray] = {}
-    for name, order, box, hole in boxes:
-        if hole not in holes:
-            holes[hole] = box_sum(weighted, hole)
-        sums = box_sum(weighted[order], box)[np.argsort(order)] - holes[hole]
-        support = np.maximum(sums[..., -1], 0)
-        enough = support > 1e-6 * support.max()
-        share = np.divide(sensitivity, support, where=enough, out=np.zeros(support.shape))
-        expected = sums[..., :-1] * share[..., None]
-        varying = expected - (scores - rest) * enough[..., None]
-        yield name, (expected, varying, np.sqrt(support))
+        for side in boxes_within((steps,), tuned.neighbour_boxes_steps):
+            if side > 1:
+                sums = box_sum(images[:, order], (side, 1, 1))[:, np.argsort(order)]
+                yield f"{side} {name}", sums - images
+
+
+def _from_own_values(
+    contrast: Contrast, sensitivity: np.ndarray, explained: float, priors: Priors
+) -> _Guess | None:
+    """Return each place's own score as its guess, if the best other guess misses too much."""
+    scores, presence, tuned = contrast.scores, contrast.presence, priors.places
+    direction = _leading_direction(scores * presence, scores)
+    own = np.tensordot(direction, scores, 1) * (sensitivity > 0)
+    # A place's own value errs by its noise, so it is better only if the others miss twice that.
+    # Choosing the direction over q gathers a little noise too.
+    noise = np.sqrt(2 * np.count_nonzero(sensitivity)) + np.sqrt(len(scores) - 1)
+    power = float(np.vdot(own, own))
+    if power - explained <= (noise + tuned.own_value_significance) ** 2:
+        return None
+    most = tuned.largest_own_weight * sensitivity * np.sqrt(power / np.sum(sensitivity**2))
+    expected = np.clip(own * presence, -most, most)
+    return _Guess(
+        source="own value",
+        expected=expected,
+        explained=power,
+        domains=np.sign(expected) * (np.abs(expected) > tuned.domain_significance),
+        slopes=np.multiply.outer(direction, presence * (np.abs(expected) < most)),
+    )
+
+
+def _balance(guess: _Guess, contrast: Contrast, priors: Priors) -> np.ndarray | float:
+    """Return factors that make the two domains count alike, if that keeps enough of the signal.
+
+    Then every fixed difference between the angles cancels, and leaves no baseline.
+    """
+    gathered = guess.expected * contrast.precision * contrast.intensity
+    positive = guess.expected > 0
+    up, down = np.sum(gathered, where=positive), -np.sum(gathered, where=~positive)
+    if not (min(up, down) > 0 and _has_both(guess.domains)):
+        return 1.0
+    factors = np.sqrt(up * down) / np.where(positive, up, down)
+
+    def signal_to_noise(weights: np.ndarray) -> float:
+        return float(np.linalg.norm(sum_over_s(contrast.scores, weights)) / np.linalg.norm(weights))
+
+    least = priors.places.least_balanced_signal * signal_to_noise(guess.expected)
+    return factors if signal_to_noise(guess.expected * factors) > least else 1.0
+
+
+def _has_both(domains: np.ndarray) -> bool:
+    return bool(domains.min() < 0 < domains.max())
+
+
+def _leading_direction(scores: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """Return the direction over q in which the scores and their prediction agree most."""
+    products = scores.reshape(len(scores), -1) @ predicted.reshape(len(scores), -1).T
+    return np.linalg.eigh(products + products.T)[1][:, -1]

@@ -1,30 +1,26 @@
-"""The error that the scatter of repeated frames shows."""
+"""The error that the scatter of repeated frames shows: a jackknife through the linear readout."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ...findings import Finding
 from ...model.errors import ErrorModel, evaluate_ratio
-from ...model.levels import RESAMPLED_GROUPS
-from ...model.significance import SIGNIFICANCE
-from ..result import Result, worded
+from ...model.priors import Priors
+from ..result import Result
 
 
-def frame_groups(valid: np.ndarray, grid: tuple[int, ...], most: int) -> np.ndarray:
-    """Return a group for every s. Consecutive frames share one, since drift makes them alike."""
-    kept = valid.reshape(*grid[:2], -1).any(axis=(0, 2))
-    count = min(kept.sum(), RESAMPLED_GROUPS, most)
-    groups = np.maximum(np.cumsum(kept) - 1, 0) * count // kept.sum()
-    return np.broadcast_to(groups[:, None, None], grid).ravel()
-
-
-def with_resampled_errors(found: Result, spectra: np.ndarray) -> Result:
-    """Return the result with the jackknife's errors, given its spectrum without each group in turn.
+def with_scatter_of_frames(found: Result, groups: np.ndarray, priors: Priors) -> Result:
+    """Return the result with the error from its `groups` of frames (n, rows, columns, channels).
 
     The noise within the summed spectra is a floor: frames cannot show a fault that all share.
     """
-    count = len(spectra)
-    modes = (spectra - spectra.mean(axis=0)) * np.sqrt((count - 1) / count)
+    assert found.readout is not None
+    count, spectra = len(groups), found.readout(groups)
+    doses = np.abs(groups).sum(axis=(1, 2, 3))[:, None]
+    # The spectrum without each group in turn, with the others scaled up to the whole dose.
+    without = (spectra.sum(axis=0) - spectra) / (1 - doses / doses.sum())
+    modes = (without - without.mean(axis=0)) * np.sqrt((count - 1) / count)
     none = np.zeros((0, found.energy.size))
     errors = replace(
         found.errors,
@@ -36,10 +32,13 @@ def with_resampled_errors(found: Result, spectra: np.ndarray) -> Result:
     )
     if _standard_error(found, errors) <= _standard_error(found, found.errors):
         return replace(found, settings=found.settings | {"error_from": "noise"})
+
     detection = found.detection
     lines = found.magnetic * ~found.windows.off_edge(found.energy)
-    if detection.detected and lines @ lines < SIGNIFICANCE * np.linalg.norm(modes @ lines):
-        reason = worded("the frames scatter by more than their mean signal allows")
+    significance = lines @ lines / np.linalg.norm(modes @ lines)
+    least = priors.places.frame_significance
+    if detection.detected and significance < least:
+        reason = Finding("frames_scatter", significance, least)
         detection = replace(detection, detected=False, reason=reason)
     settings = found.settings | {"error_from": "frames"}
     return replace(found, errors=errors, detection=detection, settings=settings)

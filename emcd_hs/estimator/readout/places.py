@@ -1,286 +1,173 @@
-"""The signed map and the regions: every place's amount of the spectrum that is reported."""
+"""Read out every place with the b and the M that were found: the signed map, and the regions.
+
+    c(s) = m(s) / (b · I(s))
+
+One more sweep gives m, the amount of the measured M in each spectrum, and sums the regions.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
 
 from ...faults.low_losses import LowLoss
-from ...model.levels import MODEL_TOLERANCE
-from ...model.magnetic import line_basis
-from ...model.priors import Priors
-from ...model.significance import SIGNIFICANCE
-from ...model.spectrum_fit import LinearFit
-from ...model.stack_shapes import usual_dichroism
+from ...model.shapes import Shapes, summed_shapes
+from ...model.spectrum_fit import ESSENTIAL, LinearFit
 from ...recording.accumulator import Accumulator, Buffer, Strip
 from ...recording.arrays import along_energy
 from ...recording.reading import channel_width
-from ...recording.sums import WeightedSums
-from ..fold.sums import Summing, add_domains, over_repeats, shares_of
-from ..places.alignment import Aligned
+from ..fold.sums import Evening
+from ..places.alignment import Places
 from ..places.amplitudes import bin_angles
-from ..places.contrast import Contrast
-from ..places.weights import Weights
+from ..places.contrast import OVER_S, Contrast
+from ..places.weights import PlaceWeights
 from ..result import Result
-from .regions import RegionSums, region_weights, two_apertures
+from .pattern import Pattern, mapping_spectrum
+from .region_weights import RegionWeights
 
 
 @dataclass(frozen=True)
-class Mapped:
-    """`maps` are over (conditions, rows, columns) and `region_maps` over the regions, by name.
+class Learned:
+    """All that was learned over s before the fold."""
 
-    `turn` is the sign that b(q) needs to go with them.
-    """
-
-    maps: dict[str, np.ndarray]
-    region_maps: dict[str, np.ndarray]
-    regions: RegionSums
-    turn: float
+    places: Places
+    contrast: Contrast
+    weights: PlaceWeights
+    evening: Evening
 
 
-@dataclass(frozen=True)
-class _Pattern:
-    """The b that was found, with the sign `turn` that the map's convention asks for.
-
-    Attributes
-    ----------
-    binned, shares
-        b and the intensity in each bin of q.
-    apertures, contrast
-        Weights (2, q) that gather each sign of b, and half the difference of their b.
-    """
-
-    turn: float
-    binned: np.ndarray
-    shares: np.ndarray
-    apertures: np.ndarray
-    contrast: float
-
-    @classmethod
-    def of(cls, found: Result, spectra: np.ndarray, aligned: Aligned) -> "_Pattern":
-        pattern, bins = found.components.angles[0].ravel().astype(float), aligned.bins
-        brightness = shares_of(spectra.sum(axis=1)) * np.isfinite(pattern)
-        turn = _leading_sign(pattern, brightness, aligned.stack.passes > 1)
-        pattern, shares = turn * np.nan_to_num(pattern), bins @ brightness
-        binned = bins @ (brightness * pattern) / np.maximum(shares, 1e-300)
-        return cls(turn, binned, shares, *two_apertures(pattern, brightness))
-
-
-def map_stack(
-    aligned: Aligned,
-    first: Contrast,
-    weights: Weights,
-    cube: np.ndarray,
+def read_out_places(
     found: Result,
+    cube: np.ndarray,
+    learned: Learned,
     members: sparse.csr_array,
-    low: list[LowLoss],
-    priors: Priors,
-) -> Mapped:
-    """Fit every place with the b and M of the folded `cube`, and sum the regions, in one pass."""
-    stack, registration, fitted = aligned.stack, aligned.registration, aligned.fitted
-    spectra, energy = cube.reshape(stack.width, -1), aligned.shifts.energy
-    pattern = _Pattern.of(found, spectra, aligned)
-    members = sparse.csr_array(members.multiply(first.valid.ravel()))
-    signs = np.where(members @ first.amplitude(pattern.binned)[0].ravel() < 0, -1, 1)
-    by_domain = region_weights(members, pattern.turn * weights.domains.ravel(), signs)
-    place = over_repeats(np.arange(first.valid.size).reshape(first.valid.shape), stack.grid)
-    summing = Summing.of(by_domain[place], registration, first, stack)
+    low_losses: list[LowLoss],
+) -> Result:
+    """Return the result of the folded `cube` with its maps over s, and with its regions.
 
-    magnetic = _measured_dichroism(found, energy)
-    fit = LinearFit.of(energy, spectra.sum(axis=0), magnetic, found.windows, priors)
+    `members` is the matrix (regions, conditions × places) of the regions' places.
+    """
+    places, priors = learned.places, learned.places.shapes.priors
+    pattern = Pattern.of(found, cube, places)
+    shapes = summed_shapes(places.shifts.energy, cube.sum(axis=(0, 1)), found.windows, priors)
+    magnetic = mapping_spectrum(found, shapes)
     # Spectra are aligned to the nearest channel, and the rest of their shift moves M as well.
-    moved = CubicSpline(energy, magnetic)(energy, 1)
-    fit = LinearFit.with_terms(np.insert(fit.terms, -1, moved, axis=0), fit.whiten)
-    readers = np.array([fit.filters[-1], fit.filters[-1] - fit.lean], np.float32).T
-    read, sums = stack.sweep(
-        fitted.reading,
-        _Amplitudes(stack.size, aligned.bins, readers),
-        _RegionSums(summing, pattern.apertures, energy.size),
+    moved = CubicSpline(shapes.energy, magnetic)(shapes.energy, 1)
+    fit = LinearFit.of(shapes, magnetic).beside(moved[None], "magnetic shift")
+    lean = fit.only(*ESSENTIAL)
+    filters = np.array([fit.magnetic_filter, fit.magnetic_filter - lean.magnetic_filter])
+
+    domains = pattern.turn * learned.weights.domains
+    regions = RegionWeights.of(members, domains, pattern, places, learned.contrast, learned.evening)
+    amounts, sums = places.recording.sweep(
+        places.fitted.reading, _Amounts(places, filters), regions.accumulator()
     )
-    earlier, noisier = (
-        fitted.amplitudes,
-        fit.noise_of(fit.filters[-1]) / fit.noise_of(aligned.fit.filters[-1]),
+    amplitudes = places.fitted.amplitudes
+    amount, correction, edge, misfit = places.summed_repeats(
+        amounts[..., 0], amounts[..., 1], amplitudes.edge, amplitudes.misfit
     )
-    contrast = first.with_amplitudes(registration.total(read[..., 0], stack.grid), noisier)
-    scale = _scale(*contrast.amplitude(pattern.binned), contrast, weights)
+    noisier = fit.magnetic_variance / places.fit.magnetic_variance
+    contrast = learned.contrast.with_amplitudes(amount, noisier)
+    amplitude, variance = contrast.amplitude(pattern.binned)
+    weights = learned.weights.values * contrast.valid
+    # Weights that were learned from a place's own value have gathered its noise too.
+    own_noise = pattern.gains @ learned.weights.own_noise * (filters[0] @ places.fit.own_noise)
+    unit = _unit_of_c(amplitude, variance, weights, contrast.intensity, own_noise)
 
     # A region averages the noise away but not a bias, so only single places are made quieter.
-    quieter, share = _quieter(contrast, read[..., 1], fit, aligned)
-    maps = _place_maps(quieter, pattern, scale, share + _aliasing(contrast, energy, found) ** 2)
-    squares = registration.total(earlier.misfit, stack.grid).sum(axis=-1)
-    residual = np.sqrt(np.maximum(squares, 0) * np.count_nonzero(aligned.fit.whiten))
-    maps["residual"] = residual / contrast.divisor / aligned.fit.step(energy, aligned.windows)
-
-    join = sparse.csr_array(sparse.kron(sparse.eye_array(members.shape[0]), np.ones((2, 1))))
-    whole = [sparse.csr_array(matrix @ join) for matrix in summing.matrices]
-    spread = _summed_variance(earlier.variance, pattern, whole) * noisier * contrast.excess
-    region_maps, clear = _region_maps(contrast, pattern, scale, spread, members, by_domain)
-    for matrix, edge in zip(whole, aligned.edge.T, strict=True):
-        # In a hole, what is left is the ringing of the rim, from weights that mostly cancel.
-        clear &= 2 * (edge @ matrix) > edge @ abs(matrix)
-    low = low if len(low) == stack.width == 2 else low[:1]
-    regions = RegionSums(
-        add_domains(sums, shares_of((sums[0::2] + sums[1::2]) @ fit.filters[0])).astype(np.float32),
-        energy,
-        pattern.contrast,
-        found.detection.detected & clear,
-        tuple(
-            (each.energy, each.sums(matrix, edge))
-            for each, matrix, edge in zip(low, whole, aligned.edge.T, strict=False)
-        ),
-    )
-    maps = {name: np.where(contrast.valid, image, np.nan) for name, image in maps.items()}
-    return Mapped(maps, region_maps, regions, pattern.turn)
-
-
-def _place_maps(
-    contrast: Contrast, pattern: _Pattern, scale: float, score_variance: np.ndarray
-) -> dict[str, np.ndarray]:
-    amplitude, variance = contrast.amplitude(pattern.binned)
-    factor = np.abs(contrast.intensity) / contrast.divisor**2 / scale
-    return {
-        "emcd": amplitude * factor,
-        "variance": score_variance * variance * factor**2,
+    lean_share = lean.magnetic_variance / fit.magnetic_variance
+    quieter, noise_left = _quieter(contrast, correction, edge, lean_share)
+    to_c = np.abs(contrast.intensity) / contrast.divisor**2 / unit
+    squares = np.maximum(misfit.sum(axis=0), 0) * np.count_nonzero(places.fit.whiten)
+    maps = {
+        "emcd": quieter.amplitude(pattern.binned)[0] * to_c,
+        "variance": (noise_left + _aliasing(contrast, shapes) ** 2) * variance * to_c**2,
         "intensity": contrast.intensity / contrast.intensity.max(),
+        "residual": np.sqrt(squares) / contrast.divisor * shapes.height / shapes.step,
     }
+    maps = {name: np.where(contrast.valid, image, np.nan) for name, image in maps.items()}
 
-
-def _aliasing(contrast: Contrast, energy: np.ndarray, found: Result) -> np.ndarray:
-    """Return the score that a shift within a channel can leave, which matters at a high dose.
-
-    With three channels across a white line, the fit follows such a shift to the model's tolerance.
-    """
-    coarseness = 3 * channel_width(energy) / found.windows.width
-    return MODEL_TOLERANCE * coarseness**3 * contrast.sensitivity
-
-
-def _region_maps(
-    contrast: Contrast,
-    pattern: _Pattern,
-    scale: float,
-    spread: np.ndarray,
-    members: sparse.csr_array,
-    by_domain: sparse.csr_array,
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Return each region's c with its variance, and whether its domains together show a signal.
-
-    `spread` is the variance of a region's summed amplitude.
-    """
-    amplitude, variance = contrast.amplitude(pattern.binned)
-    total, intensity, doubt = (
-        members @ image.ravel()
-        for image in (amplitude, contrast.intensity, contrast.doubt * variance)
+    gathered = weights * contrast.intensity
+    region_sums = regions.finished(
+        sums,
+        found,
+        contrast,
+        edge_filter=fit.edge_filter,
+        noise=amplitudes.variance * noisier * contrast.excess,
+        unit=unit,
+        whole_balance=float(pattern.turn * gathered.sum() / np.abs(gathered).sum()),
+        low_losses=low_losses,
     )
-    divisor = contrast.divisor_of(members)
-    factor = np.abs(intensity) / np.where(divisor > 0, divisor, np.nan) ** 2 / scale
-    added = (by_domain.T @ amplitude.ravel()).reshape(-1, 2) @ [1, -1]
-    clear = added**2 > SIGNIFICANCE**2 * (spread + np.maximum(doubt, 0))
-    return {"emcd": total * factor, "variance": spread * factor**2}, clear
-
-
-def _quieter(
-    contrast: Contrast, correction: np.ndarray, fit: LinearFit, aligned: Aligned
-) -> tuple[Contrast, float]:
-    """Return the contrast with less noise, and the share of its variance that is left.
-
-    The angles differ in sharpness or in the slope of their edge, but mostly by the same everywhere.
-    The `correction` for that, from the fit's lean filter to its full one, is therefore replaced by
-    its mean over s, as far as it varies by no more than its noise.
-    """
-    correction, edge = (
-        aligned.registration.total(each, aligned.stack.grid)
-        for each in (correction, aligned.fitted.amplitudes.edge)
+    components = replace(
+        found.components,
+        angles=pattern.turn * found.components.angles,
+        places=maps.pop("emcd")[None],
     )
-    mean, height = correction.sum(axis=(0, 1, 2)), edge.sum(axis=(0, 1, 2))
-    scores = contrast.scores_of(correction - edge * mean / np.where(height, height, 1))
-    added = 1 - fit.noise_of(fit.lean) / fit.noise_of(fit.filters[-1])
-    noise = added * contrast.valid.sum() * (np.count_nonzero(height) - 1)
-    removed = min(1, noise / max(np.sum(scores**2), 1e-300))
-    quieter = replace(contrast, scores=contrast.scores - removed * scores)
-    return quieter, float(1 - added * removed * (2 - removed))
+    counted = {"regions": members.shape[0], "regions_detected": int(region_sums.detected.sum())}
+    return replace(
+        found,
+        components=components,
+        maps=found.maps | {"unsmoothed": pattern.turn * found.maps["unsmoothed"]},
+        place_maps=maps,
+        regions=region_sums,
+        settings=found.settings | counted,
+    )
 
 
-def _leading_sign(pattern: np.ndarray, brightness: np.ndarray, listed: bool) -> float:
-    """Return the sign of b in the first of listed apertures, or in a pattern's last strong lobe.
+class _Amounts(Accumulator):
+    """Every spectrum's products with some filters, as (s, bins of q, filters)."""
 
-    That lobe is at positive q, where the "plus" aperture is put by custom.
-    """
-    known = np.isfinite(pattern)
-    centred = np.where(known, pattern - pattern[known].mean(), 0)
-    if pattern.size > 2:
-        centred *= np.sqrt(brightness)
-    strong = centred[np.abs(centred) >= np.abs(centred).max() / 2]
-    return float(np.copysign(1, strong[0 if listed else -1]))
+    def __init__(self, places: Places, filters: np.ndarray) -> None:
+        self.bins, self.filters = places.bins, filters.T.astype(np.float32)
+        self.amounts = Buffer((places.recording.size, len(self.bins), len(filters)))
 
+    def update(self, strip: Strip) -> None:
+        spectra = bin_angles(strip.values, self.bins)
+        self.amounts.add(strip.rows, along_energy(spectra, self.filters))
 
-def _summed_variance(
-    variance: np.ndarray, pattern: _Pattern, matrices: list[sparse.csr_array]
-) -> np.ndarray:
-    """Return the variance of sums of the amplitude, from each pass's own pixels.
-
-    Those of the registered map would not do, since neighbours there share their noise.
-    """
-    shares = pattern.shares / pattern.shares.sum()
-    centred = pattern.binned - shares @ pattern.binned
-    gains = centred / (shares @ centred**2)
-    own = (variance * gains**2).reshape(len(variance), len(matrices), -1).sum(axis=2)
-    return np.sum([m.power(2).T @ v for m, v in zip(matrices, own.T, strict=True)], axis=0)
+    def result(self) -> np.ndarray:
+        return self.amounts.array()
 
 
-def _measured_dichroism(found: Result, energy: np.ndarray) -> np.ndarray:
-    """Return M(E) to map with: the result, drawn towards two plain lines as far as it is noisy."""
-    windows = found.windows
-    usual = usual_dichroism(energy, windows)
-    if not found.detection.detected:
-        return usual
-    inside = ~windows.off_edge(energy)
-    spectrum = np.interp(energy, found.energy, found.magnetic) * inside
-    lines = line_basis(energy, windows)[:2]
-    plain = np.linalg.lstsq(lines.T, spectrum)[0] @ lines
-    sigma = windows.width / channel_width(energy) / 8
-    rest = gaussian_filter1d(spectrum - plain, sigma)
-    noise = np.interp(energy, found.energy, found.curves.get("noise", 0 * found.energy)) * inside
-    chance = noise @ noise / max(1, 2 * np.sqrt(np.pi) * sigma)
-    template = plain + max(0, 1 - 2 * chance / max(rest @ rest, 1e-300)) * rest
-    return template / np.abs(template).max()
-
-
-def _scale(
-    amplitude: np.ndarray, variance: np.ndarray, contrast: Contrast, weights: Weights
+def _unit_of_c(
+    amplitude: np.ndarray,
+    variance: np.ndarray,
+    weights: np.ndarray,
+    intensity: np.ndarray,
+    own_noise: float,
 ) -> float:
     """Return the amplitude per intensity of the folded recording, where c is 1 by definition.
 
     Its noise is a floor, so that the map of a sample without a signal stays finite.
     """
-    values = weights.values * contrast.valid
-    gathered = np.sum(values * amplitude)
-    noise = np.sqrt(np.sum(values**2 * variance))
-    return float(max(abs(gathered), noise) / np.sum(np.abs(values * contrast.intensity)))
+    gathered = np.vdot(weights, amplitude) - own_noise
+    noise = np.sqrt(np.vdot(weights**2, variance))
+    return float(max(abs(gathered), noise) / np.sum(np.abs(weights * intensity)))
 
 
-class _Amplitudes(Accumulator):
-    def __init__(self, size: int, bins: np.ndarray, readers: np.ndarray) -> None:
-        self.bins, self.readers = bins, readers
-        self.read = Buffer((size, len(bins), 2))
+def _quieter(
+    contrast: Contrast, correction: np.ndarray, edge: np.ndarray, lean_share: float
+) -> tuple[Contrast, float]:
+    """Return the contrast with less noise, and the share of its variance that is left.
 
-    def update(self, strip: Strip) -> None:
-        self.read.add(strip.rows, along_energy(bin_angles(strip.values, self.bins), self.readers))
+    A lean fit, with the essential effects only, has `lean_share` of the full fit's variance. The
+    `correction` from the one to the other is for differences between the angles, such as in
+    sharpness, which are mostly the same everywhere. So it is replaced by its mean over s, as far as
+    it varies by no more than its own noise.
+    """
+    height = edge.sum(axis=OVER_S, keepdims=True)
+    mean = correction.sum(axis=OVER_S, keepdims=True) / np.where(height, height, 1)
+    departure = contrast.scores_of(correction - edge * mean)
+    added = 1 - lean_share
+    noise = added * contrast.valid.sum() * (np.count_nonzero(height) - 1)
+    removed = min(1, noise / max(np.vdot(departure, departure), 1e-300))
+    quieter = replace(contrast, scores=contrast.scores - removed * departure)
+    return quieter, float(1 - added * (1 - (1 - removed) ** 2))
 
-    def result(self) -> np.ndarray:
-        return self.read.array()
 
-
-class _RegionSums(WeightedSums):
-    def __init__(self, summing: Summing, apertures: np.ndarray, channels: int) -> None:
-        self.summing, self.apertures = summing, apertures.astype(np.float32)
-        self.early = len(summing.matrices) == 1
-        super().__init__(summing.matrices, 2 if self.early else apertures.shape[1], channels)
-
-    def update(self, strip: Strip) -> None:
-        spectra = self.summing.evened(strip)
-        self.add(self.apertures @ spectra if self.early else spectra, strip)
-
-    def result(self) -> np.ndarray:
-        return self.sums.array() if self.early else self.apertures @ self.sums.array()
+def _aliasing(contrast: Contrast, shapes: Shapes) -> np.ndarray:
+    """Return the score that a shift within a channel can leave, which matters at a high dose."""
+    tuned = shapes.priors.readout
+    coarseness = tuned.aliasing_channels * channel_width(shapes.energy) / shapes.windows.width
+    return tuned.aliasing * coarseness**3 * contrast.sensitivity

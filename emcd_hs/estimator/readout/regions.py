@@ -1,128 +1,258 @@
-"""Regions of a scan, or steps of a series, each as a pair of spectra for the estimator."""
+"""The magnetic spectrum of every region, and its ratio for any limits, by matrix products.
 
-from dataclasses import dataclass
+The operators are learned once. A region's baseline has two parts: a fixed mismatch between the
+apertures, which all regions together show best, and what is left in the region itself.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ...edges.limits import Limits
-from ...edges.sum_rules import line_integrals
+from ...edges.sum_rules import integral_operator, orbital_to_spin
 from ...edges.windows import Windows
-from ...exceptions import silenced_warnings, warn
-from ...faults.low_losses import checked_losses
-from ...faults.pixels import reduce_cube
-from ...low_loss.thickness import compare_losses, to_equal_thickness
-from ...model.errors import evaluate_ratio
+from ...findings import Finding, Findings
+from ...model.errors import ErrorModel, ratio_interval, ratio_slopes
 from ...model.options import Options
 from ...model.priors import Priors
-from ...model.significance import SIGNIFICANCE
-from ...recording.progress import progress
-from ..recording_fit import fit_recording
+from ..region_sums import RegionSums
+from .differences import Differences, region_differences
+from .region_baseline import RegionBaseline, RegionModel, learn_baseline
+
+# A result's energies, and the errors of its spectrum.
+WholeErrors = tuple[np.ndarray, ErrorModel]
 
 
 @dataclass(frozen=True)
-class RegionSums:
-    """All that it takes to evaluate the regions, for any limits and without the data.
+class RegionRatios:
+    """Each region's ratio, with its error from noise and its systematic error, or NaN."""
+
+    ratio: np.ndarray
+    statistical: np.ndarray
+    systematic: np.ndarray
+    findings: Findings = ()
+
+
+@dataclass(frozen=True)
+class RegionReadout:
+    """The regions' spectra, with all that their errors come from.
+
+    All arrays but `magnetic` are over the regions that hold the edge, `differences.lit`.
 
     Attributes
     ----------
-    pairs
-        Counts as (regions, 2, channels): the angles where b is positive, and those where it is not.
-    contrast
-        Half the difference of b between the two.
-    detected
-        Whether a region holds a significant amount of the whole stack's spectrum.
-    low_loss
-        For both spectra of a pair or for each, the energies and (regions, channels); or nothing.
+    magnetic
+        (regions, channels) on the scale of the whole's spectrum, and NaN without the edge.
+    unit
+        The difference spectrum that makes one unit of that scale.
+    amount
+        How much of the whole's spectrum each holds.
+    mismatch, counted
+        The baseline of the fixed mismatch, and the share of its noise that comes from the counts.
+        The rest, such as a camera's gain pattern, is the same in every recording.
+    baselines, group
+        The operators of the regions' own baselines, and which of them each region has.
+    misfit
+        The factor by which each one's misfit raises its variance.
     """
 
-    pairs: np.ndarray
-    energy: np.ndarray
-    contrast: float
-    detected: np.ndarray
-    low_loss: tuple[tuple[np.ndarray, np.ndarray], ...]
+    sums: RegionSums
+    differences: Differences
+    magnetic: np.ndarray
+    unit: float
+    amount: np.ndarray
+    mismatch: RegionBaseline
+    counted: float
+    baselines: list[RegionBaseline]
+    group: np.ndarray
+    misfit: np.ndarray
+
+    def ratios(self, limits: Limits, whole: WholeErrors | None) -> RegionRatios:
+        """Apply the sum rules. Without the `whole`'s errors, the systematic ones are unknown."""
+        lit, shapes = self.differences.lit, self.differences.shapes
+        operator = integral_operator(shapes.energy, limits)
+        p, q = self.unit * (self.magnetic @ operator.T.astype(np.float32))[lit].T.astype(float)
+        noise, systematic = self._covariances(operator, limits, whole)
+
+        lines = shapes.windows.edge.lines
+        p = np.where(self.sums.detected[lit], p, np.nan)
+        low, _ = ratio_interval(p, q, noise, lines, self.differences.noise.freedom)
+        p = np.where(np.isfinite(low), p, np.nan)
+        ratio, slopes = orbital_to_spin(p, q, lines), ratio_slopes(p, q, lines)
+
+        values = np.full((3, len(self.magnetic)), np.nan)
+        values[0, lit] = ratio
+        for row, covariance in enumerate((noise, systematic), start=1):
+            values[row, lit] = np.sqrt(np.einsum("ri,rij,rj->r", slopes, covariance, slopes))
+        ratios = RegionRatios(*values)
+        findings = (*self.differences.findings, *self._compare_domains(ratios))
+        return replace(ratios, findings=findings)
+
+    def _covariances(
+        self, operator: np.ndarray, limits: Limits, whole: WholeErrors | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return those of each region's (p, q) as (lit, 2, 2): from noise, and systematic."""
+        differences, energy = self.differences, self.differences.shapes.energy
+        thickening = differences.single(differences.shapes.thickening)
+        noise, systematic = np.zeros((2, differences.lit.size, 2, 2))
+        # Each region inherits the whole's errors by as much as it holds of the whole's spectrum.
+        inherited = (self.unit * self.amount[:, None, None]) ** 2
+        if whole is None:
+            systematic += np.nan
+        else:
+            whole_energy, errors = whole
+            whole_operator = integral_operator(whole_energy, limits)
+            whole_noise = errors.covariance(whole_operator)
+            whole_variance = np.interp(energy, whole_energy, errors.variance)
+            systematic += inherited * _covariance_of(errors.systematic_modes, whole_operator)
+
+        for index, baseline in enumerate(self.baselines):
+            own, fit = self.group == index, baseline.errors
+            after_baseline = operator - operator @ fit.terms.T @ fit.gains
+            weights = after_baseline
+            if differences.plural is not None:
+                weights = differences.plural.adjoint(weights)
+            products = (weights[:, None] * weights).reshape(4, -1).T
+            from_counts = differences.variance[own] @ products.astype(np.float32)
+            noise[own] += (self.misfit[own, None] * from_counts).reshape(-1, 2, 2)
+            thickness = differences.thickness_error[own, None, None] ** 2
+            noise[own] += thickness * _covariance_of(thickening[None], after_baseline)
+            systematic[own] += _covariance_of(fit.systematic_modes, operator)
+            if whole is not None:
+                # The whole's baseline has noise of its own, beyond what this operator lets through.
+                beyond = whole_noise - (whole_variance @ products).reshape(2, 2)
+                noise[own] += inherited[own] * _positive_part(beyond)
+
+            # What the whole has of the fixed mismatch is in the errors that were inherited.
+            balance = self.sums.balance[differences.lit][own]
+            share = (balance - self.amount[own] * self.sums.whole_balance)[:, None, None] ** 2
+            fixed = self.mismatch.errors
+            fitted = after_baseline @ fixed.terms.T @ fixed.gains
+            fixed_noise = (fitted * fixed.variance) @ fitted.T
+            noise[own] += share * self.counted * fixed_noise
+            systematic[own] += share * (1 - self.counted) * fixed_noise
+            systematic[own] += share * _covariance_of(fixed.systematic_modes, after_baseline)
+        return noise, systematic
+
+    def _compare_domains(self, ratios: RegionRatios) -> Findings:
+        """A fixed mismatch of the apertures raises one domain's ratio, and lowers the other's."""
+        lit, tuned = self.differences.lit, self.differences.shapes.priors.readout
+        ratio, error = ratios.ratio[lit], ratios.statistical[lit]
+        sides = [(sign * self.amount > 0) & (error > 0) for sign in (1, -1)]
+        if not all(side.any() for side in sides):
+            return ()
+        up, down = (float(np.average(ratio[s], weights=error[s] ** -2)) for s in sides)
+        noise = np.sqrt(sum(1 / np.sum(error[side] ** -2) for side in sides))
+        systematic = np.median(np.nan_to_num(ratios.systematic[lit][error > 0]))
+        limit = tuned.domain_significance * noise + tuned.domain_systematics * systematic
+        if not abs(up - down) > limit:
+            return ()
+        details = {"ratios": (up, down), "thickness_compared": len(self.sums.low_loss) > 1}
+        return (Finding("domains_differ", abs(up - down), limit, details),)
 
 
 @dataclass(frozen=True)
-class RegionResults:
-    """Each region's magnetic spectrum with its own sign, and its ratio with the standard error."""
+class NoReadout:
+    """Stands in for a `RegionReadout` where no region can be read, as in a hole."""
 
     magnetic: np.ndarray
-    ratio: np.ndarray
-    ratio_error: np.ndarray
+    findings: Findings
+
+    def ratios(self, limits: Limits, whole: WholeErrors | None) -> RegionRatios:
+        nothing = np.full(len(self.magnetic), np.nan)
+        return RegionRatios(nothing, nothing, nothing, self.findings)
 
 
-def evaluate_regions(
-    sums: RegionSums, options: Options, windows: Windows, limits: Limits, priors: Priors
-) -> RegionResults:
-    """Run the estimator on every region. A ratio that the dose leaves unbounded is NaN."""
-    magnetic = np.full(sums.pairs[:, 0].shape, np.nan)
-    ratios = np.full((3, len(magnetic)), np.nan)
-    filled = np.flatnonzero(sums.pairs.max(axis=2).min(axis=1) > 0)
-    for index in progress(filled, "region"):
-        pair, losses = sums.pairs[index].astype(float), None
-        try:
-            with silenced_warnings():
-                if sums.low_loss:
-                    each = [checked_losses(e, own[index], priors) for e, own in sums.low_loss]
-                    losses = each[0]
-                    if len(each) > 1:
-                        compared = compare_losses(each, sums.energy, priors)
-                        pair += to_equal_thickness(pair, sums.energy, windows, compared, priors)
-                        losses = compared.mean
-                working = reduce_cube(pair[None], sums.energy, priors, saturation=np.inf)
-                found = fit_recording(working, options, priors, losses, windows)
-                ratio = evaluate_ratio(
-                    found.energy, found.magnetic, limits, windows.edge.lines, found.errors
-                )
-        except ValueError as error:
-            if sums.detected[index]:  # vacuum, or a place without the element, fails by right
-                warn(f"A region with a signal got no ratio. {error}")
-            continue
-        first, second = found.components.angles[0].ravel()
-        spectrum = found.magnetic * (first - second) / 2 / sums.contrast
-        magnetic[index] = np.interp(sums.energy, found.energy, spectrum)
-        if sums.detected[index] and np.isfinite(ratio.interval or 0).all():
-            ratios[:, index] = ratio.ml_ms, ratio.std or np.nan, ratio.systematic or 0
-    results = RegionResults(magnetic, *ratios[:2])
-    _warn_if_domains_differ(results, ratios[2], sums, windows)
-    return results
+def learn_regions(
+    sums: RegionSums, options: Options, windows: Windows, priors: Priors
+) -> RegionReadout | NoReadout:
+    """Learn the regions' operators, and take the baseline out of every region."""
+    try:
+        differences, tuned = region_differences(sums, options, windows, priors), priors.readout
+    except ValueError as error:
+        # Vacuum, or a place without the element, fails by right.
+        failed = Finding("regions_unread", details={"cause": str(error)})
+        nothing = np.full(sums.pairs[:, 0].shape, np.nan, np.float32)
+        return NoReadout(nothing, (failed,) if sums.detected.any() else ())
+    shapes, lit = differences.shapes, differences.lit
+    single = replace(shapes, total=differences.single(shapes.edge) + shapes.background)
+    unit = 2 * sums.contrast * single.step
+    if sums.reference is None:
+        plain = np.array([-1, 1]) @ shapes.expected_lines
+        reference = tuned.usual_dichroism * shapes.height * plain / np.abs(plain).max()
+    else:
+        reference = unit * sums.reference[0]
+    model = RegionModel.of(differences, reference, options)
+    spectra, variance = differences.single(differences.spectra), differences.variance
+    if sums.reference is not None:
+        # What the whole took for baseline, such as the echo of its lines, goes with its spectrum.
+        spectra = spectra - np.outer(differences.amount, sums.reference[1])
+    spectra = spectra.astype(np.float32, copy=False)
+    levels = variance.mean(axis=1, dtype=float) + 1e-300
 
+    # Where any region has a signal, the others may be another phase, and teach nothing.
+    teaching = sums.detected[lit] if sums.detected[lit].any() else np.ones(lit.size, bool)
+    weights = teaching * sums.balance[lit] * levels.min() / levels
+    weights = (weights / max(weights @ sums.balance[lit], 1e-300)).astype(np.float32)
+    mean = (weights @ spectra).astype(float)
+    # A camera's gain pattern does not average out over the regions, so this noise is measured anew.
+    from_counts = weights**2 @ variance + 1e-30
+    measured = np.maximum(differences.noise.level(mean) * differences.noise.variance, from_counts)
+    mismatch = learn_baseline(model, measured)
+    fixed = mean - mismatch.errors.without_baseline(mean)
+    spectra = spectra - np.outer(sums.balance[lit], fixed).astype(np.float32)
 
-def _warn_if_domains_differ(
-    found: RegionResults, systematic: np.ndarray, sums: RegionSums, windows: Windows
-) -> None:
-    """A fixed difference between the apertures raises one domain's ratio and lowers the other's."""
-    signs = np.sign(found.magnetic @ line_integrals(sums.energy, windows.limits)[0])
-    sides = [(signs == sign) & (found.ratio_error > 0) for sign in (-1, 1)]
-    if not all(side.any() for side in sides):
-        return
-    weights = [found.ratio_error[side] ** -2 for side in sides]
-    means = [np.average(found.ratio[s], weights=w) for s, w in zip(sides, weights, strict=True)]
-    noise = np.sqrt(sum(1 / w.sum() for w in weights))
-    if abs(means[0] - means[1]) > SIGNIFICANCE * noise + 2 * np.nanmedian(systematic):
-        remedy = "" if len(sums.low_loss) > 1 else " A low loss for each corrects the thickness."
-        warn(
-            f"Regions of opposite magnetisation give different ratios, {means[0]:.3f} and "
-            f"{means[1]:.3f}. A difference in thickness or chemistry between the apertures does "
-            f"that, and cancels only in the ratio of the whole.{remedy}"
+    group = _alike(levels, differences.dilution, priors)
+    baselines, misfit = [], np.ones(lit.size)
+    for index in range(group.max() + 1):
+        own = group == index
+        sampled = np.flatnonzero(own & teaching if (own & teaching).any() else own)
+        sampled = sampled[:: 1 + sampled.size // tuned.sampled_regions]
+        typical = variance[sampled].mean(axis=0, dtype=float)
+        baseline = learn_baseline(model, typical, spectra[sampled])
+        members = spectra[own]
+        misfit[own] = baseline.excess_misfit(members, levels[own] / levels[sampled].mean(), model)
+        gains, terms = (
+            m.astype(np.float32) for m in (baseline.errors.gains, baseline.errors.terms)
         )
+        spectra[own] = members - members @ gains.T @ terms
+        baselines.append(baseline)
+
+    magnetic = np.full((len(sums.pairs), shapes.energy.size), np.nan, np.float32)
+    magnetic[lit] = spectra / unit
+    lines = reference * windows.on_edge(shapes.energy)
+    return RegionReadout(
+        sums=sums,
+        differences=differences,
+        magnetic=magnetic,
+        unit=unit,
+        amount=spectra @ (lines / (lines @ lines)).astype(np.float32),
+        mismatch=mismatch,
+        counted=float(np.sum(from_counts) / np.sum(measured)),
+        baselines=baselines,
+        group=group,
+        misfit=misfit,
+    )
 
 
-def region_weights(
-    members: sparse.csr_array, domains: np.ndarray, signs: np.ndarray
-) -> sparse.csr_array:
-    """Return (places, 2·regions): each region's places, apart from those of its opposite domain."""
-    entries = members.tocoo()
-    turned = domains[entries.col] * signs[entries.row] < 0
-    at = (entries.col, 2 * entries.row + turned)
-    return sparse.csr_array((entries.data, at), shape=(members.shape[1], 2 * members.shape[0]))
+def _alike(levels: np.ndarray, dilution: np.ndarray, priors: Priors) -> np.ndarray:
+    """Number groups of regions that have about the same variance, and the same dilution.
+
+    A diluted region has more background, and so larger differences in it.
+    """
+    tuned = priors.readout
+    noisier = np.log(levels / levels.min()) // np.log(tuned.variance_step)
+    diluted = np.log(np.maximum(dilution, 1)) // np.log(tuned.dilution_step)
+    noisier, diluted = (np.minimum(each, tuned.most_steps - 1) for each in (noisier, diluted))
+    return np.unique(noisier * tuned.most_steps + diluted, return_inverse=True)[1]
 
 
-def two_apertures(pattern: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return weights (2, q) that gather each sign of b, and half the difference of their b."""
-    centred = (pattern - np.average(pattern, weights=intensity)) * (intensity > 0)
-    weights = np.maximum([centred, -centred], 0)
-    weights /= weights.max(axis=1, keepdims=True)
-    means = (weights * intensity) @ pattern / (weights @ intensity)
-    return weights, float(means[0] - means[1]) / 2
+def _covariance_of(modes: np.ndarray, operator: np.ndarray) -> np.ndarray:
+    """Return the covariance of ``operator @ spectrum`` that these error modes cause."""
+    changes = modes @ operator.T
+    return changes.T @ changes
+
+
+def _positive_part(covariance: np.ndarray) -> np.ndarray:
+    variances, directions = np.linalg.eigh(covariance)
+    return (directions * variances.clip(0)) @ directions.T

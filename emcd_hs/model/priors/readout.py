@@ -5,4 +5,46 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ReadoutPriors:
-    pass
+    # To map with, the measured M is smoothed over this share of a line's width, which keeps it.
+    template_smoothing_widths: float = 0.125
+    # Its departure from two plain lines is used if that has this many times the power of its noise.
+    template_power_over_noise: float = 2.0
+    # A lobe of b counts as strong, and may set the map's sign, from this share of the strongest.
+    strong_lobe: float = 0.5
+    # Of the white line: what a shift within a channel leaves in a place's M, if the line spans
+    # `aliasing_channels`. It grows with the cube of the channel's width.
+    aliasing: float = 1e-3
+    aliasing_channels: float = 3.0
+
+    # A region gets a ratio only if it holds the whole's spectrum this clearly.
+    region_significance: float = 4.0
+    # In a hole the weights ring and cancel. A region needs this share of their sum to be left.
+    least_net_weight: float = 0.5
+    # A region whose edge, relative to its counts, is under this share of the usual has no spectrum.
+    faintest_edge: float = 0.02
+
+    # Regions whose variances lie within this factor share one operator, which costs them under 1 %.
+    variance_step: float = 4.0
+    # They must also be alike, within this factor, in their counts per white line.
+    dilution_step: float = 1.3
+    # Regions beyond so many steps of either kind are of little use, and share the last operator.
+    most_steps: int = 4
+    # In mean free paths: how much the thickness may vary between regions, beyond their low losses.
+    thickness_spread: float = 0.1
+    # So many regions are enough to show how large each effect is between them.
+    sampled_regions: int = 256
+    # On the white lines a region is fitted in blocks of this share of their width.
+    block_widths: float = 0.33
+    # A region's lines may differ from the whole's by plain lines of this share of their area,
+    shape_change: float = 0.3
+    # and by finer structure of this share of their height, on the lines and outside them.
+    line_structure: float = 0.05
+    fine_structure: float = 5e-4
+    # Without the whole's spectrum, the dichroism is taken to be this share of the white line.
+    usual_dichroism: float = 0.1
+    # A region's error is enlarged if its misfit exceeds the noise this significantly.
+    misfit_significance: float = 3.0
+    # Opposite domains are warned of if their ratios differ by this many errors from noise,
+    domain_significance: float = 4.0
+    # plus this many systematic errors: one for each.
+    domain_systematics: float = 2.0

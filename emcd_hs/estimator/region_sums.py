@@ -1,0 +1,42 @@
+"""What a result keeps of its regions, so that they can be read out without the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class RegionSums:
+    """The bins or regions of a scan, or the steps of a series, each as a pair of spectra.
+
+    Attributes
+    ----------
+    pairs
+        Counts as (regions, 2, channels): the angles where b is positive, and those where it is not.
+        In a region with both domains, the smaller one is turned to add to the larger.
+    contrast
+        Half the difference of b between the two spectra.
+    detected
+        Whether a region holds a significant amount of the whole recording's spectrum.
+    emcd, variance
+        Each region's c, and the variance of that.
+    low_loss
+        For both spectra of a pair or for each, the energies and (regions, channels); or nothing.
+    reference
+        If a signal was detected: the whole recording's magnetic spectrum and the baseline that was
+        taken out of it, as (2, channels).
+    balance, whole_balance
+        How much of a fixed mismatch between the apertures is left in each region, and in the whole
+        for a c of +1. It is 1 in a single domain, and 0 where two domains count alike.
+    """
+
+    pairs: np.ndarray
+    energy: np.ndarray
+    contrast: float
+    detected: np.ndarray
+    emcd: np.ndarray
+    variance: np.ndarray
+    low_loss: tuple[tuple[np.ndarray, np.ndarray], ...]
+    reference: np.ndarray | None
+    balance: np.ndarray
+    whole_balance: float
