@@ -25,7 +25,7 @@ from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
 from ..recording.survey import Survey, capped
 from .lines import lag_spacing, lags_within, line_finder, peak_positions
-from .resampling import CUBIC, shift_lines
+from .resampling import shift_spectra
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ def _from_low_losses(
             (np.ones(rows.size, np.float32), (member, rows)), shape=(classes.size, places.size)
         )
         curves, _ = finder.respond(summing @ spectra)
-        followed = shift_lines(curves[..., None], classes * step, CUBIC).sum(axis=0).T
+        followed = shift_spectra(curves, classes * step).sum(axis=0, keepdims=True)
         if followed.max() < priors.energy.least_sharpness * curves.sum(axis=0).max():
             return None
         tracks.append(track + peak_positions(followed, finder.lags))

@@ -44,7 +44,7 @@ class EnergyPriors:
     # Spectra whose zero-loss peaks lie within this share of the lags' spacing are checked together.
     class_spacings: float = 0.25
     # Following the zero-loss peak may lower the summed lines to this share by noise alone.
-    least_sharpness: float = 0.98
+    least_sharpness: float = 0.99
     # A pass's lines are taken to lie out of reach if they are this strong, relative to the first's.
     distant_line_strength: float = 0.5
     # The aberrations of a spectrometer bend the line of equal energy into a parabola.
