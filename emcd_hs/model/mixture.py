@@ -18,6 +18,7 @@ proportion to its evidence times its prior odds.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
@@ -79,90 +80,6 @@ class Structure:
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """The averaged fit.
-
-    Attributes
-    ----------
-    probabilities
-        Of each hypothesis.
-    gains
-        (terms, channels): ``gains @ other`` fits other data with these same probabilities.
-    response
-        (terms, channels): the derivative of the coefficients by these data. It differs from
-        `gains` because a change of the data also changes the probabilities.
-    error_modes
-        (n, terms): independent errors of the coefficients, of one standard deviation each. They
-        hold all but the noise: the priors, the structure, and how far the hypotheses disagree.
-    """
-
-    coefficients: np.ndarray
-    probabilities: np.ndarray
-    gains: np.ndarray
-    response: np.ndarray
-    error_modes: np.ndarray
-
-
-def fit_mixture(
-    design: np.ndarray,
-    data: np.ndarray,
-    blocks: Blocks,
-    sizes: np.ndarray,
-    odds: Sequence[float] | np.ndarray,
-    means: np.ndarray | float = 0.0,
-    ripples: Structure | np.ndarray | float = 0.0,
-) -> Posterior:
-    """Fit `design` (terms, channels) to `data` under each hypothesis, and average the fits.
-
-    `sizes` and `means` are (hypotheses, terms), and a size of 0 holds a term at its mean. `ripples`
-    is the structure, or just its standard deviation in each block.
-    """
-    structure = ripples
-    if not isinstance(structure, Structure):
-        structure = Structure.of_ripples(structure, len(sizes), len(blocks.variance))
-    kind = structure.kind
-
-    # Whitening turns noise and structure into independent errors of 1, so that C becomes 1.
-    whiten, log_det = _whitening(structure.covariances + np.diag(blocks.variance))
-    white_design = design @ blocks.means.T @ whiten.mT
-    white_data = whiten @ (blocks.means @ data)
-
-    fits = _fit_each(white_design, white_data, kind, sizes, np.broadcast_to(means, sizes.shape))
-    log_weights = np.log(odds) - (fits.cost + log_det[kind]) / 2
-    probabilities = np.exp(log_weights - log_weights.max())
-    probabilities /= probabilities.sum()
-
-    # From here on, the first axis runs over the hypotheses that are kept.
-    kept = probabilities > NEGLIGIBLE_PROBABILITY
-    weights = probabilities[kept] / probabilities[kept].sum()
-    kind, unit = kind[kept], fits.unit[kept]
-    coefficients = weights @ fits.coefficients[kept]
-    departures = fits.coefficients[kept] - coefficients
-    inverse = unit[:, :, None] * np.linalg.inv(fits.normal[kept])
-    own_gains = (inverse * unit[:, None, :]) @ (white_design @ whiten)[kind]
-    gains = np.einsum("h,htb->tb", weights, own_gains)
-
-    # A change of the data makes those hypotheses likelier whose residuals it shrinks, and so draws
-    # the average towards their coefficients.
-    evidence_slopes = -(fits.residuals[kept, None, :] @ whiten[kind])[:, 0]
-    response = gains + (weights * departures.T) @ evidence_slopes
-
-    # The error of each fit, apart from its noise, is the structure that it takes for terms, and
-    # the share of each true coefficient that it misses by keeping to the prior.
-    taken = own_gains @ structure.covariances[kind] @ own_gains.mT
-    missed = inverse * fits.prior_root[kept, None, :]
-    within = np.einsum("h,hij->ij", weights, taken + missed @ missed.mT)
-    between = (weights * departures.T) @ departures
-    return Posterior(
-        coefficients=coefficients,
-        probabilities=probabilities,
-        gains=gains @ blocks.means,
-        response=response @ blocks.means,
-        error_modes=_modes_of(within + between),
-    )
-
-
-@dataclass(frozen=True)
 class _Fits:
     """The fit under each hypothesis, along the first axis.
 
@@ -186,12 +103,134 @@ class _Fits:
     prior_root: np.ndarray
 
 
+@dataclass(frozen=True)
+class Posterior:
+    """The average over the fits. Each part is worked out when it is first asked for.
+
+    Attributes
+    ----------
+    probabilities
+        Of each hypothesis.
+    whiten, white_design
+        For each kind of structure: the matrix that whitens the blocks, and the design after it.
+    """
+
+    probabilities: np.ndarray
+    fits: _Fits
+    blocks: Blocks
+    structure: Structure
+    whiten: np.ndarray
+    white_design: np.ndarray
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        return self._average(self.fits.coefficients[self._kept])
+
+    @cached_property
+    def gains(self) -> np.ndarray:
+        """(terms, channels): ``gains @ other`` fits other data with these same probabilities."""
+        return self._average(self._own_gains) @ self.blocks.means
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        """(terms, channels): the derivative of the coefficients by these data.
+
+        It is more than `gains`: a change of the data makes those hypotheses likelier whose residuals
+        it shrinks, and so draws the average towards their coefficients.
+        """
+        # The derivative of a hypothesis's ln(evidence) by the data is −C⁻¹·r.
+        slopes = -self.fits.residuals[self._kept, None, :] @ self.whiten[self._kind]
+        return self.gains + self._average(self._departures @ slopes) @ self.blocks.means
+
+    @cached_property
+    def error_modes(self) -> np.ndarray:
+        """(n, terms): independent errors of the coefficients, of one standard deviation each.
+
+        They hold all but the noise. Each fit takes some of the structure for terms, and misses some
+        of each true coefficient by keeping to its prior. And the fits disagree with each other.
+        """
+        taken = self._own_gains @ self.structure.covariances[self._kind] @ self._own_gains.mT
+        missed = self._inverse * self.fits.prior_root[self._kept, None, :]
+        disagreement = self._departures @ self._departures.mT
+        return _modes_of(self._average(taken + missed @ missed.mT + disagreement))
+
+    # The arrays below run over the hypotheses that are kept, along their first axis.
+
+    @cached_property
+    def _kept(self) -> np.ndarray:
+        return np.flatnonzero(self.probabilities > NEGLIGIBLE_PROBABILITY)
+
+    @cached_property
+    def _kind(self) -> np.ndarray:
+        return self.structure.kind[self._kept]
+
+    @cached_property
+    def _departures(self) -> np.ndarray:
+        """Each fit's coefficients less their average, as a column."""
+        return (self.fits.coefficients[self._kept] - self.coefficients)[:, :, None]
+
+    @cached_property
+    def _inverse(self) -> np.ndarray:
+        """What takes the right side of the normal equations to the coefficients."""
+        return self.fits.unit[self._kept, :, None] * np.linalg.inv(self.fits.normal[self._kept])
+
+    @cached_property
+    def _own_gains(self) -> np.ndarray:
+        """What takes the blocks' means to each fit's coefficients."""
+        weighted_design = (self.white_design @ self.whiten)[self._kind]
+        return self._inverse @ (self.fits.unit[self._kept, :, None] * weighted_design)
+
+    def _average(self, values: np.ndarray) -> np.ndarray:
+        weights = self.probabilities[self._kept]
+        return np.einsum("h,h...->...", weights / weights.sum(), values)
+
+
+def fit_mixture(
+    design: np.ndarray,
+    data: np.ndarray,
+    blocks: Blocks,
+    sizes: np.ndarray,
+    odds: Sequence[float] | np.ndarray,
+    means: np.ndarray | float = 0.0,
+    ripples: Structure | np.ndarray | float = 0.0,
+) -> Posterior:
+    """Fit `design` (terms, channels) to `data` under each hypothesis, and average the fits.
+
+    `sizes` and `means` are (hypotheses, terms), and a size of 0 holds a term at its mean. `ripples`
+    is the structure, or just its standard deviation in each block.
+    """
+    structure = ripples
+    if not isinstance(structure, Structure):
+        structure = Structure.of_ripples(structure, len(sizes), len(blocks.variance))
+
+    # Whitening turns noise and structure into independent errors of 1, so that C becomes 1.
+    whiten, log_det = _whitening(structure.covariances + np.diag(blocks.variance))
+    white_design = design @ blocks.means.T @ whiten.mT
+    white_data = whiten @ (blocks.means @ data)
+    fits = _fit_each(white_design, white_data, structure.kind, sizes, means)
+
+    log_weights = np.log(odds) - (fits.cost + log_det[structure.kind]) / 2
+    probabilities = np.exp(log_weights - log_weights.max())
+    return Posterior(
+        probabilities=probabilities / probabilities.sum(),
+        fits=fits,
+        blocks=blocks,
+        structure=structure,
+        whiten=whiten,
+        white_design=white_design,
+    )
+
+
 def _fit_each(
-    designs: np.ndarray, data: np.ndarray, kind: np.ndarray, sizes: np.ndarray, means: np.ndarray
+    designs: np.ndarray,
+    data: np.ndarray,
+    kind: np.ndarray,
+    sizes: np.ndarray,
+    means: np.ndarray | float,
 ) -> _Fits:
     """Minimise χ² for each hypothesis, given the whitened design and data for each kind."""
     design, products = designs[kind], (designs @ designs.mT)[kind]
-    misfit = data[kind] - (means[:, None, :] @ design)[:, 0]
+    misfit = data[kind] - (np.broadcast_to(means, sizes.shape)[:, None, :] @ design)[:, 0]
 
     # The sizes span many orders of magnitude, and may be zero. So each coefficient is counted in
     # the error that it would have if it were fitted alone, which makes the matrix's diagonal 1.

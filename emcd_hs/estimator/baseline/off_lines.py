@@ -137,23 +137,19 @@ def _fit(
     means[:, count] = [each.echo.mean for each in candidates]
 
     # The expected tails go with the lines' areas, which in turn depend on the baseline. Both steps
-    # are linear, so taking from the sum and from each term the lines of its own areas solves both.
-    lines = shapes.expected_lines
+    # are linear. So the blocks take from any spectrum, be it the sum or a term, the tails that its
+    # own areas predict, and one fit solves for both.
+    lines, blocks = shapes.expected_lines, first.blocks
     to_areas = np.linalg.solve(shapes.line_integrals @ lines.T, shapes.line_integrals)
-    fit = fit_mixture(
-        terms - terms @ to_areas.T @ lines,
-        summed.spectrum - to_areas @ summed.spectrum @ lines,
-        first.blocks,
+    less_tails = replace(blocks, means=blocks.means - blocks.means @ lines.T @ to_areas)
+    return fit_mixture(
+        terms,
+        summed.spectrum,
+        less_tails,
         sizes=sizes,
         odds=[each.odds for each in candidates],
         means=means,
         ripples=_structure(shapes, first, candidates),
-    )
-    # Other spectra must lose their lines too before they are fitted, so the gains take that on.
-    return replace(
-        fit,
-        gains=fit.gains - fit.gains @ lines.T @ to_areas,
-        response=fit.response - fit.response @ lines.T @ to_areas,
     )
 
 
