@@ -11,13 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 
-from ..edges.plasmon import plasmon
 from ..edges.windows import Windows, within
 from ..model.priors import Priors
+from ..model.shapes import plasmon_echoes
 from .losses import Losses
 
 CELL_EV = 1.0  # plasmons are over ten times wider, so the echo needs no finer grid
-TYPICAL_LOSS_CELLS = 256  # more than any post-edge is long
 
 
 @dataclass(frozen=True)
@@ -41,17 +40,6 @@ class Deconvolution:
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         """Return the weights on a measured spectrum that equal these on the deconvolved one."""
         return weights - weights @ self.echo @ self.gather
-
-
-def typical_losses(mean_free_paths: float) -> Losses:
-    """Return the losses of a Drude plasmon, to all orders."""
-    loss = CELL_EV * np.arange(TYPICAL_LOSS_CELLS)
-    drude = plasmon(loss)
-    # The orders follow a Poisson series, which is an exponential in Fourier space. The padding
-    # keeps high orders from wrapping around.
-    once = np.fft.rfft(mean_free_paths * drude / drude.sum(), 4 * loss.size)
-    every_order = np.fft.irfft(np.expm1(once))[: loss.size]
-    return Losses(loss + CELL_EV / 2, np.cumsum(every_order))
 
 
 def deconvolution(
@@ -120,8 +108,8 @@ def echo_in_post_edge(
     if size < thin + own.bulge_significance * noise:
         return 0.0
 
-    trial = deconvolution(energy, typical_losses(own.trial_mean_free_paths), windows, priors)
-    removed_by_trial = bulge - contrast @ trial(edge_only)[post_edge]
-    thickness = own.trial_mean_free_paths * size / max(removed_by_trial, 1e-12)
+    onset = np.where(energy > windows.pre_edge[1], edge_only, 0)
+    per_mean_free_path = contrast @ plasmon_echoes(energy, onset)[0, post_edge]
+    thickness = size / max(per_mean_free_path, 1e-12)
     least = 0.0 if signed else own.least_bulge_mean_free_paths
     return float(np.clip(thickness, least, own.most_bulge_mean_free_paths))

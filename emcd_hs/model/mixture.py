@@ -135,8 +135,8 @@ class Posterior:
     def response(self) -> np.ndarray:
         """(terms, channels): the derivative of the coefficients by these data.
 
-        It is more than `gains`: a change of the data makes those hypotheses likelier whose residuals
-        it shrinks, and so draws the average towards their coefficients.
+        It is more than `gains`: a change of the data makes those hypotheses likelier whose
+        residuals it shrinks, and so draws the average towards their coefficients.
         """
         # The derivative of a hypothesis's ln(evidence) by the data is −C⁻¹·r.
         slopes = -self.fits.residuals[self._kept, None, :] @ self.whiten[self._kind]

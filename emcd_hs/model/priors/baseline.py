@@ -117,9 +117,7 @@ class BaselinePriors:
     thin_rise: float = 0.02
     # By which a bulge must exceed that.
     bulge_significance: float = 3.0
-    # A bulge is turned into a thickness by what removing this typical one does to it.
-    trial_mean_free_paths: float = 0.3
-    # That thickness is kept within these bounds, since a bulge is only a rough sign of it.
+    # The thickness that would explain a bulge is kept within these bounds, as it is only a guess.
     least_bulge_mean_free_paths: float = 0.1
     most_bulge_mean_free_paths: float = 0.5
 
