@@ -173,6 +173,10 @@ def summed_shapes(
 ) -> Shapes:
     """Split a summed spectrum. `background` says whether it has one, if that is known."""
     unit = float(spectrum[within(energy, windows.analysed)].max())
+    if unit == 0 or not np.isfinite(spectrum).all():
+        raise ValueError(
+            "The summed spectrum is empty or not finite around the edge. Check the data and mask."
+        )
     total = spectrum / unit
     if background is None:
         background = has_background(energy, total, windows, priors.edges)
