@@ -1,24 +1,26 @@
 """The low losses as recorded: where their peaks lie, and their spikes."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..findings import Finding, Findings
-from ..low_loss.losses import LARGEST_OFFSET, Losses, split_low_loss
+from ..low_loss.losses import Losses, split_low_loss
+from ..low_loss.peak import Peaks, highest_near_zero, peak_reach, peaks_at
 from ..model.priors import Priors
 from ..recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
 from ..recording.sums import scaled_rows, weighted_sums
 from .spikes.fitted import count_spikes
-from .spikes.lone import SIGNIFICANCE, WIDEST
-from .spikes.low_loss import one_electron, spikes_in
-from .spikes.zero_loss import peak_shapes, peaks_past_spikes, spiked_peaks, spikes_beside_peaks
+from .spikes.low_loss import despike_low_losses, second_peaks
+from .spikes.search import count_runs
+from .spoilt_peaks import spoilt_peaks
 
-SECOND_PEAK = 0.02  # of the zero-loss peak; a lower one is under 0.01 mean free paths
+SAMPLED_SPECTRA = 200  # of a strip, enough to say what is usual in it
 
 
 @dataclass(frozen=True)
@@ -70,41 +72,60 @@ class LowLoss:
 
 
 def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
+    """Find every zero-loss peak and the large spikes, in one pass over a stack of low losses."""
     stack = stack.arranged()
-    energy = stack.energy
-    channels = np.arange(energy.size)
+    energy, tuned = stack.energy, priors.low_loss
     if stack.size == 1:
-        return LowLoss(
-            stack, Reading(energy, channels, gaps=True), np.zeros(1), np.ones(1), channels[:0]
-        )
-    reach = max(2, round(2 / channel_width(energy)))  # 2 eV take in the peak of any gun
-    ((found, spikes),) = stack.sweep(Reading.as_recorded(energy), _PeakFinding(stack, reach))
-    found = np.ascontiguousarray(found.T)
-    peaks, tops, flat, elastic, gaps, stays, plasmon = found[:7]
-    known = (tops > 0) & (elastic > 0)
-    if not known.any():
+        reading = Reading(energy, np.arange(energy.size), gaps=True)
+        return LowLoss(stack, reading, np.zeros(1), np.ones(1), spoilt=np.zeros(0, int))
+    ((found, spikes),) = stack.sweep(Reading.as_recorded(energy), _Measuring(stack, priors))
+    peaks = found.peaks
+    centre, height, elastic = peaks.centre.astype(float), peaks.height, peaks.counts
+    lit = (height > 0) & (elastic > 0)
+    if not lit.any():
         raise ValueError("The low loss is all zero or NaN. Check that the right file was loaded.")
-    spoilt = known & (stays > 0)
-    lit = np.flatnonzero(known)
-    spoilt[lit[spiked_peaks(elastic[lit], plasmon[lit], found[7:].take(lit, axis=1))]] = True
+
+    spoilt = lit & found.second_peak
+    odd = spoilt_peaks(elastic[lit], found.plasmon[lit], peaks.variance[lit], priors.spikes)
+    spoilt[np.flatnonzero(lit)[odd]] = True
+    if spoilt[lit].all():  # what every spectrum has is no spike, and their sum is checked for it
+        spoilt[:] = False
     findings = [Finding("spoilt_low_losses", spoilt.sum())] if spoilt.any() else []
-    known &= ~spoilt
-    known &= np.abs(peaks - np.median(peaks[known])) < 2 * LARGEST_OFFSET
-    usual = np.median(peaks[known])
-    if np.count_nonzero(flat[tops == tops.max()]) > 0.05 * stack.size:
-        findings.append(Finding("saturated_low_losses"))
-    moves = np.rint((peaks - usual) * known / channel_width(energy)).astype(np.int32)
-    # A spectrum that lies so low that its peak would be cropped is left out instead.
-    top = np.searchsorted(energy, usual)
-    known &= moves > -top / 2
-    moves *= known
-    channels = np.arange(-moves.min(), energy.size - moves.max())
-    spikes = spikes[np.argsort(spikes[:, 0], kind="stable")]
-    spikes[:, 2] -= channels[0] + moves[spikes[:, 0].astype(int)]
-    spikes = spikes[(spikes[:, 2] >= 0) & (spikes[:, 2] < channels.size)]
-    reading = Reading(energy, channels, moves[:, None], gaps=gaps.any(), spikes=spikes)
-    peaks = np.where(known, peaks, np.nan)
-    return LowLoss(stack, reading, peaks, elastic, np.flatnonzero(spoilt), tuple(findings))
+    clipped = np.mean((peaks.flat > 0) & (height == height.max()))
+    if clipped > tuned.clipped_share_of_spectra:
+        findings.append(Finding("saturated_low_losses", clipped, tuned.clipped_share_of_spectra))
+
+    usual = np.median(centre[lit & ~spoilt])
+    moves = np.rint((centre - usual) / channel_width(energy)).astype(np.int32)
+    known = lit & ~spoilt & (np.abs(centre - usual) < tuned.largest_jump_ev)
+    # A spectrum that lies so low that the others would lose half their gain side is left out.
+    known &= moves > -np.searchsorted(energy, usual) / 2
+    moves[~known] = 0
+    return LowLoss(
+        stack=stack,
+        reading=_aligned_reading(energy, moves, spikes, gaps=bool(found.gaps.any())),
+        peaks=np.where(known, centre, np.nan),
+        elastic=elastic.astype(float),
+        spoilt=np.flatnonzero(spoilt),
+        findings=tuple(findings),
+    )
+
+
+def checked_losses(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> Losses:
+    """Take the spikes out of one low loss and split it, or refuse it if it is unusable."""
+    spectra = spectrum[None]
+    highest = highest_near_zero(energy, spectra, priors)
+    found = despike_low_losses(energy, spectra, highest, expected_ev=0.0, priors=priors)
+    clean = spectra - found.spikes
+    losses = split_low_loss(energy, clean[0], priors)
+    findings = []
+    if found.ambiguous[0]:
+        details = {"highest": float(energy[highest[0]]), "other": float(energy[found.top[0]])}
+        findings.append(Finding("rival_zero_loss_peak", details=details))
+    (distance,) = second_peaks(energy, clean, found.top, priors)
+    if np.isfinite(distance):
+        findings.append(Finding("second_low_loss_peak", float(distance)))
+    return replace(losses, spikes=count_runs(*np.nonzero(found.spikes)), findings=tuple(findings))
 
 
 def losses_of(
@@ -115,103 +136,115 @@ def losses_of(
         checked_losses(each.energy, own.sum(axis=0), priors)
         for each, own in zip(low, spectra, strict=True)
     ]
-    # Each carries the count of all, since one record stands for them.
+    # Each carries the spikes and the findings of all, since one record stands for them.
     spikes = sum(each.spikes for each in found)
     spikes += sum(count_spikes(each.reading.spikes) + each.spoilt.size for each in low)
     findings = tuple(finding for each in found for finding in each.findings)
     return [replace(each, spikes=spikes, findings=findings) for each in found]
 
 
-def checked_losses(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> Losses:
-    """Take the spikes out of one low loss and split it, or refuse it if it is unusable."""
-    findings: list[Finding] = []
-    spikes = _spikes(energy, spectrum, findings)
-    clean = spectrum - spikes
-    losses = split_low_loss(energy, clean, priors)
-    top = _highest(clean, energy < LARGEST_OFFSET)
-    findings += _second_peaks(energy - losses.centre, clean, top)
-    removed = int(np.count_nonzero(np.diff(np.sign(spikes), prepend=0) > 0))
-    return replace(losses, spikes=removed, findings=tuple(findings))
+def _aligned_reading(
+    energy: np.ndarray, moves: np.ndarray, spikes: np.ndarray, gaps: bool
+) -> Reading:
+    """Return the reading that undoes `moves`, given the spikes in the channels as recorded."""
+    channels = np.arange(-moves.min(), energy.size - moves.max())
+    place, angle, channel, counts = spikes[np.argsort(spikes[:, 0], kind="stable")].T
+    channel = channel - channels[0] - moves[place.astype(int)]
+    kept = (channel >= 0) & (channel < channels.size)
+    spikes = np.column_stack([place, angle, channel, counts])[kept]
+    return Reading(energy, channels, moves[:, None], gaps=gaps, spikes=spikes)
 
 
-def _highest(low_loss: np.ndarray, among: np.ndarray) -> int:
-    return int(np.argmax(np.where(among, low_loss, -np.inf)))
+@dataclass(frozen=True)
+class _Measured:
+    """What a sweep found in each low loss, beside its zero-loss peak.
+
+    Attributes
+    ----------
+    plasmon
+        The counts in the first plasmon.
+    gaps, second_peak
+        Whether it has values that are not finite, and a peak that could not be removed as a spike.
+    """
+
+    peaks: Peaks
+    plasmon: np.ndarray
+    gaps: np.ndarray
+    second_peak: np.ndarray
 
 
-def _spikes(energy: np.ndarray, low_loss: np.ndarray, findings: list[Finding]) -> np.ndarray:
-    """Return the counts of the spikes in every channel, even of one above the zero-loss peak."""
-    near = energy < LARGEST_OFFSET
-    top = _highest(low_loss, near)
-    if near.all() or not near.any() or energy.size <= 2 * WIDEST:
-        return np.zeros(energy.size)  # no low loss, as the checks will say
-    step = float(np.gradient(energy)[top])
-    spikes = spikes_in(low_loss[None], np.array([top]), step)[0]
-    rivals = near & (low_loss > (low_loss - spikes)[~near].max())
-    rivals[1:-1] &= low_loss[1:-1] >= np.maximum(low_loss[:-2], low_loss[2:])
-    rivals &= np.abs(np.arange(energy.size) - top) > WIDEST // 2
-    if not rivals.any():
-        return spikes
-    rival = _highest(low_loss, rivals)
-    others = spikes_in(low_loss[None], np.array([rival]), step)[0]
-    if not others[top]:
-        return spikes
-    # The highest may be a spike. The zero-loss peak should have tails, and be the nearer to 0 eV.
-    nearer, tailed = abs(energy[rival]) < abs(energy[top]), not spikes[rival]
-    if nearer != tailed:
-        details = {"highest": energy[top], "other": energy[rival]}
-        findings.append(Finding("rival_zero_loss_peak", details=details))
-    return others if nearer else spikes
+class _Measuring(Accumulator):
+    """Measures every low loss, and lists the spikes as a `Reading` does."""
 
-
-def _second_peaks(loss: np.ndarray, low_loss: np.ndarray, top: int) -> Iterator[Finding]:
-    """A spike on the flank of the zero-loss peak cannot be bridged, but a dip shows it."""
-    plasmon = np.ptp(low_loss[loss > LARGEST_OFFSET])
-    for side in (np.s_[top::-1], np.s_[top : np.searchsorted(loss, LARGEST_OFFSET)]):
-        rise = low_loss[side] - np.minimum.accumulate(low_loss[side])
-        at = rise.argmax()
-        if rise[at] > max(2 * plasmon, SECOND_PEAK * low_loss[top]) and (
-            rise[at] ** 2 > SIGNIFICANCE**2 * one_electron(low_loss[None])[0] * low_loss[side][at]
-        ):
-            yield Finding("second_low_loss_peak", float(loss[side][at]))
-
-
-class _PeakFinding(Accumulator):
-    def __init__(self, stack: Recording, reach: int) -> None:
-        self.energy, self.reach = stack.energy, reach
-        self.found, self.spikes = Buffer((stack.size, 10)), Rows()
+    def __init__(self, stack: Recording, priors: Priors) -> None:
+        self.energy, self.priors = stack.energy, priors
+        self.of_peaks = Buffer((len(fields(Peaks)), stack.size), np.float32)
+        self.plasmon = Buffer((stack.size,), np.float32)
+        self.gaps, self.second_peak = Buffer((stack.size,), bool), Buffer((stack.size,), bool)
+        self.spikes = Rows()
 
     def update(self, strip: Strip) -> None:
-        found, spikes = _find_peaks(strip.values, strip.places, self.energy, self.reach)
-        self.found.add(strip.rows, found)
+        energy, priors = self.energy, self.priors
+        spectra = np.ascontiguousarray(strip.values[:, 0])
+        top = spectra.argmax(axis=1)  # a NaN counts as the highest
+        gaps = ~np.isfinite(spectra.take(top + energy.size * np.arange(top.size)))
+        if gaps.any():
+            self.gaps.add(strip.rows, gaps)
+            spectra = np.nan_to_num(spectra, posinf=0, neginf=0)
+            top = spectra.argmax(axis=1)
+
+        usual_top = _usual(top)
+        rows = _may_hold_spikes(spectra, top, usual_top, peak_reach(energy, priors), priors)
+        spikes = np.zeros((0, 4))
+        if rows.size:
+            found = despike_low_losses(energy, spectra[rows], top[rows], energy[usual_top], priors)
+            hit, channel = np.nonzero(found.spikes)
+            places, angle = strip.places[rows], np.zeros(hit.size)
+            spikes = np.column_stack([places[hit], angle, channel, found.spikes[hit, channel]])
+            spectra = spectra.copy()  # they may be the user's own
+            spectra[rows] -= found.spikes
+            top[rows] = found.top
+            distance = second_peaks(energy, spectra[rows], found.top, priors)
+            self.second_peak.add(places, np.isfinite(distance))
         self.spikes.add(spikes)
 
-    def result(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.found.array(), self.spikes.array()
+        peaks = peaks_at(energy, spectra, top, priors)
+        self.of_peaks.add(np.s_[:, strip.rows], np.array(list(vars(peaks).values()), np.float32))
+        first_plasmon = priors.low_loss.largest_offset_ev, priors.low_loss.shortest_ev
+        start, end = np.searchsorted(energy, first_plasmon)
+        self.plasmon.add(strip.rows, spectra[:, start:end] @ np.ones(end - start, np.float32))
+
+    def result(self) -> tuple[_Measured, np.ndarray]:
+        measured = _Measured(
+            peaks=Peaks(*self.of_peaks.array()),
+            plasmon=self.plasmon.array(),
+            gaps=self.gaps.array(),
+            second_peak=self.second_peak.array(),
+        )
+        return measured, self.spikes.array()
 
 
-def _find_peaks(
-    strip: np.ndarray, places: np.ndarray, energy: np.ndarray, reach: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each peak's centroid and height, whether it is flat, its counts, any gaps,
-    whether a spike stays beside it, the plasmon's height, and three moments of its shape.
+def _may_hold_spikes(
+    spectra: np.ndarray, top: np.ndarray, usual_top: int, reach: int, priors: Priors
+) -> np.ndarray:
+    """Return the low losses (float32) that are far higher than most, somewhere off their `top`."""
+    count, size = spectra.shape
+    # Four parts start here: the gain side, the peak, its foot, and the losses.
+    foot_end = priors.spikes.foot_reaches * reach
+    starts = np.clip(top + np.array([[-size], [-reach], [reach + 1], [foot_end + 1]]), 0, size - 1)
+    starts += size * np.arange(count)
+    # Positive floats rank as their bits do, and integers are compared twice as fast.
+    bits = np.maximum.reduceat(spectra.view(np.int32).ravel(), starts.T.ravel())
+    gain_side, height, foot, losses = bits.view(np.float32).reshape(count, -1).T.copy()
 
-    Also list the spikes that can be removed, as a `Reading` does.
-    """
-    spectra = np.ascontiguousarray(strip[:, 0])
-    rows, top = np.arange(len(spectra)), spectra.argmax(axis=1)  # a NaN counts as the highest
-    if (gaps := ~np.isfinite(spectra[rows, top])).any():
-        spectra = np.nan_to_num(spectra, posinf=0, neginf=0)
-        top = spectra.argmax(axis=1)
-    top = peaks_past_spikes(spectra, top, reach)
-    around = np.clip(top + np.arange(-reach, reach + 1)[:, None], 0, energy.size - 1)
-    values = spectra.take(around + rows * energy.size)
-    height = values[reach]
-    spikes, stays, plasmon = spikes_beside_peaks(spectra, top, height, reach, channel_width(energy))
-    spikes[:, 0] = places[spikes[:, 0].astype(int)]
-    core = np.maximum(values - height / 5, 0)
-    centroid = np.einsum("kn,kn->n", core, energy.take(around)) / np.maximum(
-        core.sum(axis=0), 1e-30
-    )
-    found = [centroid, height, values[reach + 1] == height, values.sum(axis=0), gaps]
-    found += [stays, plasmon, *peak_shapes(values)]
-    return np.transpose(found), spikes
+    suspect = np.abs(top - usual_top) > reach  # such a top may itself be a spike
+    faintest = priors.spikes.screen_share * height
+    for highest in (gain_side, foot, losses):
+        suspect |= highest > np.maximum(priors.spikes.screen_factor * _usual(highest), faintest)
+    return np.flatnonzero(suspect & (height > 0))
+
+
+def _usual(values: np.ndarray) -> Any:
+    """Return the median of a sample of the values."""
+    sample = np.sort(values[:: 1 + values.size // SAMPLED_SPECTRA])
+    return sample[sample.size // 2]

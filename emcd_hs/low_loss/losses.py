@@ -17,8 +17,6 @@ from ..findings import Findings
 from ..model.priors import Priors
 from .peak import highest_near_zero, peak_core, peaks_at, require_unclipped
 
-LARGEST_OFFSET = 10.0  # eV from zero, within which the peak is sought
-
 
 @dataclass(frozen=True)
 class Losses:
@@ -62,8 +60,9 @@ class Losses:
 def split_low_loss(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> Losses:
     """Return the losses of a spectrum that is free of spikes, or refuse one that is unusable."""
     spectra, widths = spectrum[None], np.gradient(energy)
-    peak = peaks_at(energy, spectra, highest_near_zero(energy, spectra, priors), priors)
-    core = peak_core(energy, spectrum, int(peak.top[0]), priors)
+    top = highest_near_zero(energy, spectra, priors)
+    peak = peaks_at(energy, spectra, top, priors)
+    core = peak_core(energy, spectrum, int(top[0]), priors)
     require_unclipped(spectrum[core.start - 1 : core.stop + 1], priors)
     centre, peak_width = float(peak.centre[0]), float(widths[core].sum())
     loss = energy - centre

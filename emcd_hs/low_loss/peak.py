@@ -18,18 +18,21 @@ class Peaks:
 
     Attributes
     ----------
-    top, height
-        Each one's highest channel, and the counts in it.
+    height, counts
+        The counts in each one's highest channel, and in all within `peak_reach` of that.
     centre
         Its centroid, in eV.
-    profile
-        (channels, n): the counts within `peak_reach` of the top.
+    variance
+        Its second moment about its mean, in channels².
+    flat
+        Whether the channel after the top is exactly as high, as at a camera's ceiling.
     """
 
-    top: np.ndarray
     height: np.ndarray
+    counts: np.ndarray
     centre: np.ndarray
-    profile: np.ndarray
+    variance: np.ndarray
+    flat: np.ndarray
 
 
 def peak_reach(energy: np.ndarray, priors: Priors) -> int:
@@ -41,13 +44,26 @@ def peak_reach(energy: np.ndarray, priors: Priors) -> int:
 def peaks_at(energy: np.ndarray, spectra: np.ndarray, top: np.ndarray, priors: Priors) -> Peaks:
     """Measure the peaks of spectra (n, channels), given the highest channel of each."""
     reach = peak_reach(energy, priors)
-    around = np.clip(top + np.arange(-reach, reach + 1)[:, None], 0, energy.size - 1)
-    profile = spectra.take(around + energy.size * np.arange(len(spectra)))
+    offsets = np.arange(-reach, reach + 1)
+    around = top + offsets[:, None]
+    if top.min() < reach or top.max() >= energy.size - reach:
+        around = np.clip(around, 0, energy.size - 1)
+    around += energy.size * np.arange(len(spectra))
+    profile = spectra.take(around)  # (offsets, n)
     height = profile[reach]
-    weights = np.maximum(profile - priors.low_loss.centroid_level * height, 0)
-    moment = np.einsum("kn,kn->n", weights, energy.take(around))
-    centre = moment / np.maximum(weights.sum(axis=0), 1e-30)
-    return Peaks(top=top, height=height, centre=centre, profile=profile)
+
+    powers = np.vander(offsets, 3, increasing=True).T.astype(np.float32)
+    counts, first, second = powers @ profile
+    total = np.where(counts > 0, counts, np.inf)
+    upper = profile - priors.low_loss.centroid_level * height
+    weight, moment = powers[:2] @ np.maximum(upper, 0, out=upper)
+    return Peaks(
+        height=height,
+        counts=counts,
+        centre=energy[top] + np.gradient(energy)[top] * (moment / np.maximum(weight, 1e-30)),
+        variance=second / total - (first / total) ** 2,
+        flat=profile[reach + 1] == height,
+    )
 
 
 def highest_near_zero(energy: np.ndarray, spectra: np.ndarray, priors: Priors) -> np.ndarray:

@@ -1,22 +1,23 @@
-"""X-ray spikes: single values far above what their neighbours in energy and in q predict."""
+"""Spikes in a working cube, whose bins are parts of one pattern or separate spectra.
+
+A bin of a pattern is predicted as a multiple of the summed spectrum, and by the bins around it.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import sger
 
 from ...model.priors import Priors
+from ...model.priors.spikes import SpikePriors
 from ...recording.arrays import batches, gather
 from ...recording.working import MAX_APERTURES, WorkingCube
-from ...scatter import robust_std
-from ..pixels import AROUND
-from .lone import FEW_ELECTRONS, SIGNIFICANCE, without_lone_spikes
+from .linear_fit import FitPredictor, doubt_of_fit
+from .search import KINK_NOISE, count_runs, find_spikes, least_height
+from .separate import OthersPredictor
 
-SMALLEST = 0.05  # of the predicted value; noise-free data have no other floor
-SMALLEST_ALONE = 0.3  # the same in a scan, whose spectra may each lie at another energy
-FAINTEST = 0.01  # of the pixel's white line; the same where the background was subtracted
-ROUNDS = 8  # each takes at most one spike from a pixel
-_BESIDE = np.array([-3, -2, -1, 1, 2, 3])
+SAMPLED_BINS = 24  # enough to measure the counts of one electron
 
 
 @dataclass(frozen=True)
@@ -30,40 +31,23 @@ class Spikes:
     @property
     def count(self) -> int:
         """How many there are, where adjacent channels of a bin are one."""
-        joined = (np.diff(self.bins) == 0) & (np.diff(self.channels) == 1)
-        return int(self.bins.size - joined.sum())
+        return count_runs(self.bins, self.channels)
 
 
 def remove_spikes(working: WorkingCube, priors: Priors) -> Spikes:
     """Replace the spikes in the working cube, in place, by their predicted values."""
-    counts = working.matrix
-    found = np.zeros((2, 0), int)
-    original = np.zeros(0)
-    lit = np.flatnonzero(working.members)
-    if lit.size < 2 or counts.shape[1] < 8:
-        return Spikes(found[0], found[1], original)
+    counts, bins = working.matrix, np.flatnonzero(working.members)
+    if bins.size < 2 or counts.shape[1] <= 2 * priors.spikes.widest_channels:
+        return Spikes(bins[:0], bins[:0], np.zeros(0))
     if working.separate or len(counts) <= MAX_APERTURES:
-        excess = np.zeros(counts.shape)
-        excess[lit] = counts[lit] - without_lone_spikes(counts[lit])
-        counts -= excess.astype(np.float32)
-        bins, channels = np.nonzero(excess)
-        return Spikes(bins, channels, excess[bins, channels])
-    for _ in range(ROUNDS):
-        model = _Model(working)
-        pixel, channel, margin = model.suspects()
-        value = counts[pixel, channel].astype(float)
-        predicted, spread = model.predict(pixel, channel)
-        real = value - predicted > margin + np.maximum(4 * spread, SMALLEST * np.abs(predicted))
-        if not real.any():
-            break
-        counts[pixel[real], channel[real]] = predicted[real]
-        found = np.concatenate([found, [pixel[real], channel[real]]], axis=1)
-        original = np.concatenate([original, value[real]])
-        # The spikes had distorted the model that predicted them.
-        for _ in range(2):
-            counts[tuple(found)] = _Model(working).predict(found[0], found[1])[0]
-    found, first = np.unique(found, axis=1, return_index=True)
-    return Spikes(found[0], found[1], original[first] - counts[tuple(found)])
+        excess = find_spikes(counts[bins], OthersPredictor(priors.spikes), priors.spikes)
+    else:
+        predictor = _pattern_predictor(working, priors.spikes)
+        bins = predictor.suspects
+        excess = find_spikes(counts[bins], predictor, priors.spikes)
+    rows, channels = np.nonzero(excess)
+    counts[bins[rows], channels] -= excess[rows, channels]
+    return Spikes(bins[rows], channels, excess[rows, channels])
 
 
 def locate_spikes(
@@ -79,96 +63,92 @@ def locate_spikes(
     channel = np.broadcast_to(np.flatnonzero(working.channels)[spikes.channels, None], y.shape)
     values = gather(cube, y.ravel(), x.ravel(), channel.ravel()).reshape(y.shape)
     clean = working.matrix[spikes.bins, spikes.channels] / working.members.ravel()[spikes.bins]
-    above = np.where(inside, values - clean[:, None], -np.inf)
-    hit = np.where(above >= 0.3 * above.max(axis=1, keepdims=True), np.abs(above), 0)
+    above = np.where(inside, np.maximum(values - clean[:, None], 1e-30), 0)
+    hit = np.where(above >= priors.spikes.pixel_share * above.max(axis=1, keepdims=True), above, 0)
     share = spikes.excess[:, None] * hit / hit.sum(axis=1, keepdims=True)
     return np.array([y, x, channel])[:, hit > 0], share[hit > 0]
 
 
-class _Model:
-    """Every pixel as a multiple of the summed spectrum."""
-
-    def __init__(self, working: WorkingCube) -> None:
-        self.counts, self.shape = working.matrix, working.members.shape
-        spectrum = working.spectrum()
-        self.spectrum = spectrum / np.abs(spectrum).sum()
-        self.signs = np.sign(spectrum).astype(np.float32)
-        self.totals = (self.counts @ self.signs).astype(float)
-        self.lit = (working.members.ravel() > 0) & (self.totals > 0)
-
-    def suspects(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the pixels with a large residual, its channel, and the margin for noise."""
-        level = np.abs(self.spectrum) + 0.2 / self.spectrum.size
-        whiten = (1 / np.sqrt(level * self.totals.max())).astype(np.float32)
-        shape = (self.spectrum * whiten).astype(np.float32)
-        totals = self.totals.astype(np.float32)
-
-        def residual(pixels: Any) -> np.ndarray:
-            values = self.counts[pixels] * whiten
-            values -= totals[pixels, None] * shape
-            return values
-
-        lit = np.flatnonzero(self.lit)
-        if lit.size < 2:
-            return lit[:0], lit[:0], np.zeros(0)
-        sample = lit[:: 1 + lit.size // 24]
-        steps = np.abs(np.diff(residual(sample)[:, ::2])) / np.sqrt(self.totals[sample, None])
-        # The mean, not the median, which is zero where most channels hold no count.
-        noise = np.median(steps.mean(axis=1)) * np.sqrt(np.pi) / 2
-        peaks = np.concatenate([residual(part).max(axis=1) for part in batches(*self.counts.shape)])
-        pixel = lit[peaks[lit] > (SIGNIFICANCE - 0.5) * noise * np.sqrt(self.totals[lit])]
-        channel, scatter = np.zeros(pixel.size, int), np.zeros(pixel.size)
-        for part in batches(pixel.size, whiten.size):
-            values = residual(pixel[part])
-            kinks = np.diff(values, 2, prepend=values[:, 1:2], append=values[:, -2:-1])
-            channel[part] = kinks.argmin(axis=1)
-            scatter[part] = robust_std(kinks[:, ::3], axis=1) / np.sqrt(6)
-        # A pixel's own scatter matters once the data were normalised or gain corrected.
-        scatter = np.maximum(scatter, noise * np.sqrt(self.totals[pixel]))
-        gain = noise**2 * self.totals.max()
-        return (
-            pixel,
-            channel,
-            SIGNIFICANCE * scatter / whiten[channel]
-            + FEW_ELECTRONS * gain
-            + FAINTEST * self.totals[pixel] * self.spectrum.max(),
+def _pattern_predictor(working: WorkingCube, priors: SpikePriors) -> FitPredictor:
+    counts, spectrum = working.matrix, working.spectrum()
+    shape = spectrum / max(np.abs(spectrum).mean(), 1e-30)
+    # The signs let the channels add up where a background was subtracted.
+    averaging = np.sign(spectrum) / spectrum.size
+    brightness = counts @ averaging.astype(np.float32)
+    lit = (working.members.ravel() > 0) & (brightness > 0)
+    electron, suspects = 0.0, np.zeros(0, int)
+    if np.count_nonzero(lit) > 1:
+        electron = _electron(counts, brightness, shape, np.flatnonzero(lit), priors)
+        suspects = np.flatnonzero(
+            lit & _may_hold_spikes(counts, brightness, shape, electron, priors)
         )
-
-    def predict(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the values that the neighbours predict, and how much they disagree."""
-        own, scale = self._from_energy(pixel, channel)
-        if not pixel.size:
-            return own, np.zeros(pixel.size)
-        rows, columns = self.shape
-        steps = AROUND.T if min(self.shape) > 1 else np.outer([rows > 1, columns > 1], _BESIDE)
-        y, x = np.array(np.unravel_index(pixel, self.shape))[..., None] + steps[:, None]
-        others = _reflect(y, rows) * columns + _reflect(x, columns)
-        expected, other_scale = self._from_energy(others, channel[:, None])
-        surprise = self.counts[others, channel[:, None]] - expected
-        surprise *= np.divide(scale[:, None], other_scale, where=other_scale > 0, out=0 * surprise)
-        surprise[~self.lit[others] & self.lit[others].any(axis=1, keepdims=True)] = np.nan
-        shared = _median(surprise)
-        return own + shared, _median(np.abs(surprise - shared[:, None]))
-
-    def _from_energy(self, pixel: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a value as the channels beside it predict it, and the pixel's scale."""
-        share = np.abs(self.spectrum[channel])
-        scale = (self.totals[pixel] - self.signs[channel] * self.counts[pixel, channel]) / (
-            1 - share
-        )
-        # The nearest six. Mirrored at an end, a wide spike's other channels would count twice.
-        first = np.clip(channel + _BESIDE[0], 0, self.spectrum.size - _BESIDE.size - 1)
-        beside = first[..., None] + np.arange(_BESIDE.size)
-        beside += beside >= channel[..., None]
-        residual = self.counts[pixel[..., None], beside] - scale[..., None] * self.spectrum[beside]
-        return scale * self.spectrum[channel] + np.median(residual, axis=-1), scale
+    return FitPredictor(
+        spectra=counts,
+        terms=shape[None],
+        filters=averaging[None],
+        amounts=brightness[:, None],
+        brightness=brightness,
+        electron=electron,
+        suspects=suspects,
+        neighbours=_nearest_lit(suspects, lit.reshape(working.members.shape), priors),
+        doubts=priors.cube,
+        priors=priors,
+    )
 
 
-def _median(rows: np.ndarray) -> np.ndarray:
-    """Return each row's median without its NaN, far faster than NumPy's nanmedian."""
-    ranked, count = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1, keepdims=True)
-    return np.take_along_axis(ranked, np.hstack([(count - 1) // 2, count // 2]), 1).mean(axis=1)
+def _electron(
+    counts: np.ndarray,
+    brightness: np.ndarray,
+    shape: np.ndarray,
+    lit: np.ndarray,
+    priors: SpikePriors,
+) -> float:
+    """Return the counts of one electron, which is the variance of a value over its mean."""
+    sample = lit[:: 1 + lit.size // SAMPLED_BINS]
+    residual = counts[sample] - brightness[sample, None] * shape
+    # Every second channel, since a camera's blur ties adjacent ones together.
+    kinks = np.diff(residual[:, ::2], 2) / KINK_NOISE
+    return float(np.median(np.mean(kinks**2, axis=1) / brightness[sample]))
 
 
-def _reflect(index: np.ndarray, size: int) -> np.ndarray:
-    return np.clip(size - 1 - np.abs(size - 1 - np.abs(index)), 0, size - 1)
+def _may_hold_spikes(
+    counts: np.ndarray,
+    brightness: np.ndarray,
+    shape: np.ndarray,
+    electron: float,
+    priors: SpikePriors,
+) -> np.ndarray:
+    """Return which bins rise far and abruptly above their fit, in one quick pass over them all."""
+    unit_noise = np.sqrt(np.abs(shape) + priors.least_level)  # the mean of that shape is 1
+    whiten, shape = (1 / unit_noise).astype(np.float32), shape.astype(np.float32)
+    whitened_shape, channel = shape * whiten, np.empty(len(counts), int)
+    for part in batches(*counts.shape):
+        residual = counts[part] * whiten
+        # BLAS subtracts the fit in place, which saves two passes.
+        residual = sger(-1, whitened_shape, brightness[part], a=residual.T, overwrite_a=True).T
+        channel[part] = residual.argmax(axis=1)
+    size, fitted = np.abs(brightness), brightness * shape[channel]
+    noise = np.sqrt(electron * size) * unit_noise[channel]
+    doubt = size * doubt_of_fit(np.abs(shape), priors.cube)[channel]
+    least = least_height(noise, doubt, electron, priors)
+    high = counts[np.arange(len(counts)), channel] - fitted > least
+    # At a high dose, the smooth differences between bins are as high as that.
+    steps = np.abs(np.diff(counts[high] - brightness[high, None] * shape))
+    faintest = priors.cube.share_of_highest * np.abs(shape).max() * size[high]
+    high[high] = steps.max(axis=1) > faintest
+    return high
+
+
+def _nearest_lit(bins: np.ndarray, lit: np.ndarray, priors: SpikePriors) -> np.ndarray:
+    """Return the flat indices (bins, k) of the nearest other bins that are lit."""
+    count = priors.cube_neighbours
+    reach = (count + 1) // 2  # so that a single row of bins has enough
+    steps = np.indices((2 * reach + 1, 2 * reach + 1)).reshape(2, -1) - reach
+    steps = steps[:, np.argsort(np.hypot(*steps), kind="stable")[1:]]
+    y, x = np.array(np.unravel_index(bins, lit.shape))[..., None] + steps[:, None]
+    usable = np.pad(lit, reach)[y + reach, x + reach]
+    # Where too few are lit, those few are named again.
+    turns = np.arange(count) % np.maximum(usable.sum(axis=1, keepdims=True), 1)
+    chosen = np.take_along_axis(np.argsort(~usable, axis=1, kind="stable"), turns, axis=1)
+    flat = np.ravel_multi_index((y, x), lit.shape, mode="clip")
+    return np.take_along_axis(flat, chosen, axis=1)

@@ -1,117 +1,161 @@
-"""X-ray spikes in a low loss: runs of channels whose walls are steeper than any loss can be.
+"""Spikes in low losses, which would pass for thickness or for the zero-loss peak itself.
 
-Every loss is at least as wide as the zero-loss peak, and has the Lorentzian tails of its lifetime.
-That limits the factor by which it can fall from one channel to the next. A spike has no tails.
+A low loss is predicted by its own smoothness alone. Every loss is at least as wide as the zero-loss
+peak and has the Lorentzian tails of its lifetime, which limits how steeply it can fall.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
+from scipy.ndimage import grey_opening
 from scipy.special import voigt_profile
 
-from .lone import FEW_ELECTRONS, SIGNIFICANCE, WIDEST
+from ...model.priors import Priors
+from ...model.priors.spikes import SpikePriors
+from ...recording.reading import channel_width
+from .search import Prediction, Predictor, Runs, above_bridge, find_spikes, noise_of, one_electron
 
-NARROWEST_LOSS = 0.5  # eV at half height: the plasmon of aluminium
-MARGIN = 2.0  # on the steepest fall, since the shape of the zero-loss peak is only estimated
-FAINTEST = 0.002  # of the zero-loss peak; about a thousandth of a mean free path
-NOISE_REACH = 15  # channels on either side, of which a spike spoils a minority
-ROUNDS = 3  # the shoulders of a blurred spike are left for the next
+SUBCHANNELS = 8  # a loss's profile is sampled at this many points in a channel
 
 
-def spikes_in(spectra: np.ndarray, tops: np.ndarray, step: float) -> np.ndarray:
-    """Return the counts of the spikes in low losses (n, channels), and 0 in the other channels.
+@dataclass(frozen=True)
+class Despiked:
+    """What the search made of n low losses.
 
-    `tops` are the channels of the zero-loss peaks, and `step` is a channel's width in eV.
+    Attributes
+    ----------
+    spikes
+        Their counts, as (n, channels).
+    top
+        The highest channel of each zero-loss peak.
+    ambiguous
+        Where that peak was as sharp as a higher one, and was chosen by its place alone.
     """
-    clean, rows = spectra.astype(float), np.arange(len(spectra))
-    height = clean[rows, tops]
-    fall = MARGIN * _steepest_fall(clean, tops, step)
-    for _ in range(ROUNDS):
-        own = clean[rows]
-        runs = _steep_runs(own, tops[rows], fall[rows], FAINTEST * np.abs(height[rows]))
-        if not runs.size:
-            break
-        for row, first, end in runs:
-            line = _bridge(own[row], first, end)
-            clean[rows[row], first:end] = np.minimum(clean[rows[row], first:end], line)
-        rows = rows[np.unique(runs[:, 0])]
-    return spectra - clean
+
+    spikes: np.ndarray
+    top: np.ndarray
+    ambiguous: np.ndarray
 
 
-def one_electron(counts: np.ndarray) -> np.ndarray:
-    """Return the counts of one electron in rows of sparse counts, or else a part of the noise.
+def despike_low_losses(
+    energy: np.ndarray, spectra: np.ndarray, highest: np.ndarray, expected_ev: float, priors: Priors
+) -> Despiked:
+    """Find the spikes in low losses (n, channels), and tell them from the zero-loss peaks.
 
-    That is the lowest tenth of the kinks that are not zero.
+    The `highest` channel of each is its zero-loss peak, unless another peak lies nearer to where
+    that is expected, and the highest is a spike beside that one.
     """
-    kinks = np.sort(np.abs(np.diff(counts, 2)))
-    rank = kinks.shape[1] - 1 - np.count_nonzero(kinks, axis=1) * 9 // 10
-    return kinks[np.arange(len(kinks)), rank]
+    tuned, rows = priors.spikes, np.arange(len(spectra))
+
+    def search(among: np.ndarray, top: np.ndarray) -> np.ndarray:
+        fall = _steepest_fall(spectra[among], top, channel_width(energy), tuned)
+        predictor = _SmoothPredictor(
+            top=top,
+            height=np.abs(spectra[among, top]),
+            steepest_fall=np.maximum(tuned.loss_fall_margin * fall, tuned.steepest_line_fall),
+            priors=tuned,
+        )
+        return find_spikes(spectra[among], predictor, tuned)
+
+    spikes, top, ambiguous = search(rows, highest), highest.copy(), np.zeros(rows.size, bool)
+
+    distance = np.abs(energy - expected_ev)
+    rivals = distance < distance[highest, None]
+    rivals &= np.abs(np.arange(energy.size) - highest[:, None]) > tuned.widest_channels // 2
+    rivals[:, 1:-1] &= spectra[:, 1:-1] >= np.maximum(spectra[:, :-2], spectra[:, 2:])
+    rivals &= spectra > _plasmon_heights(energy, spectra - spikes, highest, priors)[:, None]
+    contested = np.flatnonzero(rivals.any(axis=1))
+    if contested.size:
+        rival = np.where(rivals, spectra, -np.inf)[contested].argmax(axis=1)
+        beside_rival = search(contested, rival)
+        won = beside_rival[np.arange(contested.size), highest[contested]] > 0
+        changed = contested[won]
+        ambiguous[changed] = spikes[changed, rival[won]] > 0
+        spikes[changed], top[changed] = beside_rival[won], rival[won]
+    return Despiked(spikes, top, ambiguous)
 
 
-def _bridge(spectrum: np.ndarray, first: int, end: int) -> np.ndarray:
-    """Interpolate a run, geometrically if possible, as suits the zero-loss peak's foot."""
-    run, feet = np.arange(first, end), [at for at in (first - 1, end) if 0 <= at < spectrum.size]
-    if spectrum[feet].min() > 0:
-        return np.exp(np.interp(run, feet, np.log(spectrum[feet])))
-    return np.interp(run, feet, spectrum[feet])
+def second_peaks(
+    energy: np.ndarray, spectra: np.ndarray, top: np.ndarray, priors: Priors
+) -> np.ndarray:
+    """Return how many eV from each zero-loss peak a second peak stands, or NaN if none does.
+
+    A spike that is too wide, or lies on the peak's flank, cannot be bridged. But a dip shows it.
+    """
+    tuned, rows = priors.spikes, np.arange(len(spectra))
+    loss = energy - energy[top, None]
+    # The lowest value between each channel and the top.
+    upwards = np.minimum.accumulate(np.where(loss >= 0, spectra, np.inf), axis=1)
+    downwards = np.minimum.accumulate(np.where(loss <= 0, spectra, np.inf)[:, ::-1], axis=1)
+    dip = np.minimum(upwards, downwards[:, ::-1])
+    rise = np.where(loss < priors.low_loss.largest_offset_ev, spectra - dip, 0)
+    at = rise.argmax(axis=1)
+    noise, _ = noise_of(spectra, np.abs(spectra), one_electron(spectra, tuned))
+    plasmon = _plasmon_heights(energy, spectra - spectra.min(axis=1, keepdims=True), top, priors)
+    least = np.maximum.reduce(
+        [
+            tuned.significance * noise[rows, at],
+            tuned.second_peak_plasmons * plasmon,
+            tuned.second_peak_share * spectra[rows, top],
+        ]
+    )
+    return np.where(rise[rows, at] > least, loss[rows, at], np.nan)
 
 
-def _steepest_fall(spectra: np.ndarray, tops: np.ndarray, step: float) -> np.ndarray:
+def _plasmon_heights(
+    energy: np.ndarray, spectra: np.ndarray, top: np.ndarray, priors: Priors
+) -> np.ndarray:
+    """Return each spectrum's highest value, far from both 0 eV and its `top`."""
+    far = priors.low_loss.largest_offset_ev
+    beyond = (energy > far) & (np.abs(energy - energy[top, None]) > far)
+    return np.max(spectra, axis=1, where=beyond, initial=0)
+
+
+@dataclass(frozen=True)
+class _SmoothPredictor(Predictor):
+    """Predicts low losses whose peaks have their `top` at that channel, and that `height`."""
+
+    top: np.ndarray
+    height: np.ndarray
+    steepest_fall: np.ndarray
+    priors: SpikePriors
+
+    def predict(self, spectra: np.ndarray, rows: np.ndarray) -> Prediction:
+        own, priors = spectra[rows], self.priors
+        # An opening cuts off all that is as narrow as a spike. Its lowest value is the dark level.
+        smooth = grey_opening(own, (1, priors.widest_channels + 1))
+        return Prediction(
+            counts=np.zeros(own.shape),  # so a run is held against the bridge alone
+            doubt=np.broadcast_to(priors.low_loss_doubt * self.height[rows, None], own.shape),
+            level=smooth - smooth.min(axis=1, keepdims=True),
+            electron=one_electron(own, priors),
+            steepest_fall=self.steepest_fall[rows],
+        )
+
+    def reconsider(self, runs: Runs, rows: np.ndarray) -> Runs:
+        """Spare the zero-loss peak, which may be as steep as a spike, but not what sits on it."""
+        on_top = (runs.channels[:, runs.inside] == self.top[rows, None]).any(axis=1)
+        above = above_bridge(runs.residual, runs.inside, self.piers).max(axis=1)
+        is_peak = on_top & (above > self.height[rows] / 2)
+        return replace(runs, doubt=np.where(is_peak, np.inf, runs.doubt))
+
+    def foot(self, feet: np.ndarray, noise: np.ndarray, lacking: np.ndarray) -> np.ndarray:
+        """Beside the zero-loss peak the feet sag below the bridge, which is no sign of a tail."""
+        return super().foot(np.maximum(feet, 0), noise, lacking)
+
+
+def _steepest_fall(
+    spectra: np.ndarray, top: np.ndarray, step: float, priors: SpikePriors
+) -> np.ndarray:
     """Return the largest factor between adjacent channels of each spectrum's narrowest loss."""
-    offsets = np.arange(-WIDEST, WIDEST + 1)
-    around = np.clip(tops[:, None] + offsets, 0, spectra.shape[1] - 1)
+    reach = priors.widest_channels
+    around = np.clip(top[:, None] + np.arange(-reach, reach + 1), 0, spectra.shape[1] - 1)
     peak = np.take_along_axis(spectra, around, axis=1)
-    # Its area over its height, less the two channels that even a line without width can fill.
-    width = np.clip(peak.sum(axis=1) / np.maximum(peak[:, WIDEST], 1e-30), 2, offsets.size)
-    sigma = np.sqrt((width[:, None] ** 2 - 4) / (2 * np.pi))
-    eighths = (np.arange(-4, 8 * WIDEST) + 0.5) / 8
-    area = voigt_profile(eighths, sigma, NARROWEST_LOSS / 2 / step).cumsum(axis=1)
-    channels = area[:, 8:] - area[:, :-8]
-    return np.max(channels[:, :-8] / channels[:, 8:], axis=1)
-
-
-def _steep_runs(
-    spectra: np.ndarray, tops: np.ndarray, fall: np.ndarray, least: np.ndarray
-) -> np.ndarray:
-    """Return rows of spectrum, first channel and end, for the runs that fall faster than `fall`.
-
-    A run is measured from the line through the second channel on either side. Its wall is the lower
-    of its two ends, and its foot the mean of the two channels next to it.
-    """
-    size, widths = spectra.shape[1], np.arange(1, WIDEST + 1)
-    ends = np.sort([spectra[:, : 2 * WIDEST + 1], spectra[:, -2 * WIDEST - 1 :]])[..., WIDEST, None]
-    padded = np.hstack([ends[0].repeat(2, 1), spectra, ends[1].repeat(WIDEST + 1, 1)])
-    # Only a rise can start a run. From here on, arrays are (rises, widths).
-    row, first = np.nonzero(np.diff(padded[:, : size + 2], 2) > least[:, None])
-    values = padded[row[:, None], first[:, None] + np.arange(WIDEST + 4)]
-    values -= values[:, :1]
-    slope = values[:, widths + 3] / (widths + 3)
-    wall = np.minimum(values[:, 2:3] - 2 * slope, values[:, widths + 1] - (widths + 1) * slope)
-    feet = [values[:, 1:2] - slope, values[:, widths + 2] - (widths + 2) * slope]
-    foot = np.maximum(feet, 0).mean(axis=0)  # beside the zero-loss peak they sag below the line
-    spare = wall - fall[row, None] * foot - least[row, None]
-    summit = np.maximum.accumulate(values[:, widths + 1], axis=1)
-    top, end = tops[row, None], first[:, None] + widths
-    # The zero-loss peak may be as steep. What adds less than its height to it is not the peak.
-    peak = (first[:, None] <= top) & (top < end) & (2 * summit > spectra[row[:, None], top])
-    at, width = np.nonzero((spare > 0) & (fall[row, None] * wall > summit) & (end <= size) & ~peak)
-    row, first = row[at], first[at]
-    if at.size:
-        real = spare[at, width] > _chance(spectra, row, first, fall[row])
-        row, first, width = row[real], first[real], width[real]
-    return np.column_stack([row, first, first + widths[width]])
-
-
-def _chance(
-    spectra: np.ndarray, row: np.ndarray, channel: np.ndarray, fall: np.ndarray
-) -> np.ndarray:
-    """Return what noise can add to a wall, and through its foot, at these channels."""
-    kinks = np.abs(np.diff(spectra, 2))
-    count = min(2 * NOISE_REACH + 1, kinks.shape[1])
-    near = np.clip(channel - NOISE_REACH, 0, kinks.shape[1] - count)[:, None] + np.arange(count)
-    # The lower quartile, since the zero-loss peak may fill half of those channels.
-    noise = np.sort(kinks[row[:, None], near])[:, count // 4] / 0.3186 / np.sqrt(6)
-    # Counting noise grows on a peak.
-    level = np.maximum(np.sort(spectra[row[:, None], near + 1])[:, count // 2], noise)
-    noise *= np.sqrt(np.maximum(spectra[row, np.maximum(channel - 1, 0)], level) / (level + 1e-30))
-    # Where most channels are empty that noise is zero, and a loss's foot may be empty by chance.
-    unseen = np.maximum(one_electron(spectra)[row] - noise / 2, 0)
-    return (SIGNIFICANCE + fall) * noise + FEW_ELECTRONS * fall / MARGIN * unseen
+    # The peak's area over its height is √(2π) σ, apart from the two channels that even a line
+    # without width can fill.
+    width = np.clip(peak.sum(axis=1) / np.maximum(peak[:, reach], 1e-30), 2, peak.shape[1])
+    sigma = np.sqrt((width[:, None] ** 2 - 2**2) / (2 * np.pi))
+    points = (np.arange(-SUBCHANNELS // 2, SUBCHANNELS * reach) + 0.5) / SUBCHANNELS
+    area = voigt_profile(points, sigma, priors.narrowest_loss_ev / 2 / step).cumsum(axis=1)
+    channels = area[:, SUBCHANNELS:] - area[:, :-SUBCHANNELS]
+    return np.max(channels[:, :-SUBCHANNELS] / channels[:, SUBCHANNELS:], axis=1)
