@@ -1,4 +1,7 @@
-"""Where the sum-rule integrals start, split and end."""
+"""Where the sum-rule integrals start, split and end.
+
+These numbers are a convention, which makes results comparable. They are not tuned.
+"""
 
 import numpy as np
 
@@ -17,6 +20,7 @@ def default_limits(edge: Edge, low: float = -np.inf, high: float = np.inf) -> Li
     usual = EDGES[edge.element]
     if max(abs(edge.first - usual.first), abs(edge.second - usual.second)) <= SAME_SCALE:
         edge = usual
+    # The limits are round numbers of eV, or of quarters where the lines are close together.
     step = 1.0 if edge.separation > 10 else 0.25
     start, split, end = (
         step * round(value / step)

@@ -4,5 +4,75 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class Margins:
+    """A distance before the first white line, and one after the second."""
+
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
 class EdgePriors:
-    pass
+    # The standard deviations of two Gaussians, whose difference responds to a white line.
+    narrow_filter_ev: float = 0.7
+    wide_filter_ev: float = 3.0
+    # A shorter spectrum cannot hold a pair of lines.
+    shortest_range_ev: float = 8.0
+    # A line must stand this far out of the noise of that response.
+    line_significance: float = 5.0
+    # It must also reach this share of the local intensity, which is all that noise-free data show.
+    faintest_line: float = 2e-3
+    # A camera's blur correlates the noise of channels up to this far apart, by either measure.
+    blur_ev: float = 0.6
+    blur_channels: int = 3
+    # The noise is measured anew over each so many channels, as the counts change along a spectrum.
+    noise_channels: int = 200
+
+    # How far the energy scale and the chemical shift may be off together.
+    scale_error_ev: float = 12.5
+    # The same, once the user has said which element it is.
+    named_scale_error_ev: float = 30.0
+    # How far the lines' separation may be off: by this share of it, and at least by so many eV.
+    separation_tolerance: float = 0.11
+    separation_tolerance_ev: float = 1.2
+    # The second line's height over the first's. It nearly vanishes in the late rare earths.
+    weakest_second_line: float = 0.02
+    strongest_second_line: float = 3.0
+    # The usual errors of the first line's energy and of the separation, which decide between names.
+    usual_scale_error_ev: float = 6.0
+    usual_separation_error_ev: float = 0.7
+    # Rare earths are measured less often than 3d metals, which adds this to their chi-squared.
+    rare_earth_penalty: float = 2.0
+    # Another name for the same lines is mentioned if its chi-squared is higher by less than this.
+    ambiguous_misfit: float = 3.0
+    # A further pair of lines is mentioned from this share of the strongest pair's response.
+    further_edge_share: float = 0.04
+
+    # Beyond the pair's own fine structure, a peak with this share of its response is another edge.
+    own_structure_ev: Margins = Margins(before=8.0, after=12.0)
+    neighbour_share: float = 0.04
+    # The lines count as seen if the spectrum has them this close to where they were assumed.
+    seen_within_ev: float = 2.3
+    # Aligning spectra moves their sum's first line by less than this. A further one is another.
+    same_line_ev: float = 3.0
+    # The first line rises from its foot within this distance.
+    flank_ev: float = 10.0
+    # The width of a line whose flank cannot be measured, and the least that is believed.
+    usual_width_ev: float = 3.0
+    least_width_ev: float = 1.0
+
+    # Baselines of a low order hold over this distance.
+    reach_ev: Margins = Margins(before=65.0, after=90.0)
+    # The windows stay this far from another edge that lies before the pair, or after it.
+    clearance_ev: Margins = Margins(before=15.0, after=12.0)
+    # This much is white line and not tail: at least so many eV, and for broad lines so many widths.
+    core_ev: Margins = Margins(before=5.0, after=7.0)
+    core_widths: Margins = Margins(before=1.7, after=1.9)
+    # Without this much of the spectrum, the lines cannot be integrated.
+    whole_lines_ev: Margins = Margins(before=3.5, after=4.5)
+    # A baseline window is never cut below this.
+    shortest_window_ev: float = 2.0
+    # Fewer channels cannot show two lines and a baseline.
+    fewest_channels: int = 12
+    # A pre-edge above this share of the white line's height is a background, not the line's tail.
+    background_share: float = 0.06

@@ -1,4 +1,9 @@
-"""The energy windows around an edge."""
+"""The energy windows around an edge.
+
+    | pre-edge | white lines | post-edge |
+
+The baseline is fitted in the outer two, which are as long as the data and other edges allow.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -12,13 +17,8 @@ from .table import Edge
 
 Window = tuple[float, float]
 
-REACH = (65.0, 90.0)  # eV before and after the pair over which low-order baselines hold
-CLEARANCE = (15.0, 12.0)  # eV kept after an earlier edge and before a later one
-CORE = (5.0, 7.0)  # eV before and after the pair that are white line, not tail, at the least
-CORE_WIDTHS = (1.7, 1.9)  # the same in line widths, for broad lines
-WHOLE_LINES = (3.5, 4.5)  # eV before and after the pair without which it cannot be integrated
-SHORTEST = 2.0  # eV, and at least three channels, that a window is never cut below
-BACKGROUND = 0.06  # pre-edge over white-line height, above which there is a background
+WINDOW_CHANNELS = 3  # the fewest that fit a straight line and leave a residual
+ROUNDING_EV = 1e-6
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,12 @@ class Windows:
     def inside(self, energy: np.ndarray, low: float, high: float) -> "Windows":
         """Leave out so many eV at either end of the axis, as far as the windows can spare them."""
         before, after = (energy[within(energy, w)] for w in (self.pre_edge, self.post_edge))
-        start = before[min(np.searchsorted(before, energy[0] + low), max(before.size - 3, 0) // 2)]
-        beyond = np.count_nonzero(after > energy[-1] - high)
-        end = after[-1 - min(beyond, max(after.size - 3, 0) // 2)]
+
+        def spared(window: np.ndarray, unwanted: np.ndarray) -> int:
+            return min(np.count_nonzero(unwanted), max(window.size - WINDOW_CHANNELS, 0) // 2)
+
+        start = before[spared(before, before < energy[0] + low)]
+        end = after[-1 - spared(after, after > energy[-1] - high)]
         return replace(
             self,
             pre_edge=(float(start), self.pre_edge[1]),
@@ -68,7 +71,7 @@ class Windows:
 
 def within(energy: np.ndarray, window: Window) -> np.ndarray:
     """Return which channels lie in a window, its ends included despite rounding."""
-    return (energy >= window[0] - 1e-6) & (energy <= window[1] + 1e-6)
+    return (energy >= window[0] - ROUNDING_EV) & (energy <= window[1] + ROUNDING_EV)
 
 
 def require_within(energy: np.ndarray, values: tuple[float, ...], what: str) -> None:
@@ -76,7 +79,8 @@ def require_within(energy: np.ndarray, values: tuple[float, ...], what: str) -> 
     shown = f"({', '.join(f'{value:g}' for value in values)}) eV"
     if not np.all(np.diff(values) > 0):
         raise ValueError(f"The {what} {shown} must be ascending.")
-    low, high = 1.5 * energy[[0, -1]] - 0.5 * energy[[1, -2]]
+    low = energy[0] - (energy[1] - energy[0]) / 2
+    high = energy[-1] + (energy[-1] - energy[-2]) / 2
     if values[0] < low or values[-1] > high:
         raise ValueError(
             f"The {what} {shown} must lie inside the energy axis, which runs from {energy[0]:g} "
@@ -90,46 +94,66 @@ def range_advice(edge: Edge) -> str:
 
 def choose_windows(energy: np.ndarray, found: FoundEdge, priors: EdgePriors) -> Windows:
     """Return windows as long as the data allow that stay clear of other edges."""
-    edge, findings = found.edge, found.findings
-    lead, trail = np.maximum(CORE, np.multiply(CORE_WIDTHS, found.width))
-    low = max(
-        [edge.first - REACH[0]] + [e + CLEARANCE[0] for e in found.neighbours if e < edge.first]
-    )
-    high = min(
-        [edge.second + REACH[1]] + [e - CLEARANCE[1] for e in found.neighbours if e > edge.second]
-    )
-    if low > edge.first - lead - SHORTEST or high < edge.second + trail + SHORTEST:
-        nearest = min(found.neighbours, key=lambda e: abs(e - edge.first), default=None)
-        if nearest is not None:
-            findings += (Finding("overlapping_edge", nearest, details={"edge": edge}),)
-    low = max(energy[0], min(low, edge.first - lead - SHORTEST))
-    high = min(energy[-1], max(high, edge.second + trail + SHORTEST))
+    edge, findings, shortest = found.edge, found.findings, priors.shortest_window_ev
+    lines_start = edge.first - max(priors.core_ev.before, priors.core_widths.before * found.width)
+    lines_end = edge.second + max(priors.core_ev.after, priors.core_widths.after * found.width)
+    low, high = _clear_range(found, priors)
+    if found.neighbours and (low > lines_start - shortest or high < lines_end + shortest):
+        nearest = min(found.neighbours, key=lambda other: abs(other - edge.first))
+        findings += (Finding("overlapping_edge", nearest, details={"edge": edge}),)
+    low = max(energy[0], min(low, lines_start - shortest))
+    high = min(energy[-1], max(high, lines_end + shortest))
     inside = energy[within(energy, (low, high))]
-    if energy[0] > edge.first - WHOLE_LINES[0] or energy[-1] < edge.second + WHOLE_LINES[1]:
+    _require_whole_lines(energy, inside, edge, priors)
+
+    # In a short range, the windows move in on the lines until they are long enough.
+    pre_end = max(
+        lines_start, inside[WINDOW_CHANNELS - 1], min(low + shortest, edge.first - found.width)
+    )
+    post_start = min(
+        lines_end, inside[-WINDOW_CHANNELS], max(high - shortest, edge.second + found.width)
+    )
+    return Windows(
+        edge=edge,
+        width=found.width,
+        pre_edge=(float(inside[0]), float(pre_end)),
+        post_edge=(float(post_start), float(inside[-1])),
+        limits=default_limits(edge, low, high),
+        neighbours=found.neighbours,
+        seen=found.seen,
+        findings=findings,
+    )
+
+
+def _clear_range(found: FoundEdge, priors: EdgePriors) -> Window:
+    """Return the range that is within a baseline's reach of the lines, and clear of other edges."""
+    edge = found.edge
+    low, high = edge.first - priors.reach_ev.before, edge.second + priors.reach_ev.after
+    for other in found.neighbours:
+        if other < edge.first:
+            low = max(low, other + priors.clearance_ev.before)
+        else:
+            high = min(high, other - priors.clearance_ev.after)
+    return low, high
+
+
+def _require_whole_lines(
+    energy: np.ndarray, inside: np.ndarray, edge: Edge, priors: EdgePriors
+) -> None:
+    """Refuse an axis that cuts into the lines, or has too few channels `inside` the windows."""
+    needed = priors.whole_lines_ev
+    if energy[0] > edge.first - needed.before or energy[-1] < edge.second + needed.after:
         raise ValueError(
             f"The range of {energy[0]:g} to {energy[-1]:g} eV is too short: it cuts into the "
             f"{edge.name} lines. {range_advice(edge)}"
         )
-    if inside.size < 12 or inside[2] >= edge.first or inside[-3] <= edge.second:
+    outside = min(np.count_nonzero(inside < edge.first), np.count_nonzero(inside > edge.second))
+    if inside.size < priors.fewest_channels or outside < WINDOW_CHANNELS:
         raise ValueError(
             f"The data from {energy[0]:g} to {energy[-1]:g} eV have too few channels around the "
             f"{edge.name} lines. Record from {edge.first - 40:.0f} to {edge.second + 60:.0f} eV, "
             "in steps of 1 eV or less."
         )
-    pre_end = max(edge.first - lead, inside[2], min(low + SHORTEST, edge.first - found.width))
-    post_start = min(
-        edge.second + trail, inside[-3], max(high - SHORTEST, edge.second + found.width)
-    )
-    return Windows(
-        edge,
-        found.width,
-        (float(inside[0]), float(pre_end)),
-        (float(post_start), float(inside[-1])),
-        default_limits(edge, low, high),
-        found.neighbours,
-        found.seen,
-        findings,
-    )
 
 
 def has_background(
@@ -137,5 +161,6 @@ def has_background(
 ) -> bool:
     """Return whether the spectrum before the edge is more than the white line's own tail."""
     before = spectrum[within(energy, windows.pre_edge)]
-    level = np.median(before[: max(3, before.size // 2)])
-    return bool(level > BACKGROUND * (np.interp(windows.edge.first, energy, spectrum) - level))
+    level = np.median(before[: max(WINDOW_CHANNELS, before.size // 2)])
+    line = np.interp(windows.edge.first, energy, spectrum) - level
+    return bool(level > priors.background_share * line)

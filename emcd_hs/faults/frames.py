@@ -1,52 +1,17 @@
-"""Which frames and spectra to leave out, and the error from resampling the other frames."""
+"""Spectra and frames that the fit of single spectra describes far worse than their neighbours."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
-from ..model.levels import ABSENT, MODEL_TOLERANCE
 from ..model.priors import Priors
-from ..model.significance import SIGNIFICANCE, significance_among
+from ..model.priors.pixels import PixelPriors
+from ..model.significance import significance_among
 from ..model.spectrum_fit import Fitted
-from ..recording.working import MAX_BINS
 from ..scatter import robust_std
+from .neighbours import ranked_neighbours
 
-
-def outlying_frames(
-    fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...], priors: Priors
-) -> np.ndarray:
-    """Return which (conditions, repeats) stand apart from the other repeats of their condition.
-
-    A frame does if it fits far worse, has lost its edge, or differs in its contrast over q.
-    """
-    outliers = np.zeros(grid[:2], bool)
-    if grid[1] == 1:
-        return outliers
-    amplitudes, whole = fitted.amplitudes, np.asarray(usable.all(axis=1))
-
-    def total(values: np.ndarray) -> np.ndarray:
-        return (values * whole[:, None]).reshape(*grid[:2], -1, values.shape[1]).sum(axis=2)
-
-    edge, magnetic, counts = map(total, (amplitudes.edge, amplitudes.magnetic, amplitudes.counts))
-    variance, misfit = total(amplitudes.variance), total(amplitudes.misfit)
-    expected = np.abs(counts) + 1e-3 * np.abs(counts).mean()
-    for step, lit in enumerate(whole.reshape(*grid[:2], -1).sum(axis=2) > 0):
-        if lit.sum() < 4:  # fewer have no majority
-            continue
-        at = (step, lit)
-        shares = np.abs(edge[at]).sum(axis=0) / np.abs(edge[at]).sum()
-        strength = np.maximum(np.abs(edge[at]), shares * np.median(np.abs(edge[at]).sum(1)) / 100)
-        relative = magnetic[at] / (strength + 1e-300)
-        relative -= (relative @ shares)[:, None]
-        noise = variance[at] / (strength**2 + 1e-300) + MODEL_TOLERANCE**2
-        contrast = np.sqrt(np.sum((relative - np.median(relative, axis=0)) ** 2 / noise, axis=1))
-        fit = np.log(misfit[at].sum(axis=1) + 1e-300) - np.log(expected[at].sum(axis=1) + 1e-300)
-        share = edge[at].sum(axis=1) / np.maximum(np.abs(counts[at]).sum(axis=1), 1e-300)
-        outliers[at] = (
-            (_excess(fit) > np.log(2))
-            | (_excess(-share) > ABSENT * np.abs(np.median(share)))
-            | (_excess(contrast) > significance_among(lit.sum(), SIGNIFICANCE))
-        )
-    return outliers
+SAMPLED_SPECTRA = 1024  # are enough for a median
+EMPTY_FRAME = 1e-3  # of the mean counts; keeps the relative misfit of such a frame finite
+TINY = 1e-300
 
 
 def misfits(
@@ -56,24 +21,83 @@ def misfits(
 
     Another phase of the sample fits badly too, but its neighbours share that.
     """
-    amplitudes, poor = fitted.amplitudes, np.zeros(usable.shape, bool)
+    own, amplitudes, poor = priors.pixels, fitted.amplitudes, np.zeros(usable.shape, bool)
     misfit, counts = amplitudes.misfit, np.abs(amplitudes.counts)
-    relative = misfit / (counts + ABSENT * counts.mean(axis=0) + 1e-300)
-    owner = np.arange(misfit.shape[1]) * usable.shape[1] // misfit.shape[1]
-    usual = np.median(relative[:: 1 + len(relative) // MAX_BINS], axis=0)
-    high = (relative > SIGNIFICANCE**2 * usual) & usable[:, owner]
-    if not high.any():
+    size, angles = misfit.shape
+    mean_counts = np.full(size, 1 / size) @ counts
+    relative = misfit / (counts + (own.counts_floor * mean_counts + TINY))
+    usual = np.median(relative[:: 1 + size // SAMPLED_SPECTRA], axis=0)
+    at = np.flatnonzero(relative > own.misfit_over_usual * usual)
+    if not at.size or not (usual > 0).all():
         return poor
-    high &= misfit > (MODEL_TOLERANCE * amplitudes.edge) ** 2  # for data without noise
-    around = np.ones([3 if size > 1 else 1 for size in (*grid, 1)], bool)
-    around.flat[around.size // 2] = False
+
+    s, angle = np.divmod(at, angles)
+    stands_apart = misfit[s, angle] > (own.model_error * amplitudes.edge[s, angle]) ** 2
     for values in (misfit, relative):
-        beside = maximum_filter(values.reshape(*grid, -1), footprint=around, mode="mirror")
-        high &= values > SIGNIFICANCE * beside.reshape(values.shape)
-    return high.reshape(*usable.shape, -1).any(axis=2) & (usual > 0).all()
+        for each in np.unique(angle):
+            here = angle == each
+            around = ranked_neighbours(
+                values[:, each].reshape(grid), np.unravel_index(s[here], grid)
+            )
+            stands_apart[here] &= values[s[here], each] > own.misfit_over_neighbours * around[:, -1]
+    passes = angle * usable.shape[1] // angles
+    poor[s[stands_apart], passes[stands_apart]] = True
+    return poor & usable
 
 
-def _excess(values: np.ndarray) -> np.ndarray:
-    """Return how far each value is above the median, or 0 if the others scatter as far."""
-    above = values - np.median(values)
-    return above * (above > significance_among(values.size, SIGNIFICANCE) * robust_std(above))
+def outlying_frames(
+    fitted: Fitted, usable: np.ndarray, grid: tuple[int, ...], priors: Priors
+) -> np.ndarray:
+    """Return which (conditions, repeats) stand apart from the other repeats of their condition.
+
+    A frame does if it fits far worse, has lost its edge, or differs in its contrast over q.
+    """
+    own, amplitudes = priors.pixels, fitted.amplitudes
+    conditions, repeats = grid[:2]
+    outliers = np.zeros((conditions, repeats), bool)
+    if repeats < own.fewest_frames:
+        return outliers
+    whole = usable.all(axis=1).reshape(conditions, repeats, -1, 1)
+
+    def of_frames(values: np.ndarray) -> np.ndarray:
+        """Sum (s, q) over each frame's usable places, to (conditions, repeats, q)."""
+        return (values.reshape(*whole.shape[:3], -1) * whole).sum(axis=2)
+
+    edge, magnetic = of_frames(amplitudes.edge), of_frames(amplitudes.magnetic)
+    variance = of_frames(amplitudes.variance)
+    counts = np.abs(of_frames(amplitudes.counts)).sum(axis=-1)
+    expected = counts + EMPTY_FRAME * counts.mean() + TINY
+    log_misfit = np.log(of_frames(amplitudes.misfit).sum(axis=-1) + TINY) - np.log(expected)
+    edge_share = edge.sum(axis=-1) / np.maximum(counts, TINY)
+    for condition, recorded in enumerate(whole.any(axis=(2, 3))):
+        if recorded.sum() < own.fewest_frames:
+            continue
+        at = (condition, recorded)
+        significance = significance_among(recorded.sum(), own.frame_significance)
+        contrast = _contrast_deviations(edge[at], magnetic[at], variance[at], own)
+        lost_edge = own.frame_lost_edge * abs(np.median(edge_share[at]))
+        outliers[at] = (
+            _far_above(log_misfit[at], significance, least=np.log(own.frame_misfit))
+            | _far_above(-edge_share[at], significance, least=lost_edge)
+            | _far_above(contrast, significance, least=significance)
+        )
+    return outliers
+
+
+def _contrast_deviations(
+    edge: np.ndarray, magnetic: np.ndarray, variance: np.ndarray, priors: PixelPriors
+) -> np.ndarray:
+    """Return by how many standard deviations each frame's M / N over q differs from the median."""
+    edge = np.abs(edge)
+    pattern = edge.sum(axis=0) / (edge.sum() + TINY)
+    edge = np.maximum(edge, priors.faintest_frame * np.median(edge.sum(axis=1)) * pattern)
+    contrast = magnetic / (edge + TINY)
+    contrast -= (contrast @ pattern)[:, None]  # what all angles share is no dichroism
+    noise = variance / (edge**2 + TINY) + priors.model_error**2
+    return np.sqrt(np.sum((contrast - np.median(contrast, axis=0)) ** 2 / noise, axis=1))
+
+
+def _far_above(values: np.ndarray, significance: float, least: float) -> np.ndarray:
+    """Return which values exceed the median by more than `least`, and than the scatter allows."""
+    excess = values - np.median(values)
+    return excess > max(least, significance * robust_std(excess))

@@ -15,7 +15,6 @@ from ..align.drift import Drift, measure_drift, undo_drift
 from ..align.resampling import shift_images
 from ..align.shifting import register, shift_probes, shrink, still_valid
 from ..edges.windows import Windows
-from ..exceptions import warn
 from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
@@ -55,15 +54,6 @@ def pattern_jump_findings(record: dict[str, Any]) -> Findings:
     """Return a finding if the record of a drift lists jumps."""
     jumps = record.get("pattern_jumps")
     return (Finding("pattern_jumps", details={"jumps": jumps}),) if jumps else ()
-
-
-def warn_of_pattern_jumps(record: dict[str, Any]) -> None:
-    if jumps := record.get("pattern_jumps"):
-        listed = ", ".join(f"{size:.1f} pixels at {at:g} eV" for at, size in jumps)
-        warn(
-            f"The pattern jumped by {listed}. The images were moved back, which can leave an "
-            "error of about 0.01 in the ratio beyond the stated ones."
-        )
 
 
 def _images_after_jumps(

@@ -156,16 +156,6 @@ def hidden_jump(energy: np.ndarray, windows: Windows) -> float:
     return float(np.median(np.diff(energy[windows.on_edge(energy)])) / windows.width / 6)
 
 
-def jumps_among_lines(record: dict[str, Any], windows: Windows) -> list[tuple[str, float, float]]:
-    """Return the kind, energy and size of each jump in a series' record that is that near."""
-    return [
-        (kind, at, size)
-        for kind in ("current", "energy")
-        for at, size in record.get(f"{kind}_jumps", ())
-        if windows.pre_edge[1] < at < windows.post_edge[0]
-    ]
-
-
 def _gap_errors(series: Series, windows: Windows, priors: SeriesPriors) -> list[np.ndarray]:
     """Return what a straight line across each missing image cuts from the top of a white line."""
     energy = series.working.energy

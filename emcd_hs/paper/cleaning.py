@@ -1,4 +1,9 @@
-"""A corrected copy of a whole cube, in memory or lazy, for the paper's methods."""
+"""A corrected copy of a whole cube, in memory or lazy, for the paper's methods.
+
+    cleaned(q, E) = [counts − spikes](q + drift(E), E) / dose(E) − background(q, E)
+
+The faults are found in the binned working cube, and then taken out of every pixel.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,12 +14,19 @@ from scipy import ndimage
 from ..align.shifting import still_valid
 from ..capacity import require_memory
 from ..edges.finding import EdgeChoice, find_edge
-from ..edges.windows import Window, Windows, choose_windows, has_background, require_within, within
-from ..exceptions import warn
-from ..faults.pattern_jumps import drift_with_jumps, warn_of_pattern_jumps
-from ..faults.series import Series, jumps_among_lines, mend_series
+from ..edges.windows import (
+    WINDOW_CHANNELS,
+    Window,
+    Windows,
+    choose_windows,
+    has_background,
+    require_within,
+    within,
+)
+from ..faults.pattern_jumps import drift_with_jumps, pattern_jump_findings
+from ..faults.series import Series, mend_series
 from ..faults.spikes.cube import locate_spikes, remove_spikes
-from ..findings import Findings
+from ..findings import Finding, Findings
 from ..model.background import background_operator
 from ..model.priors import Priors
 from ..recording.accumulator import Region
@@ -22,8 +34,6 @@ from ..recording.arrays import float_type
 from ..recording.products import pixel_products
 from ..recording.working import WorkingCube, fill_from_nearest
 
-WORTH_CORRECTING = 0.2  # pixels of drift over the series
-STEADY = 0.005  # relative flicker of the beam; twice this moved the ratio of mcr by 0.05
 SPLINE_REACH = 12  # pixels beyond which a cubic spline has forgotten a block's border
 
 
@@ -52,15 +62,13 @@ def clean_cube(
     if spikes is not False and (found := remove_spikes(working, priors)).bins.size:
         voxels, excess = locate_spikes(cube, working, found, priors)
     series, doses = mend_series(working, priors), np.ones(working.channels.size)
-    doses[working.channels] = np.nan
+    doses[working.channels] = np.nan  # which stays for the images that were left out
     doses[series.working.channels] = series.exposure
     # The cube keeps its even energy axis, so a jump in energy stays.
     working = replace(series.working, energy=working.energy[series.kept])
     energy, spectrum = working.energy, series.spectrum
-    windows = choose_windows(
-        energy, find_edge(series.working.energy, spectrum, priors.edges, edge), priors.edges
-    )
-    _warn_of_unsteady_beam(series, windows, priors)
+    found_edge = find_edge(series.working.energy, spectrum, priors.edges, edge)
+    windows = choose_windows(energy, found_edge, priors.edges)
     record: dict[str, Any] = {
         **{fault: where for fault, where in series.record.items() if fault != "energy_jumps"},
         "spikes_removed": int(excess.size),
@@ -74,57 +82,78 @@ def clean_cube(
     position = np.cumsum(working.channels).clip(1) - 1  # of each channel among those kept
 
     moved = None if drift is False else drift_with_jumps(working, windows, priors)
-    if moved is not None and (drift or moved.extent * max(working.factors) > WORTH_CORRECTING):
+    least_bins = priors.series.worth_correcting_pixels / max(working.factors)
+    if moved is not None and (drift or moved.extent > least_bins):
         shifts = moved.shifts[position] * working.factors
         cube = _undo_drift(cube, shifts)
         valid = still_valid(valid, shifts)
         record |= {"drift": True, **moved.record(working)}
-        warn_of_pattern_jumps(record)
 
     heights, shapes = np.zeros((*valid.shape, 0)), np.zeros((0, energy.size))
     if pre_edge is not None:
-        require_within(energy, pre_edge, "pre-edge window")
-        if within(energy, pre_edge).sum() < 3 or pre_edge[1] >= windows.edge.first:
-            raise ValueError(
-                f"The pre-edge window must hold three channels and end before the white line at "
-                f"{windows.edge.first:.0f} eV. Choose a wider or earlier one."
-            )
-    wanted = pre_edge is not None or has_background(energy, spectrum, windows, priors.edges)
-    if background or (background is None and wanted):
+        _require_before_edge(energy, pre_edge, windows)
+    if background is None:
+        background = pre_edge is not None or has_background(energy, spectrum, windows, priors.edges)
+    if background:
         pre_edge = pre_edge or windows.pre_edge
         fit, shapes = background_operator(energy, spectrum, pre_edge, windows, priors)
         heights = pixel_products(cube, fit[position] * working.channels[:, None])[0]
         record |= {"background": True, "pre_edge": pre_edge}
     shapes = np.where(working.channels, shapes[:, position], np.nan)
-    return Cleaned(
-        _apply(_subtract, cube, heights, shapes, valid),
-        record,
-        (*working.findings, *windows.findings),
+    findings = (
+        *working.findings,
+        *windows.findings,
+        *_beam_findings(series, windows, priors),
+        *pattern_jump_findings(record),
     )
+    return Cleaned(_apply(_subtract, cube, heights, shapes, valid), record, findings)
 
 
-def _warn_of_unsteady_beam(series: Series, windows: Windows, priors: Priors) -> None:
-    """A smooth background does not follow such a change, and leaves it in every pixel."""
-    working = series.working
-    faults = [f"The energy jumps at {at:g} eV" for at, _ in series.record.get("energy_jumps", ())]
-    for kind, at, size in jumps_among_lines(series.record, windows):
-        if kind == "current":
-            warn(
-                f"The beam current jumped by {size:+.0%} at {at:g} eV, among the white lines. That "
-                "was corrected, but only extract_emcd() on the raw counts allows for its error."
-            )
-    before = within(working.energy, windows.pre_edge)
-    if not working.separate and before.sum() > 12 and series.spectrum[before].min() > 0:
-        halves = np.array([working.matrix[first::2, before].sum(axis=0) for first in (0, 1)], float)
-        kinks = np.diff(halves / halves.mean(axis=1, keepdims=True), 2) / np.sqrt(6)
-        shared = np.mean(kinks[0] * kinks[1])  # counting noise is not
-        if shared > max(STEADY**2, np.mean(kinks**2) / 2):
-            faults.append(f"The beam current flickers by {np.sqrt(shared):.1%} from image to image")
-    if faults and has_background(working.energy, series.spectrum, windows, priors.edges):
-        warn(
-            f"{'. '.join(faults)}. preprocess() does not correct that, and the paper's methods can "
-            "then be far off. Use extract_emcd() on the raw counts."
+def _require_before_edge(energy: np.ndarray, pre_edge: Window, windows: Windows) -> None:
+    require_within(energy, pre_edge, "pre-edge window")
+    if within(energy, pre_edge).sum() < WINDOW_CHANNELS or pre_edge[1] >= windows.edge.first:
+        raise ValueError(
+            f"The pre-edge window must hold three channels and end before the white line at "
+            f"{windows.edge.first:.0f} eV. Choose a wider or earlier one."
         )
+
+
+def _beam_findings(series: Series, windows: Windows, priors: Priors) -> Findings:
+    """Return the changes of the beam that the cleaned cube has no error for, or still holds."""
+    findings = [
+        Finding("current_jump_in_cleaned_cube", jump.size, details={"energy": jump.energy})
+        for jump in series.jumps
+        if jump.kind == "current" and jump.is_among_lines(windows)
+    ]
+    # A smooth background follows neither of these, and leaves them in every pixel.
+    energy_jumps = tuple(jump.energy for jump in series.jumps if jump.kind == "energy")
+    flicker, limit = _flicker(series, windows, priors), priors.series.steady_beam
+    is_unsteady = energy_jumps or flicker > limit
+    if is_unsteady and has_background(
+        series.working.energy, series.spectrum, windows, priors.edges
+    ):
+        findings.append(Finding("unsteady_beam", flicker, limit, {"energy_jumps": energy_jumps}))
+    return tuple(findings)
+
+
+def _flicker(series: Series, windows: Windows, priors: Priors) -> float:
+    """Return the dose's relative scatter from image to image, or 0 if counting noise hides it."""
+    working = series.working
+    before = within(working.energy, windows.pre_edge)
+    if (
+        working.separate
+        or before.sum() <= priors.series.too_few_for_flicker
+        or series.spectrum[before].min() <= 0
+    ):
+        return 0.0
+    # Two halves of the pixels share the flicker, but not their counting noise.
+    halves = np.array([working.matrix[first::2, before].sum(axis=0) for first in (0, 1)], float)
+    levels = halves.mean(axis=1, keepdims=True)
+    if not levels.all():
+        return 0.0
+    kinks = np.diff(halves / levels, 2) / np.sqrt(6)
+    shared = np.mean(kinks[0] * kinks[1])
+    return float(np.sqrt(shared)) if shared > np.mean(kinks**2) / 2 else 0.0
 
 
 def subtract_parts(cube: Any, amounts: np.ndarray, spectra: np.ndarray) -> Any:

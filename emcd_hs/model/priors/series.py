@@ -70,8 +70,6 @@ class SeriesPriors:
     harmless_scale: float = 0.05
     # The share of a jump among the white lines that may be left after it was undone.
     left_of_jump: float = 0.25
-    # The typical jump in current that passes for a line's own shape, at one image per line width.
-    hidden_jump: float = 1 / 6
 
     # Parts into which the pattern is cut, to be mixed so that only the background is left.
     pattern_parts: int = 48
@@ -103,6 +101,13 @@ class SeriesPriors:
     most_copies: float = 0.05
     # A step in energy of this many times the usual one has skipped an image.
     gap_steps: float = 1.4
+
+    # The paper's methods need a steadier beam than this. Twice as much moved their ratio by 0.05.
+    steady_beam: float = 0.005
+    # A pre-edge of so many images or fewer does not show the flicker.
+    too_few_for_flicker: int = 12
+    # For those methods, a drift of the pattern is undone from this size on.
+    worth_correcting_pixels: float = 0.2
 
     # An image with under this share of the most counts does not show where the pattern is.
     pattern_lit_share: float = 0.1

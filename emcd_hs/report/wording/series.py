@@ -57,3 +57,23 @@ def pattern_jumps(finding: Finding) -> str:
         f"The pattern jumped by {listed}. The images were moved back, which can leave an error of "
         "about 0.01 in the ratio beyond the stated ones."
     )
+
+
+@wording
+def current_jump_in_cleaned_cube(finding: Finding) -> str:
+    return (
+        f"The beam current jumped by {finding.figure:+.0%} at {finding.details['energy']:g} eV, "
+        "among the white lines. That was corrected, but only extract_emcd() on the raw counts "
+        "allows for its error."
+    )
+
+
+@wording
+def unsteady_beam(finding: Finding) -> str:
+    faults = [f"The energy jumps at {at:g} eV" for at in finding.details["energy_jumps"]]
+    if finding.figure > finding.limit:
+        faults.append(f"The beam current flickers by {finding.figure:.1%} from image to image")
+    return (
+        f"{'. '.join(faults)}. preprocess() does not correct that, and the paper's methods can "
+        "then be far off. Use extract_emcd() on the raw counts."
+    )
