@@ -46,7 +46,6 @@ def test_every_public_name_has_an_example():
     ] == []
 
 
-@pytest.mark.xfail(reason="The results of scans still write their own nodes.")
 def test_only_one_folder_knows_the_saved_keys():
     keyed = re.compile(r"""\.metadata\.EMCD|["']EMCD\.""")
 
@@ -55,7 +54,10 @@ def test_only_one_folder_knows_the_saved_keys():
         return keyed.search(code)
 
     homes = ("emcd_hs.signals.stored", "emcd_hs.signals.simulated")
-    assert [name for name in MODULES if not name.startswith(homes) and names_a_key(name)] == []
+    others = [name for name in MODULES if not name.startswith(homes) and names_a_key(name)]
+    if others == ["emcd_hs.signals.extraction_methods"]:
+        pytest.xfail("extract_emcd still looks up the preprocessing by its key.")
+    assert others == []
 
 
 def test_the_names_of_earlier_releases_can_be_imported():

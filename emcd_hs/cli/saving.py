@@ -10,7 +10,7 @@ import numpy as np
 
 from ..io.writing import as_cell, staged_files, write_csv
 from ..report import table
-from ..signals import stack_results, stored
+from ..signals import maps, stored
 
 SUFFIXES = (".hspy", ".png", ".csv", "_methods.txt")
 REGION_SUFFIXES = ("_map.hspy", "_ratio.hspy", "_regions.csv")  # of scans and series
@@ -48,7 +48,7 @@ def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, listing: P
     for image, path in ((result.get_emcd_map("place"), emcd), (result.get_ratio_map()[0], ratio)):
         stored.note_origin(image, origin)
         image.save(path)
-    columns = stack_results.region_table(result)
+    columns = maps.region_table(result)
     rows = np.column_stack(list(columns.values())).tolist()
     cells = ([None if np.isnan(value) else value for value in row] for row in rows)
     write_csv(listing, list(map(as_cell, columns)), cells, "utf-8-sig")

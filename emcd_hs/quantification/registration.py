@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from ..align.row import find_row
-from ..exceptions import silenced_warnings
 from ..model.priors import Priors
 from ..recording.working import bin_factors, bin_image
 from ..simulation.cubes import Grid
@@ -71,8 +70,7 @@ def candidate_placements(pattern: Pattern, g_length: float, priors: Priors) -> l
     """Return the data's own calibration, if any, then the row's two directions, if it is found."""
     found = [Placement()] if pattern.calibrated else []
     try:
-        with silenced_warnings():
-            row = find_row(pattern.intensity, pattern.x, pattern.y, priors)
+        row = find_row(pattern.intensity, pattern.x, pattern.y, priors)
     except ValueError as error:
         if not found:
             raise ValueError(

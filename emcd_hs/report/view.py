@@ -7,7 +7,7 @@ step or because an earlier release saved it, has its default here.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -200,6 +200,19 @@ class Maps:
     ratio: np.ndarray | None = None
     ratio_error: np.ndarray | None = None
     evidence: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, axes: list[Axis], arrays: Mapping[str, np.ndarray]) -> Maps:
+        """Take arrays by their names. Those that name no field are evidence."""
+        evidence = dict(arrays)
+        images = {each.name: evidence.pop(each.name) for each in fields(cls) if each.name in arrays}
+        return cls(axes=axes, evidence=evidence, **images)
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that are there, by their names."""
+        images = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return {**images, **self.evidence}
 
 
 @dataclass(frozen=True)

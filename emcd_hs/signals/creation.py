@@ -36,12 +36,3 @@ def copied_nodes(signal: Any, *names: str) -> dict[str, Any]:
     """Return copies of those of the named top nodes that a signal's metadata has."""
     metadata = signal.metadata
     return {name: deepcopy(metadata[name].as_dictionary()) for name in names if name in metadata}
-
-
-def plain(value: Any) -> Any:
-    """Return Python's own numbers and tuples: NumPy's scalars do not survive saving unchanged."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return tuple(plain(item) for item in value)
-    return value.item() if isinstance(value, np.generic) else value

@@ -12,10 +12,12 @@ from scipy.ndimage import median_filter
 from ..plotting.view import Measured, ResultView
 from ..recording.roles import CONDITION
 from ..report import summary
-from ..report.view import Maps
-from . import results, stack_results, stored
+from ..report.view import Curves, Maps, StoredResult
+from . import stored
 from .dichroism import sides_of
-from .stack_results import REGIONS
+from .maps import ratio_maps
+from .stack_results import region_results
+from .stored import StoredRegions
 from .sum_rules import evaluate_sum_rules, one_spectrum
 
 if TYPE_CHECKING:
@@ -46,14 +48,14 @@ def result_view(signal: BaseSignal) -> ResultView:
         magnetic=magnetic,
         sides=sides_of(result, energy, magnetic, edge),
         pair=result.is_pair,
-        curves=_arrays(result.curves),
+        curves=_curves(result.curves),
         windows=_known(result.windows),
         # The diagnostics are those of the folded recording, so a scan lends its maps over q.
-        maps=_images(result.over_q),
+        maps=result.over_q.arrays if result.over_q else {},
         axes=result.over_q.axes if result.over_q else [],
         row=row,
         checks={name: _known(check) for name, check in result.checks.items()},
-        over_s=_over_s(signal) if result.over_s else {},
+        over_s=_over_s(signal, result) if result.over_s else {},
         line=settings.line,
     )
 
@@ -63,78 +65,75 @@ def _known(record: object) -> dict[str, Any]:
     return {name: value for name, value in vars(record).items() if value is not None}
 
 
-def _arrays(record: object | None) -> dict[str, np.ndarray]:
-    known = {} if record is None else _known(record)
-    return {name: value for name, value in known.items() if isinstance(value, np.ndarray)}
+def _curves(curves: Curves | None) -> dict[str, np.ndarray]:
+    known = {} if curves is None else _known(curves)
+    return {name: values for name, values in known.items() if isinstance(values, np.ndarray)}
 
 
-def _images(maps: Maps | None) -> dict[str, np.ndarray]:
-    return {} if maps is None else {**_arrays(maps), **maps.evidence}
-
-
-def _over_s(signal: BaseSignal) -> dict[str, Callable[[], Measured]]:
-    node, axes = signal.metadata.EMCD, results.stored_axes(signal)
+def _over_s(signal: BaseSignal, result: StoredResult) -> dict[str, Callable[[], Measured]]:
+    maps = result.maps
+    regions = stored.read_regions(signal, result) if result.has_regions else None
+    images = {"intensity": maps.intensity, "residual": maps.residual}
     found: dict[str, Callable[[], Measured]] = {
-        name: partial(Measured, axes, values)
-        for name in ("intensity", "residual")
-        if (values := results.stored_map(signal, name)) is not None
+        name: partial(Measured, maps.axes, values)
+        for name, values in images.items()
+        if values is not None
     }
-    found |= {"map": partial(_signed_map, signal), "ratio": partial(_ratios, signal)}
-    steps = sum(axis.get("role") == CONDITION for axis in axes)
-    if steps == len(axes):
+    found["map"] = partial(_signed_map, maps)
+    found["ratio"] = partial(_ratios, signal, maps, regions)
+    steps = sum(axis.get("role") == CONDITION for axis in maps.axes)
+    if steps == len(maps.axes):
         found["loop"] = found["map"]
-    elif stack_results.has_regions(signal) and "labels" not in node[REGIONS]:
-        found["profile"] = partial(_by_region, signal)
-    if 0 < steps < len(axes) and "intensity" in node[REGIONS]:
-        found["loop"] = partial(_mean_at_each_step, signal, steps)
+    elif regions is not None:
+        if regions.labels is None:
+            found["profile"] = partial(_by_region, maps, regions)
+        if steps and regions.intensity is not None:
+            found["loop"] = partial(_mean_at_each_step, maps, regions, steps)
     return found
 
 
-def _signed_map(signal: BaseSignal) -> Measured:
-    axes, maps = results.stored_axes(signal), signal.metadata.EMCD[results.MAPS]
-    values, errors = np.array(maps.emcd), np.sqrt(maps.variance) if "variance" in maps else None
-    places = [axis.get("role") != CONDITION for axis in axes]
-    if "intensity" in maps and any(places):
+def _signed_map(maps: Maps) -> Measured:
+    values = maps.emcd.copy()
+    places = [axis.get("role") != CONDITION for axis in maps.axes]
+    if maps.intensity is not None and any(places):
         # A single noisy pixel is no hole.
         size = [3 if place else 1 for place in places]
-        values[median_filter(np.nan_to_num(maps.intensity), size) < _faint(signal)] = np.nan
-    return Measured(axes, values, errors)
+        values[median_filter(np.nan_to_num(maps.intensity), size) < _faint(maps.intensity)] = np.nan
+    return Measured(maps.axes, values, None if maps.variance is None else np.sqrt(maps.variance))
 
 
-def _faint(signal: BaseSignal) -> float:
-    intensity = np.nan_to_num(signal.metadata.EMCD[results.MAPS].intensity).clip(0)
+def _faint(intensity: np.ndarray) -> float:
+    intensity = np.nan_to_num(intensity).clip(0)
     return FAINT * float(np.sum(intensity**2) / intensity.sum())
 
 
-def _ratios(signal: BaseSignal) -> Measured:
+def _ratios(signal: BaseSignal, maps: Maps, regions: StoredRegions | None) -> Measured:
     """Return an image where regions lie on a scan, and else one point for each region."""
-    axes, regions = results.stored_axes(signal), signal.metadata.EMCD.get_item(REGIONS)
-    if regions is None or ("labels" in regions and len(axes) > 1):
-        ratio, error = stack_results.ratio_maps(signal)
-        return Measured(axes, ratio.data, error.data)
-    found = stack_results.region_results(signal)
-    return _laid_out(signal, found.ratio, found.ratio_error)
+    if regions is None or (regions.labels is not None and len(maps.axes) > 1):
+        ratio, error = ratio_maps(signal)
+        return Measured(maps.axes, ratio.data, error.data)
+    found = region_results(signal)
+    return _laid_out(regions, found.ratio, found.ratio_error)
 
 
-def _by_region(signal: BaseSignal) -> Measured:
-    regions = signal.metadata.EMCD[REGIONS]
-    lit = regions.get_item("intensity", np.inf) >= _faint(signal)
-    return _laid_out(signal, np.where(lit, regions.emcd, np.nan), np.sqrt(regions.variance))
+def _by_region(maps: Maps, regions: StoredRegions) -> Measured:
+    values = regions.sums.emcd
+    if regions.intensity is not None and maps.intensity is not None:
+        values = np.where(regions.intensity >= _faint(maps.intensity), values, np.nan)
+    return _laid_out(regions, values, np.sqrt(regions.sums.variance))
 
 
-def _mean_at_each_step(signal: BaseSignal, steps: int) -> Measured:
+def _mean_at_each_step(maps: Maps, regions: StoredRegions, steps: int) -> Measured:
     """Return the mean over the regions of each scan of a series, weighted by their intensity."""
-    each = _by_region(signal)
-    assert each.errors is not None
-    shape = (*each.values.shape[:steps], -1)
-    values, variance = each.values.reshape(shape), each.errors.reshape(shape) ** 2
-    weights = signal.metadata.EMCD[REGIONS].intensity.reshape(shape) * np.isfinite(values)
+    assert regions.intensity is not None
+    shape = (*regions.shape[:steps], -1)
+    values = _by_region(maps, regions).values.reshape(shape)
+    weights = np.where(np.isfinite(values), regions.intensity.reshape(shape), 0)
     total = np.where(weights.any(axis=-1), weights.sum(axis=-1), np.nan)
-    mean, spread = np.nansum(weights * values, axis=-1), np.nansum(weights**2 * variance, axis=-1)
-    return Measured(each.axes[:steps], mean / total, np.sqrt(spread) / total)
+    mean = np.nansum(weights * values, axis=-1) / total
+    spread = np.nansum(weights**2 * regions.sums.variance.reshape(shape), axis=-1)
+    return Measured(regions.axes[:steps], mean, np.sqrt(spread) / total)
 
 
-def _laid_out(signal: BaseSignal, values: np.ndarray, errors: np.ndarray) -> Measured:
-    axes = results.stored_axes(signal, REGIONS)
-    shape = [len(axis["values"]) for axis in axes]
-    return Measured(axes, values.reshape(shape), errors.reshape(shape))
+def _laid_out(regions: StoredRegions, values: np.ndarray, errors: np.ndarray) -> Measured:
+    return Measured(regions.axes, values.reshape(regions.shape), errors.reshape(regions.shape))

@@ -1,4 +1,4 @@
-"""A result's maps as calibrated HyperSpy signals."""
+"""A result's maps, and what it holds of its regions, as calibrated HyperSpy signals."""
 
 from __future__ import annotations
 
@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING
 import hyperspy.api as hs
 import numpy as np
 
-from ..recording.roles import CONDITION, Axis
+from ..findings import Finding
+from ..recording.roles import ANGLE, CONDITION, PLACE, Axis
 from ..report.view import StoredResult
 from . import stored
-from .creation import navigation_dicts
+from .creation import navigation_dicts, new_spectra
+from .running import warn_of
+from .stack_results import region_results
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
+
+    from .classes import EMCDSignal
 
 MAP_TITLES = {
     "emcd": "EMCD map",
@@ -49,6 +54,23 @@ def map_signal(
     return image
 
 
+def emcd_map(signal: BaseSignal, role: str | None, smoothed: bool) -> BaseSignal:
+    result = stored.read_result(signal)
+    maps = result.maps
+    known = (*([ANGLE] if result.over_q else []), *([PLACE, CONDITION] if result.over_s else []))
+    if role is not None and role not in known:
+        raise ValueError(f"This result has no map over {role!r}. Choose from {known}.")
+    if role == ANGLE and result.over_q is not None:
+        maps = result.over_q
+    if not smoothed and maps.unsmoothed is not None:
+        return map_signal(maps.unsmoothed, maps.axes, "unsmoothed")
+    if role is None and result.has_regions:
+        regions = stored.read_regions(signal, result)
+        if regions.given:
+            return _region_map(result, regions, regions.sums.emcd, "emcd", regions.sums.variance)
+    return map_signal(maps.emcd, maps.axes, "emcd", maps.variance)
+
+
 def residual_map(result: StoredResult, units: str) -> BaseSignal:
     maps = result.maps
     if units not in ("step", "noise"):
@@ -60,3 +82,70 @@ def residual_map(result: StoredResult, units: str) -> BaseSignal:
             "those of earlier releases, have only get_residual_map()."
         )
     return map_signal(values, maps.axes, name)
+
+
+def ratio_maps(signal: BaseSignal) -> tuple[BaseSignal, BaseSignal]:
+    result = stored.read_result(signal)
+    saved = result.over_s
+    if saved is not None and saved.ratio is not None and saved.ratio_error is not None:
+        limits = result.sum_rules.limits if result.sum_rules else None
+        if limits != result.windows.default_limits:
+            warn_of([Finding("ratio_map_keeps_limits")])
+        return (
+            map_signal(saved.ratio, saved.axes, "ratio"),
+            map_signal(saved.ratio_error, saved.axes, "ratio_error"),
+        )
+    regions, found = stored.read_regions(signal, result), region_results(signal)
+    return (
+        _region_map(result, regions, found.ratio, "ratio", found.ratio_error**2),
+        _region_map(result, regions, found.ratio_error, "ratio_error"),
+    )
+
+
+def region_spectra(signal: BaseSignal) -> EMCDSignal:
+    result = stored.read_result(signal)
+    regions = stored.read_regions(signal, result)
+    return new_spectra(
+        region_results(signal).magnetic.reshape(*regions.shape, -1).copy(),
+        navigation_dicts(regions.axes),
+        regions.sums.energy,
+        f"{result.title}, by region",
+        stored.edge_alone(result.edge or regions.windows.edge),
+    )
+
+
+def region_table(signal: BaseSignal) -> dict[str, np.ndarray]:
+    """Return each region's position, its dichroism and its ratio, as columns by their heading."""
+    regions, found = stored.read_regions(signal, stored.read_result(signal)), region_results(signal)
+    positions = np.meshgrid(*(axis["values"] for axis in regions.axes), indexing="ij")
+    columns = {}
+    for index, (axis, values) in enumerate(zip(regions.axes[::-1], positions[::-1], strict=True)):
+        name = axis["name"] or f"axis_{index}"
+        columns[f"{name}_{axis['units']}" if axis["units"] else name] = values.ravel()
+    return columns | {
+        "emcd": regions.sums.emcd,
+        "emcd_std": np.sqrt(regions.sums.variance),
+        "ml_ms": found.ratio,
+        "ml_ms_std": found.ratio_error,
+        "ml_ms_systematic": found.ratio_systematic,
+    }
+
+
+def _region_map(
+    result: StoredResult,
+    regions: stored.StoredRegions,
+    values: np.ndarray,
+    name: str,
+    variance: np.ndarray | None = None,
+) -> BaseSignal:
+    """Return each region's value on all of its pixels, or for a profile on the axis of that."""
+
+    def laid_out(each: np.ndarray) -> np.ndarray:
+        if regions.labels is None:
+            return each.reshape(regions.shape)
+        return np.append(each, np.nan)[regions.labels]  # a place without a region is labelled −1
+
+    axes = regions.axes if regions.labels is None else result.maps.axes
+    return map_signal(
+        laid_out(values), axes, name, None if variance is None else laid_out(variance)
+    )

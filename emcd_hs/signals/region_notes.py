@@ -1,4 +1,4 @@
-"""What a scan's figures and methods text need to know of its regions, beyond their sums."""
+"""The bins or the line that the user asked for, as a scan's figures and methods text need them."""
 
 from __future__ import annotations
 
@@ -6,39 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import results
-from .creation import plain
+from . import stored
 from .regions import Regions
 from .rois import is_roi
-from .roles import CONDITION, Axis
-from .stack_results import REGIONS
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
 
 
 def note_regions(result: BaseSignal, chosen: Regions, bins: Any, regions: Any) -> None:
-    """Store how the regions were chosen, and the mean edge intensity of each."""
-    node = result.metadata.EMCD
-    first = regions[0] if isinstance(regions, list | tuple) else regions
-    given: dict[str, Any] = {"bins": None if bins is None else np.atleast_1d(bins).tolist()}
-    if is_roi(first, "Line2DROI") and not chosen.painted:
-        given["line"] = [
-            float(v) for v in (first.x1, first.y1, first.x2, first.y2, first.linewidth)
-        ]
-        if (distance := chosen.axes[-1]["values"]).size > 1:
-            given["line_step"] = float(distance[1] - distance[0])
-    elif not chosen.given:
-        given["bins"] = _sides_of_first(chosen, results.stored_axes(result))
-    node.Settings.add_dictionary(plain(given))
-    intensity = np.ravel(node[results.MAPS].intensity)
-    known = np.isfinite(intensity)
-    total, count = chosen.members @ np.where(known, intensity, 0), chosen.members @ known
-    node[REGIONS].intensity = total / np.maximum(count, 1)
-
-
-def _sides_of_first(chosen: Regions, axes: list[Axis]) -> list[int] | None:
-    """Return the first bin's sides in pixels, along x and y, or None if there are no places."""
-    first = (chosen.labels == 0).reshape([len(axis["values"]) for axis in axes])
-    sides = zip(axes, np.ptp(np.argwhere(first), axis=0) + 1, strict=True)
-    return [int(side) for axis, side in sides if axis.get("role") != CONDITION][::-1] or None
+    if bins is not None:
+        stored.keep_settings(result, bins=np.atleast_1d(bins).tolist())
+    line = regions[0] if isinstance(regions, list | tuple) else regions
+    if is_roi(line, "Line2DROI") and not chosen.painted:
+        ends_and_width = (line.x1, line.y1, line.x2, line.y2, line.linewidth)
+        distance = chosen.axes[-1]["values"]
+        step = float(distance[1] - distance[0]) if distance.size > 1 else None
+        stored.keep_settings(result, line=tuple(map(float, ends_and_width)), line_step=step)

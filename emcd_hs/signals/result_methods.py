@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..edges.finding import EdgeChoice
 from ..exceptions import silenced_warnings
 from ..report.methods_text import describe_methods
-from . import dichroism, inputs, maps, simulated, stack_results, stored
+from . import dichroism, inputs, maps, simulated, stored
 from .moments import fit_thickness
 from .running import running
 from .sum_rules import evaluate_sum_rules
@@ -168,7 +168,7 @@ class ResultMethods:
         """
         if role is not None and not isinstance(role, str):
             role, smoothed = None, bool(role)
-        return stack_results.emcd_map(self, role, smoothed)
+        return maps.emcd_map(self, role, smoothed)
 
     def get_residual_map(self, units: str = "step") -> Signal2D:
         """Return how far each pixel is from the model.
@@ -209,7 +209,7 @@ class ResultMethods:
         (4, 6)
         """
         with running(None):
-            return stack_results.ratio_maps(self)
+            return maps.ratio_maps(self)
 
     def get_region_spectra(self) -> EMCDSignal:
         """Return the magnetic spectrum of each bin, region or step, against energy in eV.
@@ -225,7 +225,7 @@ class ResultMethods:
         (4, 2)
         """
         with running(None):
-            return stack_results.region_spectra(self)
+            return maps.region_spectra(self)
 
     def get_true_spectrum(self) -> EMCDSignal:
         """Return the magnetic spectrum of a simulated cube, against energy in eV, for b/a = 1.

@@ -17,10 +17,10 @@ from ..simulation.instrument import Instrument
 from ..simulation.lines import Lines
 from ..simulation.setup import Setup
 from .conversion import with_axes
-from .creation import new_spectra, plain
+from .creation import new_spectra
 from .maps import map_signal
 from .roles import role_of
-from .stored import axes_as_text, axes_from_text, stamp
+from .stored import axes_as_text, axes_from_text, plain, stamp
 
 NODE = "EMCD.Simulation"
 

@@ -87,3 +87,17 @@ def test_a_saved_result_can_be_saved_again_with_new_limits(result, tmp_path):
     again = hs.load(tmp_path / "again.hspy")
     assert str(again) == str(result)
     assert np.array_equal(again.get_ratio_map()[0].data, ratios, equal_nan=True)
+
+
+def test_a_scan_saved_without_its_regions_keeps_its_ratio_map():
+    """The first results of scans held that map itself, and neither the regions nor b(q)."""
+    result = hs.load(FILES / "scan_0.1.0.hspy")
+    node, (ratio, error) = result.metadata.EMCD, result.get_ratio_map()
+    node["_maps"].add_dictionary({"ratio": ratio.data, "ratio_error": error.data})
+    for name in ("_regions", "_angle_maps"):
+        delattr(node, name)
+    assert np.array_equal(result.get_ratio_map()[0].data, ratio.data, equal_nan=True)
+    assert result.plot_emcd().axes
+    result.sum_rules(NEW_LIMITS)
+    with pytest.warns(emcd_hs.EMCDWarning, match="keeps the default limits"):
+        result.get_ratio_map()

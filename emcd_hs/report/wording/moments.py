@@ -94,3 +94,11 @@ def moments_of_other_edge(finding: Finding) -> str:
 
 def _moments_dropped(cause: str) -> str:
     return f"The moments were dropped, as {cause}. Pass holes= and model= again."
+
+
+@wording
+def ratio_map_keeps_limits(finding: Finding) -> str:
+    return (
+        "This result was saved without its regions' spectra, so its ratio map keeps the default "
+        "limits. Extract it again to change them."
+    )

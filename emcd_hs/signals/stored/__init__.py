@@ -4,7 +4,7 @@ docs/metadata.md lists them. Only a simulation's own node is elsewhere, in `sign
 """
 
 from .fingerprint import drop_if_stale
-from .layout import axes_as_text, axes_from_text, require_known_format, stamp
+from .layout import axes_as_text, axes_from_text, plain, require_known_format, stamp
 from .notes import (
     axis_notes,
     is_result_or_its_map,
@@ -15,23 +15,38 @@ from .notes import (
     preprocessing_of,
 )
 from .reading import has_sum_rules, read_result
-from .writing import keep_command, keep_sum_rules, keep_warnings, result_signal
+from .regions import RegionResults, StoredRegions, keep_region_results, read_regions
+from .writing import (
+    edge_alone,
+    keep_command,
+    keep_settings,
+    keep_sum_rules,
+    keep_warnings,
+    result_signal,
+)
 
 __all__ = [
+    "RegionResults",
+    "StoredRegions",
     "axes_as_text",
     "axes_from_text",
     "axis_notes",
     "drop_if_stale",
+    "edge_alone",
     "has_sum_rules",
     "is_result_or_its_map",
     "keep_command",
+    "keep_region_results",
+    "keep_settings",
     "keep_sum_rules",
     "keep_warnings",
     "note_axes",
     "note_conditions",
     "note_origin",
     "note_preprocessing",
+    "plain",
     "preprocessing_of",
+    "read_regions",
     "read_result",
     "require_known_format",
     "result_signal",

@@ -58,6 +58,15 @@ def _require_version(node: Any) -> None:
         )
 
 
+def plain(value: Any) -> Any:
+    """Return Python's own numbers and tuples: NumPy's scalars do not survive saving unchanged."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return tuple(plain(item) for item in value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def record_of(kind: type[Record], tree: Mapping[str, Any], **others: Any) -> Record:
     """Return a dataclass whose fields are named as the keys are. Further keys are left out."""
     names = (field.name for field in fields(kind))  # type: ignore[arg-type]

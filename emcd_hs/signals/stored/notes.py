@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...report.view import Corrections
-from ..creation import plain
-from .layout import record_of, stamp
+from .layout import plain, record_of, stamp
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal

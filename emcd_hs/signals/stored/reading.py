@@ -105,11 +105,11 @@ def _moments(node: Tree) -> view.Moments:
 
 def _curves(node: Tree) -> view.Curves:
     arrays = {name: np.asarray(values) for name, values in node.items() if name != "errors"}
-    errors = error_model(node["errors"]) if "errors" in node else None
+    errors = _error_model(node["errors"]) if "errors" in node else None
     return record_of(view.Curves, arrays, errors=errors)
 
 
-def error_model(node: Tree) -> ErrorModel:
+def _error_model(node: Tree) -> ErrorModel:
     """HDF5 holds neither an empty array nor one without dimensions, so those are restored."""
     empty = np.zeros((0, len(node["variance"])))
     arrays = {field.name: np.asarray(node.get(field.name, empty)) for field in fields(ErrorModel)}
@@ -130,9 +130,7 @@ def _both_maps(tree: Tree) -> tuple[view.Maps | None, view.Maps | None]:
 
 def _maps(node: Tree) -> view.Maps:
     arrays = {name: np.asarray(values) for name, values in node.items() if name != "axes"}
-    images = {field.name for field in fields(view.Maps)}
-    evidence = {name: values for name, values in arrays.items() if name not in images}
-    return record_of(view.Maps, arrays, axes=axes_from_text(node["axes"]), evidence=evidence)
+    return view.Maps.of(axes_from_text(node["axes"]), arrays)
 
 
 def _kind_of_angles(axes: list[Axis]) -> str:

@@ -14,11 +14,24 @@ from ...io.dataset import title_of
 from ...quantification.moments import Estimate
 from ...recording.roles import Axis
 from ...recording.working import WorkingCube
-from ...report.view import Model, SumRules
+from ...report.view import Maps, Model, SumRules
 from ...report.wording import in_words
-from ..creation import copied_nodes, new_spectra, plain
+from ..creation import copied_nodes, new_spectra
 from .fingerprint import fingerprint
-from .layout import FINGERPRINT, MAPS, MODEL_FIT, SPECTRA, Tree, axes_as_text, stamp, versions
+from .layout import (
+    ANGLE_MAPS,
+    FINGERPRINT,
+    MAPS,
+    MODEL_FIT,
+    REGIONS,
+    SPECTRA,
+    Tree,
+    axes_as_text,
+    plain,
+    stamp,
+    versions,
+)
+from .regions import StoredRegions, regions_node
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -27,16 +40,27 @@ if TYPE_CHECKING:
 
 
 def result_signal(
-    source: BaseSignal, axes: list[Axis], found: Result, method: str, working: WorkingCube
+    source: BaseSignal,
+    angles: list[Axis],
+    found: Result,
+    method: str,
+    working: WorkingCube,
+    *,
+    over_s: Maps | None = None,
+    regions: StoredRegions | None = None,
 ) -> EMCDSignal:
     """Wrap what a method found in `source`, with all that a methods section would say of it."""
+    tree = plain(_printed_nodes(source, found, method, working))
+    tree[SPECTRA] = _spectra_node(found)
+    if over_s is None:
+        tree[MAPS] = _angle_maps_node(found, angles)
+    else:
+        tree[ANGLE_MAPS], tree[MAPS] = _angle_maps_node(found, angles), _maps_node(over_s)
+    if regions is not None:
+        tree[REGIONS] = regions_node(regions)
     general = source.metadata.General
     metadata = {
-        "EMCD": {
-            **plain(_printed_nodes(source, found, method, working)),
-            SPECTRA: _spectra_node(found),
-            MAPS: _maps_node(found, axes),
-        },
+        "EMCD": tree,
         "General": {k: general[k] for k in ("original_filename", "date", "time") if k in general},
         **copied_nodes(source, "Acquisition_instrument", "Sample"),
     }
@@ -55,7 +79,7 @@ def keep_sum_rules(
     node = stamp(signal)
     if recalibrated and "Windows" in node:
         del node.Windows
-    node.Edge = plain(edge_node(edge))
+    node.Edge = plain(_edge_node(edge))
     node.Sum_rules = plain(_sum_rules_node(rules))
     node[FINGERPRINT] = fingerprint(signal)
     return node.Sum_rules
@@ -68,12 +92,22 @@ def keep_warnings(signal: BaseSignal, issued: Iterable[str]) -> None:
         node.warnings = tuple(dict.fromkeys([*node.get_item("warnings", ()), *messages]))
 
 
+def keep_settings(signal: BaseSignal, **settings: Any) -> None:
+    """Add to how the data were read, by the fields of `Settings`."""
+    stamp(signal).add_dictionary({"Settings": plain(settings)})
+
+
 def keep_command(signal: BaseSignal, **parts: str) -> None:
     """Add to what the command line made the result from, by the fields of `Command`."""
     stamp(signal).add_dictionary({"Command": parts})
 
 
-def edge_node(edge: Edge) -> Tree:
+def edge_alone(edge: Edge) -> Tree:
+    """Return the metadata of spectra that are no result, but whose edge is known."""
+    return {"EMCD": {"Edge": _edge_node(edge)}}
+
+
+def _edge_node(edge: Edge) -> Tree:
     return {"element": edge.element, "lines": edge.lines, "peaks": (edge.first, edge.second)}
 
 
@@ -93,7 +127,7 @@ def _printed_nodes(source: BaseSignal, found: Result, method: str, working: Work
     return {
         **versions(),
         "method": method,
-        "Edge": edge_node(windows.edge),
+        "Edge": _edge_node(windows.edge),
         "Detection": {
             "detected": detection.detected,
             "p_value": detection.p_value,
@@ -124,7 +158,7 @@ def _spectra_node(found: Result) -> Tree:
     return {"nonmagnetic": found.nonmagnetic, **found.curves, "errors": errors}
 
 
-def _maps_node(found: Result, axes: list[Axis]) -> Tree:
+def _angle_maps_node(found: Result, axes: list[Axis]) -> Tree:
     shape = tuple(len(axis["values"]) for axis in axes)
     return {
         "axes": axes_as_text(axes),
@@ -132,6 +166,10 @@ def _maps_node(found: Result, axes: list[Axis]) -> Tree:
         **{name: image.reshape(shape) for name, image in found.maps.items()},
         **{name: array for name, array in found.extras.items() if array.size},
     }
+
+
+def _maps_node(maps: Maps) -> Tree:
+    return {"axes": axes_as_text(maps.axes), **maps.arrays}
 
 
 def _sum_rules_node(rules: SumRules) -> Tree:
