@@ -12,8 +12,9 @@ from scipy.interpolate import make_interp_spline
 
 from ..findings import Findings
 
-MAX_BINS = 4096
+MAX_BINS = 4096  # a quarter of these can double the error under an instrument's ordinary faults
 MAX_LINE_BINS = 256  # along one axis
+FEWEST_LINE_BINS = 8  # along one axis, if it has that many pixels
 MAX_APERTURES = 4  # more spectra than this are taken for an image, unless their axis says otherwise
 
 
@@ -57,12 +58,13 @@ class WorkingCube:
 
     @property
     def matrix(self) -> np.ndarray:
+        """The same counts as (bins, channels)."""
         return self.counts.reshape(-1, self.energy.size)
 
     @property
     def full(self) -> np.ndarray:
         """Which bins hold all their pixels, and so can be compared as an image."""
-        return self.members >= 0.999 * self.members.max()
+        return self.members >= 0.999 * self.members.max()  # resampling leaves fractions
 
     def spectrum(self) -> np.ndarray:
         """Return the sum over all bins."""
@@ -78,10 +80,11 @@ class WorkingCube:
     def to_pixels(self, binned: np.ndarray) -> np.ndarray:
         """Interpolate a map from the bins to the pixels. A NaN bin takes its neighbour's value."""
         image = fill_from_nearest(binned, np.isfinite(binned)).astype(np.float32)
-        for axis, (size, factor) in enumerate(zip(self.totals.shape, self.factors, strict=True)):
-            if factor > 1:
-                matrix = _spreading(size, factor)
-                image = image @ matrix.T if axis else matrix @ image
+        (rows, columns), (height, width) = self.totals.shape, self.factors
+        if height > 1:
+            image = _spreading(rows, height) @ image
+        if width > 1:
+            image = image @ _spreading(columns, width).T
         image[np.isnan(self.totals)] = np.nan
         return image
 
@@ -93,7 +96,7 @@ def bin_factors(shape: tuple[int, ...], most: int = MAX_BINS) -> tuple[int, int]
         bins = [-(-size // factor) for size in shape]
         if bins[0] * bins[1] <= most and max(bins) <= MAX_LINE_BINS:
             # A narrow axis, such as a few rows of a spectrometer, keeps its resolution.
-            y, x = (min(factor, -(-size // 8)) for size in shape)
+            y, x = (min(factor, -(-size // FEWEST_LINE_BINS)) for size in shape)
             return y, x
         factor += 1
 
@@ -107,6 +110,7 @@ def bin_image(image: np.ndarray, factors: tuple[int, int]) -> np.ndarray:
 
 
 def fill_from_nearest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Give each pixel that is not valid the value of the nearest one that is."""
     if valid.all():
         return image
     nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)

@@ -1,10 +1,12 @@
 import hyperspy.api as hs
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from emcd_hs import EMCDWarning, SmoothNMF
+from emcd_hs.paper.nmf import non_negative_fit
 from tests.support import poisson, rules
 
 
@@ -30,6 +32,20 @@ def test_any_number_of_components_is_recovered_from_noise(count, rng):
     assert np.std(model.inverse_transform(loadings) - clean) < 0.3 * np.std(noisy - clean)
     assert np.all(np.diff(model.loss_curve_) <= 1e-12)
     assert np.array_equal(model.components_, SmoothNMF(count).fit(noisy).components_)
+
+
+def test_the_non_negative_fit_agrees_with_an_active_set_solver(rng):
+    spectra, data = rng.uniform(size=(3, 20)), rng.normal(0.3, 1, (50, 20))
+    fit = non_negative_fit(spectra @ spectra.T, data @ spectra.T, sweeps=200)
+    assert fit == pytest.approx(np.array([nnls(spectra.T, row)[0] for row in data]), abs=1e-6)
+
+
+@pytest.mark.parametrize("channels", [7, 200, 1013])
+def test_an_exact_product_of_rough_spectra_is_rebuilt(channels, rng):
+    loadings = np.vstack([np.eye(2), rng.uniform(size=(60, 2))])
+    data = loadings @ rng.uniform(0.5, 1, (2, channels))
+    model = SmoothNMF(smoothness=0)
+    assert model.inverse_transform(model.fit_transform(data)) == pytest.approx(data, rel=1e-6)
 
 
 def test_stopping_early_warns(rng):
