@@ -11,7 +11,7 @@ import pytest
 
 PROJECT = Path(__file__).parents[1] / "pyproject.toml"
 CONTRACTS = tomllib.loads(PROJECT.read_text(encoding="utf-8"))["tool"]["importlinter"]["contracts"]
-STILL_BROKEN = {"layers", "circles", "findings"}
+STILL_BROKEN = {"findings"}
 
 
 @pytest.mark.parametrize("contract", [contract["id"] for contract in CONTRACTS])
