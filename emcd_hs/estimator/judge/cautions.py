@@ -1,6 +1,5 @@
 """All that a user should know before publishing a result of the estimator."""
 
-from ...exceptions import warn
 from ...findings import Finding, Findings
 from ...model.shapes import Shapes
 from ..angles.projection import Projection
@@ -37,26 +36,11 @@ def cautions(
     return (*findings, *valence_findings(shapes, verdict.checks["symmetry"].passed))
 
 
-def warn_of_subtracted_background() -> None:
-    warn(
-        "A background was subtracted from each pixel, by preprocess() or otherwise. That adds "
-        "noise and takes some of the magnetic tail: extract_emcd() is better on the raw counts."
-    )
-
-
 def valence_findings(shapes: Shapes, changes_sign: bool | None) -> Findings:
     """At an M4,5 edge, only a map that changes sign across a row rules out a change of valence."""
     if shapes.windows.edge.lines == "M4,5" and not changes_sign:
         return (Finding("valence_not_excluded"),)
     return ()
-
-
-def warn_of_valence(shapes: Shapes, changes_sign: bool | None) -> None:
-    if shapes.windows.edge.lines == "M4,5" and not changes_sign:
-        warn(
-            "At an M4,5 edge a change of valence also moves M5 against M4, and these data cannot "
-            "tell it from dichroism. Confirm that the signal reverses with the field."
-        )
 
 
 def _plural_scattering(
