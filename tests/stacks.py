@@ -10,6 +10,7 @@ import emcd_hs
 from emcd_hs.edges.table import EDGES
 from emcd_hs.signals.simulated import experiment_signals
 from emcd_hs.simulation import experiments
+from emcd_hs.simulation.experiments import Matter
 from emcd_hs.simulation.lines import model_lines
 from emcd_hs.simulation.response import broaden
 from tests.support import REFERENCE_DATA, energy_of, spectra, with_data
@@ -43,6 +44,30 @@ def two_passes(first, second, axes, peak_counts, dichroism=0.3):
         peak_counts,
         dichroism,
     )
+
+
+def film_with_a_strip(ml_ms, peak_counts, seed):
+    """Return two scans of a uniform film on a wedge, whose columns 8 to 11 have another ratio.
+
+    Also return the low losses, and the true ratio of each strip of four columns.
+    """
+    ones, rng = np.ones((24, 24)), np.random.default_rng(seed)
+    film = Matter(ones, 0 * ones, ones, np.linspace(0.1, 0.3, 24) * ones)
+    means = []
+    for ratio in (0.08, ml_ms):
+        lines = model_lines(EDGES["Fe"], ml_ms=ratio)
+        lines = replace(lines, magnetic=0.3 * lines.magnetic)
+        wander = np.random.default_rng(0)
+        means.append(experiments.through_apertures([film, film], places(ones.shape), lines, wander))
+    counts = means[0].counts.copy()
+    counts[:, :, 8:12] = means[1].counts[:, :, 8:12]
+    counts, low_loss = (
+        rng.poisson(counts * (peak_counts / counts.max())),
+        rng.poisson(means[0].low_loss),
+    )
+    recorded = replace(means[0], counts=counts, low_loss=low_loss)
+    core, low = experiment_signals("", recorded, np.zeros(experiments.ENERGY.size))
+    return core, low, np.where(np.arange(6) == 2, ml_ms, 0.08)
 
 
 def places(shape):

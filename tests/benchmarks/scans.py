@@ -5,22 +5,23 @@ python -m tests.benchmarks.scans [study ...]
 `measured` needs the reference data, and `large` 2 GiB of temporary disk.
 """
 
-import cProfile
-import pstats
+import itertools
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import hyperspy.api as hs
 import numpy as np
 import psutil
 from scipy import ndimage
+from scipy.interpolate import make_interp_spline
 
 import emcd_hs
 from emcd_hs.data import experiment
 from tests import stacks
-from tests.benchmarks.speed import _in_new_process, timed
+from tests.benchmarks.speed import MIB, _in_new_process, extra_memory, timed
 from tests.benchmarks.tables import run, table
 from tests.support import correlation, detected, energy_of, error, quiet, rules
 
@@ -159,55 +160,98 @@ def _by_hand(scans, lows):
     return normalised[0][..., :size] - normalised[1][..., :size]
 
 
+def _as_eels(signal, size):
+    """Return the two apertures of a simulated scan as a user would have loaded them."""
+    parts = [signal.inav[:size, :size, index].deepcopy() for index in (0, 1)]
+    for part in parts:
+        part.set_signal_type("EELS")
+    return parts
+
+
+def _clocked(function):
+    """Return the wall-clock and the CPU time of one call."""
+    start = time.perf_counter(), time.process_time()
+    function()
+    return time.perf_counter() - start[0], time.process_time() - start[1]
+
+
 def recipe():
     import numba  # noqa: F401  HyperSpy is slower without it
 
     core, low = experiment("two scans", (128, 128), seed=0)
     core.data += 20  # a support film, since remove_background fails on the hole's zeros
+    _by_hand(_as_eels(core, 8), _as_eels(low, 8))  # compiles
+    scans, lows = _as_eels(core, 128), _as_eels(low, 128)
 
-    def as_eels(signal, size):
-        parts = [signal.inav[:size, :size, index].deepcopy() for index in (0, 1)]
-        for part in parts:
-            part.set_signal_type("EELS")
-        return parts
+    def plain(**options):
+        return emcd_hs.as_emcd(scans).extract_emcd(lows, **options)
 
-    _by_hand(as_eels(core, 8), as_eels(low, 8))  # compiles
-    scans, lows = as_eels(core, 128), as_eels(low, 128)
+    binned, ends = plain(bins=2), itertools.count(735.0, 0.5)
 
-    def ours():
-        return emcd_hs.as_emcd(scans).extract_emcd(lows)
+    def new_limits():
+        binned.sum_rules((700, 718, next(ends)))
+        binned.get_ratio_map()
 
-    def clocked(function):
-        """Return the wall-clock and the CPU time of one call."""
-        start = time.perf_counter(), time.process_time()
-        function()
-        return time.perf_counter() - start[0], time.process_time() - start[1]
+    calls = {
+        "as_emcd and extract_emcd, with the signed map": plain,
+        "The same with bins=2, and the ratio map": lambda: plain(bins=2).get_ratio_map(),
+        "New limits on that result, and the ratio map": new_limits,
+    }
 
-    ours()
-    profile = cProfile.Profile()
-    profile.runcall(ours)
-    # Ours runs before and after the recipe, so that a change in the machine's load meets both.
-    runs, copies = [clocked(ours) for _ in range(8)], (as_eels(core, 128), as_eels(low, 128))
+    def rounds():
+        return [[_clocked(call) for call in calls.values()] for _ in range(8)]
+
+    # Ours run before and after the recipe, so that a change in the machine's load meets both.
+    runs, copies = rounds(), (_as_eels(core, 128), _as_eels(low, 128))
     with np.errstate(all="ignore"):
-        theirs = clocked(lambda: _by_hand(*copies))
-    own = np.median(runs + [clocked(ours) for _ in range(8)], axis=0)
-    with_ratios = np.median([clocked(lambda: ours().get_ratio_map()) for _ in range(3)], axis=0)
-    one_pass = timed(lambda: [signal.data.sum() for signal in (*scans, *lows)], 9)[1]
+        theirs = _clocked(lambda: _by_hand(*copies))
+    ours = np.median(runs + rounds(), axis=0)
     rows = [
-        [name, f"{wall:.2f}", f"{cpu:.2f}", f"{wall / one_pass:.0f}", f"{theirs[0] / wall:.0f}"]
-        for name, (wall, cpu) in (
-            ("HyperSpy's recipe", theirs),
-            ("extract_emcd", own),
-            ("and get_ratio_map", with_ratios),
-        )
+        [name, f"{wall:.3f}", f"{cpu:.3f}", f"{wall / ours[0, 0]:.2f}", f"{theirs[0] / wall:.0f}"]
+        for name, (wall, cpu) in zip(["HyperSpy's recipe", *calls], [theirs, *ours], strict=True)
     ]
-    table("Two scans of 128 × 128 × 321", ["", "s", "CPU s", "Passes over memory", "Speed"], rows)
-    times = {key[2]: value[3] for key, value in pstats.Stats(profile).stats.items()}
-    stages = "read_low_loss survey_stack align_energy fit_stack register_scans learn_weights"
-    stages = [*stages.split(), "fold_stack", "estimate", "map_stack"]
-    table(
-        "Share of the time", stages, [[f"{times[n] / times['extract_emcd']:.0%}" for n in stages]]
-    )
+    table("Two scans of 128 × 128 × 321", ["", "s", "CPU s", "Plain calls", "Speed"], rows)
+
+
+def channels():
+    core, low = experiment("two scans", (16, 16), 1e5, seed=0)
+    recorded, rng, peaks = energy_of(core), np.random.default_rng(0), []
+    for count in (1024, 2048, 4096):
+        energy = np.linspace(recorded[0], recorded[-1], count)
+        mean = make_interp_spline(recorded, core.data, k=1, axis=-1)(energy)
+        scans = emcd_hs.as_emcd(list(rng.poisson(mean / 10).astype(np.float32)), energy=energy)
+        extract = partial(scans.extract_emcd, low.sum(), bins=4)
+        extract()
+        peaks.append((count, extra_memory(extract)))
+    rows = [[count, f"{peak / MIB:.0f}", f"{peak / peaks[0][1]:.1f}"] for count, peak in peaks]
+    table("Extra memory of two scans of 16 × 16", ["Channels", "MiB", "Relative"], rows)
+
+
+def many_grains():
+    core, low = experiment("grains", 6000, seed=0)
+    result, seconds = timed(lambda: core.extract_emcd(low), 1)
+    match = correlation(result.get_emcd_map().data, core.get_true_map().data)
+    row = [f"{match:.3f}", f"{error(result, core):+.3f}", f"{total_error(result):.3f}"]
+    table("6000 grains", ["Map correlation", "Error", "Stated", "s"], [[*row, f"{seconds:.1f}"]])
+
+
+def regions(count=10):
+    """Two strips of one film, of which the second has a larger orbital moment."""
+    rows = []
+    for low_loss in (True, False):
+        found = []
+        for seed in range(count):
+            core, low, truths = stacks.film_with_a_strip(0.2, 1e4, seed)
+            result = core.extract_emcd(low if low_loss else None, bins=(4, 24))
+            ratio, total = (image.data[12, 2::4] for image in result.get_ratio_map(errors="total"))
+            found.append([ratio - truths, total])
+        errors, stated = np.transpose(found, (1, 2, 0))
+        strip = truths > truths.min()
+        for name, own in (("Film, 0.08", ~strip), ("Strip, 0.20", strip)):
+            figures = [errors[own].mean(), errors[own].std(), stated[own].mean()]
+            rows.append([name, "yes" if low_loss else "no", *(f"{each:.3f}" for each in figures)])
+    header = ["Region and its ratio", "Low loss", "Bias", "Scatter", "Stated"]
+    table(f"A strip with a larger ratio, {count} draws", header, rows)
 
 
 def _write_scan(path, rows):
@@ -274,4 +318,14 @@ def large():
 
 if __name__ == "__main__":
     hs.preferences.General.show_progressbar = False
-    run(simulated, stated_errors, independent, measured, recipe, large)
+    run(
+        simulated,
+        stated_errors,
+        regions,
+        independent,
+        measured,
+        many_grains,
+        recipe,
+        channels,
+        large,
+    )
