@@ -105,7 +105,7 @@ def test_one_more_row_in_the_table_of_effects_serves_cubes_scans_and_regions(kin
         mean = EDGE + BACKGROUND + 0.3 * SIGNS * (MAGNETIC + stray) * np.ones((8, 8, 1, 1))
         layout = ((1, 1, 8, 8), (1, 2), 2)
         options = {"regions": sparse.csr_array(np.kron(np.eye(4), np.ones(16)))}
-    counts, truth = rng.poisson(1e4 * mean), plain_ratio(ENERGY, MAGNETIC, LIMITS)
+    counts, truth = rng.poisson(1e5 * mean), plain_ratio(ENERGY, MAGNETIC, LIMITS)
     extended = replace(PRIORS, effects=(*EFFECTS, Effect("stray peak", 0.05, bump)))
     without, found = (estimated(counts, *layout, p, **options) for p in (PRIORS, extended))
     ratio = evaluate_ratio(found.energy, found.magnetic, LIMITS, "L2,3", found.errors)
