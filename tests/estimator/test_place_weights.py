@@ -65,4 +65,4 @@ def test_the_amplitude_is_blind_to_what_follows_the_intensity():
 
 def test_adding_the_domains_of_two_equal_apertures_swaps_them_in_the_second(rng):
     sums = rng.random((2, 2, 10))
-    assert add_domains(sums, np.full(2, 0.5))[0] == pytest.approx(sums[0] + sums[1, ::-1])
+    assert add_domains(*sums, np.full(2, 0.5)) == pytest.approx(sums[0] + sums[1, ::-1])

@@ -5,7 +5,7 @@ With P and T the weighted sums over the two domains, and g(q) each angle's share
     X(q, E) = P(q, E) − T(q, E) + 2 g(q) Σ_q T(q, E).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ...align.resampling import shift_spectra
 from ...faults.low_losses import LowLoss, losses_of
+from ...faults.summed_low_losses import losses_of_each
 from ...findings import Findings
 from ...low_loss.losses import Losses
 from ...low_loss.thickness import compare_losses, to_common_thickness
@@ -83,7 +84,11 @@ def fold(
     losses = losses_of(low_losses, spectra, priors)
     modes = {"oxide": oxide_over_angles(places, contrast, evening, sums)}
     if len(low_losses) > 1:
-        change = _to_equal_thickness(places, sums, domains, low_losses, spectra)
+        own = [
+            losses_of_each(each.energy, summed, whole, priors)
+            for each, summed, whole in zip(low_losses, spectra, losses, strict=True)
+        ]
+        change = _to_equal_thickness(places, sums, domains, losses, own)
         if change is not None:
             sums = sums + change
             modes["thickness"] = priors.thickness.correction_error * change
@@ -95,7 +100,7 @@ def fold(
         )
 
     shares = shares_of(sums.sum(axis=0) @ fit.edge_filter)
-    groups = add_domains(sums, shares)
+    groups = add_domains(sums[0::2], sums[1::2], shares)
     within_bin = places.bins * shares / np.maximum(places.bins @ shares, 1e-300)[:, None]
     groups -= np.outer(weights.own_noise @ within_bin, fit.own_noise) / len(groups)
     return Folded(
@@ -103,7 +108,9 @@ def fold(
         energy=energy,
         losses=losses[0] if losses else None,
         error_modes={
-            cause: add_domains(mode, shares).sum(axis=0).reshape(*recording.angles, -1)
+            cause: add_domains(mode[0::2], mode[1::2], shares)
+            .sum(axis=0)
+            .reshape(*recording.angles, -1)
             for cause, mode in modes.items()
             if mode is not None
         },
@@ -125,20 +132,23 @@ def _to_equal_thickness(
     places: Places,
     sums: np.ndarray,
     domains: list[slice],
-    low_losses: list[LowLoss],
-    spectra: list[np.ndarray],
+    losses: list[Losses],
+    cumulative: list[np.ndarray],
 ) -> np.ndarray | None:
     """Return what makes the passes of each domain equally thick, or None if they are already.
 
     On a wedge the passes differ by more in one domain than in the other, and that would not cancel.
-    `spectra` holds each pass's low losses, as (domains, channels).
+    Each pass has its `losses`, and the `cumulative` ones of each domain as (domains, channels).
     """
     shapes, priors = places.shapes, places.shapes.priors
-    by_pass = sums.reshape(len(sums), len(low_losses), -1, shapes.energy.size)
+    by_pass = sums.reshape(len(sums), len(losses), -1, shapes.energy.size)
     change = np.zeros(by_pass.shape)
     for index, domain in enumerate(domains):
-        losses = losses_of(low_losses, [own[index, None] for own in spectra], priors)
-        compared = compare_losses(losses, shapes.energy, priors)
+        in_domain = [
+            replace(whole, cumulative=np.where(np.isnan(own[index]), whole.cumulative, own[index]))
+            for whole, own in zip(losses, cumulative, strict=True)
+        ]
+        compared = compare_losses(in_domain, shapes.energy, priors)
         if compared.differs:
             own, common = compared.own[:, None], compared.own.mean(axis=0)
             change[domain] = to_common_thickness(

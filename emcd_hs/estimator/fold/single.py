@@ -8,8 +8,8 @@ from scipy import sparse
 
 from ...edges.windows import Windows
 from ...faults.low_losses import LowLoss, losses_of, read_low_loss
+from ...faults.summed_low_losses import losses_of_each
 from ...findings import Finding, Findings
-from ...low_loss.losses import cumulative_losses
 from ...low_loss.thickness import (
     Comparison,
     compare_cumulative,
@@ -70,7 +70,7 @@ def _compare_grains(
     read = read_low_loss(scan, priors)
     spectra = _each_spectrum(read)
     (whole,) = losses_of([read], [spectra], priors)
-    cumulative = cumulative_losses(read.energy, spectra, whole, priors)
+    cumulative = losses_of_each(read.energy, spectra, whole, priors)
     known = np.isfinite(cumulative[:, -1])
     noise = thickness_variance(whole, cumulative[known], np.ptp(energy), priors)
     cumulative[~known] = whole.cumulative

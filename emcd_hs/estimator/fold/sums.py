@@ -105,17 +105,15 @@ def by_sign(weights: np.ndarray, groups: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(weights.size, 2 * (groups.max() + 1)))
 
 
-def add_domains(sums: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Join the sums (2·n, q, channels) of `by_sign`, with the second domain's contrast reversed.
+def add_domains(kept: np.ndarray, turned: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Join the sums (..., q, channels) over two domains, with the second's contrast reversed.
 
     That domain is mirrored about each angle's share of the sum over q. For two equal apertures this
     swaps them. It keeps the counts' noise, and a mismatch of the apertures cancels between domains.
     The shares must be those of the edge, not of the counts. Otherwise the angles get unequal parts
     of each domain, and a difference in thickness between the domains passes for dichroism.
     """
-    kept, turned = sums[0::2], sums[1::2]
-    mirror = (2 * shares[..., None]).astype(sums.dtype) * turned.sum(axis=1, keepdims=True)
-    return kept - turned + mirror
+    return kept - turned + 2 * shares[..., None] * turned.sum(axis=-2, keepdims=True)
 
 
 def shares_of(intensities: np.ndarray) -> np.ndarray:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...edges.windows import Windows
 from ...faults.low_losses import checked_losses
+from ...faults.summed_low_losses import losses_of_each
 from ...findings import Finding, Findings
 from ...low_loss.deconvolution import Deconvolution, deconvolution
-from ...low_loss.losses import Losses, cumulative_losses
+from ...low_loss.losses import Losses
 from ...low_loss.thickness import (
     at_borders,
     compare_losses,
@@ -124,7 +125,7 @@ def _losses(
     for (energy, spectra), height in zip(sums.low_loss, heights.T, strict=False):
         spectra = np.asarray(spectra[lit], np.float32)
         whole = checked_losses(energy, spectra.mean(axis=0, dtype=float), priors)
-        cumulative = cumulative_losses(energy, spectra, whole, priors)
+        cumulative = losses_of_each(energy, spectra, whole, priors)
         unknown = np.isnan(cumulative[:, -1])
         cumulative[unknown] = whole.cumulative
         # The noise falls with a region's dose, so some regions show it for all.

@@ -23,17 +23,18 @@ class RegionWeights:
     ----------
     members
         The matrix (regions, conditions × places) of the valid places in each.
-    by_domain
-        The same as (conditions × places, 2·regions), with each region's smaller domain apart.
+    mixed, turned
+        The regions that hold both domains, and the same matrix for the smaller domain of each.
     matrices
-        That again for each pass, over its own s.
+        For each pass, the weights of its own s: in every region, and then in each `turned` part.
     """
 
     places: Places
     pattern: Pattern
     evening: Evening
     members: sparse.csr_array
-    by_domain: sparse.csr_array
+    mixed: np.ndarray
+    turned: sparse.csr_array
     matrices: list[sparse.csr_array]
 
     @classmethod
@@ -50,14 +51,17 @@ class RegionWeights:
         members = sparse.csr_array(members.multiply(contrast.valid.ravel()))
         larger = np.where(members @ contrast.amplitude(pattern.binned)[0].ravel() < 0, -1, 1)
         entries = members.tocoo()
-        turned = domains.ravel()[entries.col] * larger[entries.row] < 0
-        by_domain = sparse.csr_array(
-            (entries.data, (entries.col, 2 * entries.row + turned)),
-            shape=(members.shape[1], 2 * members.shape[0]),
+        opposite = domains.ravel()[entries.col] * larger[entries.row] < 0
+        mixed, row = np.unique(entries.row[opposite], return_inverse=True)
+        turned = sparse.csr_array(
+            (entries.data[opposite], (row, entries.col[opposite])), (mixed.size, domains.size)
         )
-        place_of_s = np.arange(domains.size).reshape(domains.shape)
-        over_s = by_domain[over_repeats(place_of_s, places.recording.grid)]
-        return cls(places, pattern, evening, members, by_domain, evening.matrices(over_s, places))
+        weights = sparse.csr_array(sparse.vstack([members, turned]).T)
+        if places.recording.has_repeats:
+            place_of_s = np.arange(domains.size).reshape(domains.shape)
+            weights = weights[over_repeats(place_of_s, places.recording.grid)]
+        matrices = evening.matrices(weights, places)
+        return cls(places, pattern, evening, members, mixed, turned, matrices)
 
     def accumulator(self) -> WeightedSums:
         """A single pattern is summed into the two apertures at once, which keeps the sums small."""
@@ -82,12 +86,17 @@ class RegionWeights:
         `noise` is the variance of M's amount in each spectrum, and `unit` the amplitude per
         intensity at which c is 1.
         """
-        places, energy = self.places, self.places.shifts.energy
-        if places.recording.passes > 1:
+        places, energy, count = self.places, self.places.shifts.energy, self.members.shape[0]
+        if places.recording.passes > 1 and not np.array_equal(self.pattern.apertures, np.eye(2)):
             sums = self.pattern.apertures @ sums
-        heights = (sums.reshape(-1, energy.size) @ edge_filter.astype(np.float32)).reshape(-1, 2, 2)
-        kept, turned = np.abs(heights).sum(axis=2, dtype=float).T
-        whole = [_domains_joined(matrix) for matrix in self.matrices]
+        pairs, turned = sums[:count], sums[count:]
+        heights = pairs[self.mixed] @ edge_filter
+        balance = np.ones(count)
+        balance[self.mixed] -= 2 * np.clip(
+            (turned @ edge_filter).sum(axis=1) / heights.sum(axis=1), 0, 1
+        )
+        pairs[self.mixed] = add_domains(pairs[self.mixed] - turned, turned, shares_of(heights))
+        whole = [sparse.csr_array(matrix[:, :count]) for matrix in self.matrices]
 
         amplitude, variance = contrast.amplitude(self.pattern.binned)
         intensity, divisor = (
@@ -97,10 +106,12 @@ class RegionWeights:
         to_c = np.abs(intensity) / np.where(divisor > 0, divisor, np.nan) ** 2 / unit
         summed_variance = self._summed_variance(noise, whole)
         model_variance = np.maximum(self.members @ (contrast.model_variance * variance).ravel(), 0)
-        larger, smaller = (amplitude.ravel() @ self.by_domain).reshape(-1, 2).T
+        total = self.members @ amplitude.ravel()
+        added = total.copy()
+        added[self.mixed] -= 2 * (self.turned @ amplitude.ravel())
         tuned = places.shapes.priors.readout
         least = tuned.region_significance * np.sqrt(summed_variance + model_variance)
-        clear = np.abs(larger - smaller) > least
+        clear = np.abs(added) > least
         for matrix, edge in zip(whole, places.edge, strict=True):
             clear &= edge @ matrix > tuned.least_net_weight * (edge @ abs(matrix))
 
@@ -115,15 +126,15 @@ class RegionWeights:
         curves = (found.magnetic, found.curves["baseline"])
         reference = np.array([np.interp(energy, found.energy, curve) for curve in curves])
         return RegionSums(
-            pairs=add_domains(sums, shares_of(heights.sum(axis=1))),
+            pairs=pairs,
             energy=energy,
             contrast=self.pattern.contrast,
             detected=clear & detected,
-            emcd=(larger + smaller) * to_c,
+            emcd=total * to_c,
             variance=summed_variance * to_c**2,
             low_loss=tuple(low_sums),
             reference=reference if detected else None,
-            balance=(kept - turned) / np.maximum(kept + turned, 1e-300),
+            balance=balance,
             whole_balance=whole_balance,
         )
 
@@ -137,11 +148,3 @@ class RegionWeights:
         )
         each = [own @ matrix.power(2) for matrix, own in zip(matrices, by_pass, strict=True)]
         return np.sum(each, axis=0)
-
-
-def _domains_joined(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Turn weights (s, 2·regions) into (s, regions)."""
-    entries = (matrix.data.copy(), matrix.indices // 2, matrix.indptr.copy())
-    joined = sparse.csr_array(entries, shape=(matrix.shape[0], matrix.shape[1] // 2))
-    joined.sum_duplicates()
-    return joined

@@ -206,10 +206,11 @@ def learn_regions(
     baselines, misfit = [], np.ones(lit.size)
     for index in range(group.max() + 1):
         own = group == index
-        sampled = np.flatnonzero(own & teaching if (own & teaching).any() else own)
+        teaches = (own & teaching).any()
+        sampled = np.flatnonzero(own & teaching if teaches else own)
         sampled = sampled[:: 1 + sampled.size // tuned.sampled_regions]
         typical = variance[sampled].mean(axis=0, dtype=float)
-        baseline = learn_baseline(model, typical, spectra[sampled])
+        baseline = learn_baseline(model, typical, spectra[sampled] if teaches else None)
         members = spectra[own]
         misfit[own] = baseline.excess_misfit(members, levels[own] / levels[sampled].mean(), model)
         gains, terms = (

@@ -17,6 +17,8 @@ class ThicknessPriors:
     level_channels: int = 9
     # and only where that is above this share of the plasmon's height.
     least_level: float = 0.1
+    # Of many regions or grains, so many with the roughest low losses are searched for faint spikes.
+    searched_low_losses: int = 64
 
     # Grains without their own low losses are warned of if their echoes scatter by this much, in
     # mean free paths, and if that is this significant.
