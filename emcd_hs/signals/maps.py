@@ -27,7 +27,9 @@ MAP_TITLES = {
     "misfit": "Residual map, in units of the noise",
     "intensity": "Edge intensity",
     "ratio": "m_l/m_s",
-    "ratio_error": "Standard error of m_l/m_s",
+    "statistical": "Standard error of m_l/m_s",
+    "systematic": "Systematic error of m_l/m_s",
+    "total": "Total error of m_l/m_s",
 }
 
 
@@ -84,21 +86,32 @@ def residual_map(result: StoredResult, units: str) -> BaseSignal:
     return map_signal(values, maps.axes, name)
 
 
-def ratio_maps(signal: BaseSignal) -> tuple[BaseSignal, BaseSignal]:
+def ratio_maps(signal: BaseSignal, errors: str = "statistical") -> tuple[BaseSignal, BaseSignal]:
+    if errors not in ("statistical", "systematic", "total"):
+        raise ValueError(f"errors is {errors!r}. Choose 'statistical', 'systematic' or 'total'.")
     result = stored.read_result(signal)
     saved = result.over_s
     if saved is not None and saved.ratio is not None and saved.ratio_error is not None:
+        if errors != "statistical":
+            raise ValueError(
+                "This ratio map was saved with its statistical error alone. Extract it again."
+            )
         limits = result.sum_rules.limits if result.sum_rules else None
         if limits != result.windows.default_limits:
             warn_of([Finding("ratio_map_keeps_limits")])
         return (
             map_signal(saved.ratio, saved.axes, "ratio"),
-            map_signal(saved.ratio_error, saved.axes, "ratio_error"),
+            map_signal(saved.ratio_error, saved.axes, errors),
         )
     regions, found = stored.read_regions(signal, result), region_results(signal)
+    error = {
+        "statistical": found.ratio_error,
+        "systematic": found.ratio_systematic,
+        "total": np.hypot(found.ratio_error, found.ratio_systematic),
+    }[errors]
     return (
         _region_map(result, regions, found.ratio, "ratio", found.ratio_error**2),
-        _region_map(result, regions, found.ratio_error, "ratio_error"),
+        _region_map(result, regions, error, errors),
     )
 
 

@@ -60,9 +60,17 @@ def choose_regions(
             "bins and regions are for scans. Pass the spectrum images of two apertures as "
             "emcd_hs.as_emcd([plus, minus]), or give an axis the role 'place'."
         )
-    if not places:
-        return replace(_bins(steps, bins, 1, MAX_REGIONS), given=given) if steps else None
     count = math.prod(len(axis["values"]) for axis in steps)
+    if not places:
+        if not steps:
+            return None
+        chosen = replace(_bins(steps, bins, 1, MAX_REGIONS), given=given)
+        if not given and chosen.members.shape[0] < count:
+            warn(
+                f"The series has {count} steps, and the limit for ratios is {MAX_REGIONS}. So the "
+                "ratio map joins neighbouring steps. The signed map has every step."
+            )
+        return chosen
     listed = list(regions) if isinstance(regions, list | tuple) else [regions]
     if len(listed) == 1 and is_roi(listed[0], "Line2DROI"):
         chosen = _profile(places, listed[0], bins)

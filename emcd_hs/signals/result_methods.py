@@ -189,13 +189,20 @@ class ResultMethods:
         """
         return maps.residual_map(stored.read_result(self), units)
 
-    def get_ratio_map(self) -> tuple[Signal2D, Signal2D]:
-        """Return m_l/m_s and its standard error in the bins or regions of a scan, or in each step.
+    def get_ratio_map(self, *, errors: str = "statistical") -> tuple[Signal2D, Signal2D]:
+        """Return m_l/m_s and its error in the bins or regions of a scan, or in each step.
 
         They follow the limits of the latest `sum_rules`. Both have no unit, and are NaN where no
         signal was detected or the dose leaves the ratio unbounded. For bins and ROIs they have the
         scan's full size, and every pixel repeats its region's value. Along a `Line2DROI` they have
-        one value for each point. The error is statistical: add the result's systematic one.
+        one value for each point.
+
+        Parameters
+        ----------
+        errors
+            "statistical" gives the standard error from noise. "systematic" gives that of the
+            baseline and the corrections, which does not fall when regions are averaged. "total"
+            adds the two in quadrature.
 
         Examples
         --------
@@ -209,7 +216,7 @@ class ResultMethods:
         (4, 6)
         """
         with running(None):
-            return maps.ratio_maps(self)
+            return maps.ratio_maps(self, errors)
 
     def get_region_spectra(self) -> EMCDSignal:
         """Return the magnetic spectrum of each bin, region or step, against energy in eV.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import emcd_hs
+from emcd_hs.signals.regions import choose_regions
 from emcd_hs.signals.roles import read_roles
 from emcd_hs.simulation.experiments import Matter
 from tests.stacks import deviation, experiment, places, two_passes
@@ -94,6 +95,32 @@ def test_oblong_bins_follow_the_limits_also_after_saving(scans, tmp_path):
         ]
         assert result.get_ratio_map()[0].data[4::8, 6::12].ravel() == pytest.approx(own, abs=1e-3)
     assert result.plot_emcd().axes
+
+
+def test_a_regions_total_error_holds_its_noise_and_its_systematic_error(scans):
+    result = scans[0].extract_emcd(scans[1], bins=12)
+    kinds = ("statistical", "systematic", "total")
+    noise, systematic, total = (result.get_ratio_map(errors=kind)[1].data for kind in kinds)
+    assert noise == pytest.approx(result.get_ratio_map()[1].data, nan_ok=True)
+    assert np.nanmin(systematic) > 0
+    assert total**2 == pytest.approx(noise**2 + systematic**2, nan_ok=True)
+    with pytest.raises(ValueError, match="Choose 'statistical'"):
+        result.get_ratio_map(errors="all")
+
+
+def test_a_region_of_vacuum_has_no_ratio():
+    film = np.repeat([np.arange(12) < 8], 12, axis=0).astype(float)
+    matter = Matter(film, 0 * film, film, 0.2 * film)
+    core, lows = two_passes(matter, matter, places(film.shape), 1e5)
+    result = core.extract_emcd(lows, regions=film == 0)
+    assert np.isnan([image.data for image in result.get_ratio_map(errors="total")]).all()
+
+
+def test_steps_are_not_joined_in_silence(monkeypatch):
+    monkeypatch.setattr("emcd_hs.signals.regions.MAX_REGIONS", 4)
+    with pytest.warns(emcd_hs.EMCDWarning, match="joins neighbouring steps"):
+        chosen = choose_regions([], [{"values": np.arange(8.0)}], None, None)
+    assert chosen.members.shape == (4, 8)
 
 
 def test_a_regions_spectrum_is_its_map_value_times_the_whole(scans):
