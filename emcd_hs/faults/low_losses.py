@@ -11,6 +11,7 @@ from ..findings import Finding, Findings
 from ..low_loss.losses import Losses, split_low_loss
 from ..low_loss.peak import Peaks, highest_near_zero, peak_reach, peaks_at
 from ..model.priors import Priors
+from ..model.priors.spikes import SpikePriors
 from ..recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
@@ -101,6 +102,7 @@ def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
     # A spectrum that lies so low that the others would lose half their gain side is left out.
     known &= moves > -np.searchsorted(energy, usual) / 2
     moves[~known] = 0
+    spikes = spikes[~spoilt[spikes[:, 0].astype(int)]]  # a spoilt spectrum counts as one spike
     return LowLoss(
         stack=stack,
         reading=_aligned_reading(energy, moves, spikes, gaps=bool(found.gaps.any())),
@@ -193,26 +195,25 @@ class _Measuring(Accumulator):
             spectra = np.nan_to_num(spectra, posinf=0, neginf=0)
             top = spectra.argmax(axis=1)
 
-        usual_top = _usual(top)
-        rows = _may_hold_spikes(spectra, top, usual_top, peak_reach(energy, priors), priors)
+        plasmon = self._plasmon_counts(spectra)
+        rows = _may_hold_spikes(spectra, top, plasmon, peak_reach(energy, priors), priors.spikes)
         spikes = np.zeros((0, 4))
         if rows.size:
-            found = despike_low_losses(energy, spectra[rows], top[rows], energy[usual_top], priors)
+            usual_ev = energy[_usual(top)]
+            found = despike_low_losses(energy, spectra[rows], top[rows], usual_ev, priors)
             hit, channel = np.nonzero(found.spikes)
             places, angle = strip.places[rows], np.zeros(hit.size)
             spikes = np.column_stack([places[hit], angle, channel, found.spikes[hit, channel]])
             spectra = spectra.copy()  # they may be the user's own
             spectra[rows] -= found.spikes
-            top[rows] = found.top
+            top[rows], plasmon[rows] = found.top, self._plasmon_counts(spectra[rows])
             distance = second_peaks(energy, spectra[rows], found.top, priors)
             self.second_peak.add(places, np.isfinite(distance))
         self.spikes.add(spikes)
+        self.plasmon.add(strip.rows, plasmon)
 
         peaks = peaks_at(energy, spectra, top, priors)
         self.of_peaks.add(np.s_[:, strip.rows], np.array(list(vars(peaks).values()), np.float32))
-        first_plasmon = priors.low_loss.largest_offset_ev, priors.low_loss.shortest_ev
-        start, end = np.searchsorted(energy, first_plasmon)
-        self.plasmon.add(strip.rows, spectra[:, start:end] @ np.ones(end - start, np.float32))
 
     def result(self) -> tuple[_Measured, np.ndarray]:
         measured = _Measured(
@@ -223,24 +224,33 @@ class _Measuring(Accumulator):
         )
         return measured, self.spikes.array()
 
+    def _plasmon_counts(self, spectra: np.ndarray) -> np.ndarray:
+        tuned = self.priors.low_loss
+        start, end = np.searchsorted(self.energy, [tuned.largest_offset_ev, tuned.shortest_ev])
+        return spectra[:, start:end] @ np.ones(end - start, np.float32)
+
 
 def _may_hold_spikes(
-    spectra: np.ndarray, top: np.ndarray, usual_top: int, reach: int, priors: Priors
+    spectra: np.ndarray, top: np.ndarray, plasmon: np.ndarray, reach: int, priors: SpikePriors
 ) -> np.ndarray:
     """Return the low losses (float32) that are far higher than most, somewhere off their `top`."""
     count, size = spectra.shape
+    if count <= priors.unscreened_low_losses:
+        return np.flatnonzero(spectra.max(axis=1) > 0)
     # Four parts start here: the gain side, the peak, its foot, and the losses.
-    foot_end = priors.spikes.foot_reaches * reach
+    foot_end = priors.foot_reaches * reach
     starts = np.clip(top + np.array([[-size], [-reach], [reach + 1], [foot_end + 1]]), 0, size - 1)
     starts += size * np.arange(count)
     # Positive floats rank as their bits do, and integers are compared twice as fast.
     bits = np.maximum.reduceat(spectra.view(np.int32).ravel(), starts.T.ravel())
     gain_side, height, foot, losses = bits.view(np.float32).reshape(count, -1).T.copy()
 
-    suspect = np.abs(top - usual_top) > reach  # such a top may itself be a spike
-    faintest = priors.spikes.screen_share * height
-    for highest in (gain_side, foot, losses):
-        suspect |= highest > np.maximum(priors.spikes.screen_factor * _usual(highest), faintest)
+    suspect = np.abs(top - _usual(top)) > reach  # such a top may itself be a spike
+    faintest = priors.screen_share * height
+    # The peak's feet rise with the peak, and the losses with the plasmon.
+    for highest, scale in ((gain_side, height), (foot, height), (losses, plasmon)):
+        shares = np.divide(highest, scale, where=scale > 0, out=np.zeros(count, np.float32))
+        suspect |= highest > priors.screen_factor * _usual(shares) * scale + faintest
     return np.flatnonzero(suspect & (height > 0))
 
 

@@ -38,7 +38,7 @@ def in_separate(spectra):
 def in_scan(spectra):
     slope = np.gradient(edge())
     terms = np.array([edge(), slope, np.gradient(slope), np.ones(ENERGY.size)])
-    fit = LinearFit.with_terms(terms, np.ones(ENERGY.size))
+    fit = LinearFit(terms, ("scale", "shift", "blur", "level"), np.ones(ENERGY.size))
     residual = spectra - spectra @ fit.filters.T @ terms
     counts, misfit = spectra.mean(axis=1), np.mean(residual**2, axis=1)
     lines = np.abs(ENERGY - 715) < 12
@@ -123,3 +123,24 @@ def test_a_zero_loss_peak_that_is_chosen_by_its_place_alone_is_named():
     losses = checked_losses(energy, spectrum, PRIORS)
     assert (losses.centre, losses.spikes) == (0, 1)
     assert [finding.code for finding in losses.findings] == ["rival_zero_loss_peak"]
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("channels", [np.s_[40:41], np.s_[160:168], np.s_[200:]])
+def test_the_sides_of_a_gap_are_no_spikes(search, channels, rng):
+    spectra = rng.poisson(1e5 * edge(), (40, ENERGY.size)).astype(float)
+    spectra[19, channels] = 0
+    assert not search(spectra).any()
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_noise_is_no_spike_where_the_background_was_subtracted(search, rng):
+    background = 2e4 * (ENERGY / 709) ** -3
+    mean = 1e4 * (edge() - edge()[0] * (ENERGY / ENERGY[0]) ** -3)
+    assert not search(rng.poisson(mean + background, (40, ENERGY.size)) - background).any()
+
+
+def test_the_flank_of_a_line_is_no_spike_beside_a_gap(rng):
+    spectra = rng.poisson(1e5 * edge(), (40, ENERGY.size)).astype(float)
+    spectra[19, L3 : L3 + 3] = 0
+    assert not in_separate(spectra).any()

@@ -118,7 +118,7 @@ def _may_hold_spikes(
     electron: float,
     priors: SpikePriors,
 ) -> np.ndarray:
-    """Return which bins rise far and abruptly above their fit, in one quick pass over them all."""
+    """Return which bins rise far above their fit, in one quick pass over them all."""
     unit_noise = np.sqrt(np.abs(shape) + priors.least_level)  # the mean of that shape is 1
     whiten, shape = (1 / unit_noise).astype(np.float32), shape.astype(np.float32)
     whitened_shape, channel = shape * whiten, np.empty(len(counts), int)
@@ -130,13 +130,8 @@ def _may_hold_spikes(
     size, fitted = np.abs(brightness), brightness * shape[channel]
     noise = np.sqrt(electron * size) * unit_noise[channel]
     doubt = size * doubt_of_fit(np.abs(shape), priors.cube)[channel]
-    least = least_height(noise, doubt, electron, priors)
-    high = counts[np.arange(len(counts)), channel] - fitted > least
-    # At a high dose, the smooth differences between bins are as high as that.
-    steps = np.abs(np.diff(counts[high] - brightness[high, None] * shape))
-    faintest = priors.cube.share_of_highest * np.abs(shape).max() * size[high]
-    high[high] = steps.max(axis=1) > faintest
-    return high
+    highest = counts[np.arange(len(counts)), channel] - fitted
+    return highest > least_height(noise, doubt, electron, priors)
 
 
 def _nearest_lit(bins: np.ndarray, lit: np.ndarray, priors: SpikePriors) -> np.ndarray:

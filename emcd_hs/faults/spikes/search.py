@@ -225,7 +225,7 @@ def _abrupt_runs(
         return
     rise, fall, steps = rise[abrupt], fall[abrupt], steps[abrupt]
     channels = np.r_[[widest] * flank, 0:size, [size - 1 - widest] * flank]
-    has_step = steps
+    has_step = steps  # whether the run that starts at a channel holds a step
     for width in range(1, widest + 1):
         starts = size - width + 1
         has_step = has_step[:, :starts] | steps[:, width - 1 :]
@@ -247,8 +247,12 @@ def _abrupt_runs(
 
 def _wall_and_feet(runs: Runs, piers: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower of each run's two ends, and the values (runs, 2) just outside it."""
-    profile = above_bridge(runs.residual, slice(runs.inside.start - 1, runs.inside.stop + 1), piers)
-    return np.minimum(profile[:, 1], profile[:, -2]), profile[:, [0, -1]]
+    start, stop = runs.inside.start, runs.inside.stop
+    profile = above_bridge(runs.residual, slice(start - 1, stop + 1), piers)
+    # The side of a gap stands above the bridge too, but no higher than its other neighbour.
+    higher_foot = np.maximum(runs.residual[:, start - 1], runs.residual[:, stop])
+    clearance = runs.residual[:, runs.inside].max(axis=1) - higher_foot
+    return np.minimum.reduce([profile[:, 1], profile[:, -2], clearance]), profile[:, [0, -1]]
 
 
 @cache

@@ -80,10 +80,12 @@ class SpikePriors:
     second_peak_plasmons: float = 2.0
     # Of the zero-loss peak's height. A lower second peak is under 0.01 mean free paths.
     second_peak_share: float = 0.02
-    # One of a scan's low losses is searched if it is this many times as high as most are there.
-    screen_factor: float = 4.0
-    # Of its peak's height. What is fainter in a single low loss is found in the sums.
-    screen_share: float = 0.05
+    # So few low losses are all searched. Each is a step or a frame that has a ratio of its own.
+    unscreened_low_losses: int = 64
+    # Of more, one is searched if it is this many times as high as most are, for its thickness.
+    screen_factor: float = 1.5
+    # That limit is raised by this share of its peak's height, or the noise would often reach it.
+    screen_share: float = 0.015
     # The peak's foot, which is screened apart from the losses, ends at this many times its reach.
     foot_reaches: int = 3
     # A spike on the zero-loss peak matters if it adds this share to the peak's counts.
