@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, log_softmax, softmax
+from scipy.special import expit, log_softmax, ndtri, softmax
 
 from ..model.priors.series import SeriesPriors
 from .steps import TINY, Step, clearest_step, shift_evidence, sudden_rises, weigh_step
@@ -164,7 +164,15 @@ def _in_spectrum(
         return None
     near_dark = np.convolve(is_dark, np.ones(2 * priors.images_beside_dark + 1), "same")[lit] > 0
     energy, logarithm = energy[lit], np.log(total[lit])
-    suspects = sudden_rises(energy, logarithm, priors.smallest_jump, priors.steps)
+    significance = -ndtri(min(priors.suspects_by_chance / lit.size, 1) / 2)
+    suspects = sudden_rises(
+        energy,
+        logarithm,
+        total[lit] ** -0.5,
+        priors.steps,
+        least=priors.smallest_jump,
+        significance=significance,
+    )
     suspects = suspects[~near_dark[suspects]]
     least_run = np.inf if is_coarse(energy, priors) else priors.worst_flicker
     step = clearest_step(

@@ -18,7 +18,6 @@ from ..edges.windows import Windows
 from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
-from ..scatter import robust_std
 from .jumps import is_coarse
 from .steps import clearest_step, sudden_rises
 
@@ -67,14 +66,12 @@ def _images_after_jumps(
         return np.zeros(0, int)
     # A jump that is worth undoing is at least this large along one of the axes.
     least = priors.drift.worth_resampling_bins / np.sqrt(2)
-    energy, found = energy[lit], set()
-    counts = np.minimum(total[lit[1:]], total[lit[:-1]])
-    for along in products[:, lit]:
-        trace = along / total[lit]
-        noise = robust_std(np.diff(trace) * counts) / counts  # it moves the dim images most
-        limit = np.maximum(least, own.pattern_significance * noise)
+    energy, noise, found = energy[lit], 1 / total[lit], set()
+    for trace in products[:, lit] / total[lit]:
         for _ in range(own.most_accidents):
-            suspects = sudden_rises(energy, trace, limit, own.steps)
+            suspects = sudden_rises(
+                energy, trace, noise, own.steps, least=least, significance=own.pattern_significance
+            )
             step = clearest_step(
                 energy,
                 trace,

@@ -15,6 +15,7 @@ from ..edges.windows import Windows
 from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..model.priors.series import SeriesPriors
+from ..recording.arrays import sum_rows
 from ..recording.working import WorkingCube, bin_factors
 from ..scatter import robust_std
 from .channel_widths import without_gaps
@@ -73,14 +74,15 @@ class Series:
 def mend_series(working: WorkingCube, priors: Priors) -> Series:
     """Leave out bad images, and undo jumps. The counts may be changed in place."""
     own, recorded = priors.series, working.energy
-    energy, total = recorded.copy(), working.spectrum()
+    energy = recorded.copy()
     kept, exposure = np.ones(energy.size, bool), np.ones(energy.size)
     if working.separate or energy.size < own.fewest_images:
-        return Series(working, total, kept, exposure, left_out={"blank": working.blank})
+        return Series(working, working.spectrum(), kept, exposure, {"blank": working.blank})
 
+    parts = _parts_of_pattern(working, own)
+    total, jumps = parts.sum(axis=0), []
     bad = {"repeated": _repeated(working, own), "dim": ~kept, "bright": ~kept}
     kept &= ~bad["repeated"]
-    parts, jumps = _parts_of_pattern(working, own), []
     for _ in range(own.most_accidents):
         index = np.flatnonzero(kept)
         dose = exposure[index]
@@ -173,14 +175,11 @@ def _gap_errors(series: Series, windows: Windows, priors: SeriesPriors) -> list[
 
 def _parts_of_pattern(working: WorkingCube, priors: SeriesPriors) -> np.ndarray:
     """Return the spectra (parts, channels) of a few dozen parts of the pattern."""
-    rows, columns, channels = working.counts.shape
-    height, width = bin_factors((rows, columns), priors.pattern_parts)
-    down, across = (
-        (np.arange(size) // factor == np.arange(-(-size // factor))[:, None]).astype(np.float32)
-        for size, factor in ((rows, height), (columns, width))
-    )
-    bands = (down @ working.counts.reshape(rows, -1)).reshape(-1, columns, channels)
-    parts = (across @ bands).reshape(-1, channels).astype(float)
+    height, width = bin_factors(working.members.shape, priors.pattern_parts)
+    rows, columns = working.members.shape
+    bands = np.array([sum_rows(working.counts[y : y + height]) for y in range(0, rows, height)])
+    blocks = [bands[:, x : x + width].sum(axis=1) for x in range(0, columns, width)]
+    parts = np.concatenate(blocks, dtype=float)
     return parts[parts.any(axis=1)]
 
 

@@ -80,11 +80,18 @@ class _Curves:
 
 
 def sudden_rises(
-    energy: np.ndarray, trace: np.ndarray, least: float | np.ndarray, priors: StepPriors
+    energy: np.ndarray,
+    trace: np.ndarray,
+    noise: np.ndarray,
+    priors: StepPriors,
+    *,
+    least: float,
+    significance: float,
 ) -> np.ndarray:
     """Return the images that the slopes on both sides miss by more than `least`, largest first.
 
-    This only saves weighing every image. The flanks of a white line are among them too.
+    They must also stand out of the trace's `noise`, which is given up to a factor. This only saves
+    weighing every image: the flanks of a white line are among them too.
     """
     widths = np.diff(energy)
     slopes = np.diff(trace) / widths
@@ -92,7 +99,8 @@ def sudden_rises(
     rises = np.abs(slopes - beside) * widths
     found = np.flatnonzero(rises > least)
     if found.size:
-        found = found[rises[found] > priors.suspect_significance * robust_std(rises)]
+        relative = rises / np.maximum(noise[1:], noise[:-1])
+        found = found[relative[found] > significance * robust_std(relative)]
     return 1 + found[np.argsort(-rises[found])[: priors.most_suspects]]
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.special import voigt_profile
@@ -6,6 +8,7 @@ import emcd_hs
 from emcd_hs.edges.finding import find_edge
 from emcd_hs.edges.priors import EdgePriors
 from emcd_hs.edges.windows import choose_windows
+from emcd_hs.report.wording import in_words
 from tests.support import energy_of
 
 PRIORS = EdgePriors()
@@ -37,9 +40,18 @@ def test_edge_is_found_with_the_scale_off(name, first, second, offset, step, rng
 def test_two_pairs_are_named_and_the_windows_avoid_the_other():
     energy = np.arange(660, 860, 0.5)
     counts = spectrum(energy, (709, 722, 1), (779, 794, 0.6))
-    with pytest.warns(emcd_hs.EMCDWarning, match=r"Fe L2,3 was taken.*edge='Co'"):
-        assert choose_windows(energy, find_edge(energy, counts, PRIORS), PRIORS).post_edge[1] < 770
+    windows = choose_windows(energy, find_edge(energy, counts, PRIORS), PRIORS)
+    (finding,) = windows.findings
+    assert re.search(r"Fe L2,3 was taken.*edge='Co'", in_words(finding))
+    assert windows.post_edge[1] < 770
     assert choose_windows(energy, find_edge(energy, counts, PRIORS, "Co"), PRIORS).pre_edge[0] > 735
+
+
+@pytest.mark.parametrize("width", [2.0, 3.0, 4.5])
+def test_the_width_is_that_of_a_gaussian_line(width):
+    energy = np.arange(660, 790, 0.25)
+    lines = [np.exp2(-((2 * (energy - peak) / width) ** 2)) for peak in (709, 722)]
+    assert find_edge(energy, 2 * lines[0] + lines[1], PRIORS).width == pytest.approx(width, rel=0.1)
 
 
 def test_a_plain_background_has_no_edge(rng):

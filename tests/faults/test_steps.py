@@ -13,9 +13,8 @@ CERTAIN = np.log(1e4)
 
 
 def clearest(energy, trace):
-    return clearest_step(
-        energy, trace, sudden_rises(energy, trace, 0.01, PRIORS), PRIORS, usual_size=0.3
-    )
+    suspects = sudden_rises(energy, trace, np.ones(energy.size), PRIORS, least=0.01, significance=2)
+    return clearest_step(energy, trace, suspects, PRIORS, usual_size=0.3)
 
 
 @pytest.mark.parametrize("images", [None, 1, 3])

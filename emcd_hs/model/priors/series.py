@@ -9,8 +9,6 @@ class StepPriors:
 
     # Images on each side of a step. More would bring in structure from further away.
     side_images: int = 6
-    # A place is weighed only if its rise stands this far out of the scatter of all rises.
-    suspect_significance: float = 2.0
     # The largest rises are weighed. The white lines' own flanks take up about half of these.
     most_suspects: int = 24
     # The lengths over which a trace is smooth, from a sharp white line to the background.
@@ -48,6 +46,8 @@ class SeriesPriors:
 
     # A result's error allows for a smaller relative jump in current anyway.
     smallest_jump: float = 0.015
+    # A rise of the spectrum is weighed if noise alone makes only this many as large in a series.
+    suspects_by_chance: float = 6.0
     # The usual size of a jump in current, relative to the current, and of a jump in energy.
     usual_jump: float = 0.3
     usual_energy_jump_ev: float = 1.5
@@ -114,8 +114,8 @@ class SeriesPriors:
     # The usual size of a jump of the pattern, and its odds before the data are seen.
     usual_pattern_jump_bins: float = 1.0
     odds_of_pattern_jump: float = 0.01
-    # How far its rise must stand out of the changes that noise makes from one image to the next.
-    pattern_significance: float = 5.0
+    # How far its rise must stand out of those that noise and jitter make.
+    pattern_significance: float = 3.5
     # Images on each side of such a jump, from which the smooth change across it is predicted.
     pattern_reach_images: int = 4
     # The shifts are linearised, so a jump's size is refined this many times.
