@@ -55,7 +55,7 @@ class Windows:
         before, after = (energy[within(energy, w)] for w in (self.pre_edge, self.post_edge))
 
         def spared(window: np.ndarray, unwanted: np.ndarray) -> int:
-            return min(np.count_nonzero(unwanted), max(window.size - WINDOW_CHANNELS, 0) // 2)
+            return min(int(unwanted.sum()), max(window.size - WINDOW_CHANNELS, 0) // 2)
 
         start = before[spared(before, before < energy[0] + low)]
         end = after[-1 - spared(after, after > energy[-1] - high)]

@@ -69,7 +69,8 @@ def outlying_frames(
     expected = counts + EMPTY_FRAME * counts.mean() + TINY
     log_misfit = np.log(of_frames(amplitudes.misfit).sum(axis=-1) + TINY) - np.log(expected)
     edge_share = edge.sum(axis=-1) / np.maximum(counts, TINY)
-    for condition, recorded in enumerate(whole.any(axis=(2, 3))):
+    for condition in range(conditions):
+        recorded = whole[condition].any(axis=(1, 2))
         if recorded.sum() < own.fewest_frames:
             continue
         at = (condition, recorded)

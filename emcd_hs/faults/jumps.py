@@ -55,6 +55,8 @@ def clearest_accident(
 
     `total` is the summed spectrum, and `parts` are the spectra of parts of the pattern.
     """
+    if energy.size <= 2 * priors.steps.side_images:
+        return None
     # A spectrum with dark channels has no background.
     has_background = total.min() > priors.dark_share * total.max()
     background = _Background(energy, parts, priors) if has_background else None
@@ -90,7 +92,7 @@ class _Background:
         self.energy, self.priors = energy, priors
         parts = parts / np.sqrt(np.abs(parts).sum(axis=1, keepdims=True) + TINY)
         components = np.linalg.eigh(parts @ parts.T).eigenvectors[:, -priors.components :].T @ parts
-        flattened = components * (energy / energy[0]) ** priors.background_exponent
+        flattened = components * np.abs(energy) ** priors.background_exponent
         position = (energy - energy[0]) / np.ptp(energy)
         powers = np.vander(position, priors.background_degree + 1, increasing=True)[:, 1:]
         self.basis = np.linalg.qr(np.hstack([flattened.T, powers - powers.mean(axis=0)])).Q
@@ -181,8 +183,8 @@ def _in_spectrum(
     if step is None:
         return None
 
-    # The background can speak against a change of dose. It adds no evidence for one,
-    # since it has the same flicker as the spectrum.
+    # The background can speak against a change of dose. It adds no evidence for one, since it has
+    # the same flicker as the spectrum.
     in_background = background.evidence_for(step) if background else 0.0
     objection = np.clip(in_background, np.log(priors.odds_of_false_background), 0)
     for_dose = step.evidence + np.log(priors.odds_in_spectrum) + objection

@@ -14,7 +14,6 @@ from ..recording.working import MAX_APERTURES, WorkingCube, bin_factors, bin_ima
 from ..scatter import robust_std
 from .neighbours import ranked_neighbours
 
-AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 SAMPLED_PIXELS = 1e4  # are enough to measure the scatter
 SAMPLED_SPECTRA = 32  # are enough to see a plateau
 SYMMETRIC_PIXELS = 4  # can be equal by the pattern's symmetry alone

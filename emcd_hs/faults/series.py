@@ -59,6 +59,7 @@ class Series:
     exposure: np.ndarray
     left_out: dict[str, tuple[float, ...]]
     jumps: tuple[Jump, ...] = ()
+    findings: Findings = ()
 
     @property
     def record(self) -> dict[str, Any]:
@@ -83,12 +84,13 @@ def mend_series(working: WorkingCube, priors: Priors) -> Series:
     total, jumps = parts.sum(axis=0), []
     bad = {"repeated": _repeated(working, own), "dim": ~kept, "bright": ~kept}
     kept &= ~bad["repeated"]
+    findings: Findings = ()
     for _ in range(own.most_accidents):
         index = np.flatnonzero(kept)
         dose = exposure[index]
         found = clearest_accident(energy[index], total[index] / dose, parts[:, index] / dose, own)
-        if found is None or found.kind == "suspected":
-            # These come last, since a jump in energy back down a line's flank looks like one.
+        if found is None or found.kind not in ("current", "energy"):
+            # These come after the jumps, since one in energy back down a flank looks like them.
             dim = index[_dim(energy[index], total[index] / dose, own)]
             if dim.size:
                 bad["dim"][dim], kept[dim] = True, False
@@ -110,6 +112,8 @@ def mend_series(working: WorkingCube, priors: Priors) -> Series:
             kept[at:] &= energy[at:] > last + np.median(np.diff(recorded)) / 2
         else:
             break
+    else:
+        findings = (Finding("many_accidents", own.most_accidents),)
 
     if np.ptp(exposure):
         working.counts[:] /= exposure.astype(np.float32)
@@ -126,6 +130,7 @@ def mend_series(working: WorkingCube, priors: Priors) -> Series:
         exposure=exposure[kept],
         left_out={"blank": working.blank} | left_out,
         jumps=tuple(jumps),
+        findings=findings,
     )
 
 
@@ -134,7 +139,7 @@ def series_errors(
 ) -> tuple[np.ndarray, Findings]:
     """Return the error modes (n, channels) that the mending leaves, and what to warn of."""
     energy = series.working.energy
-    modes, findings = _gap_errors(series, windows, priors), []
+    modes, findings = _gap_errors(series, windows, priors), list(series.findings)
     for jump in series.jumps:
         later, where = energy >= jump.energy, {"energy": jump.energy}
         # A jump before the first line, or after the second, scales both alike.

@@ -103,6 +103,7 @@ def clean_cube(
     findings = (
         *working.findings,
         *windows.findings,
+        *series.findings,
         *_beam_findings(series, windows, priors),
         *pattern_jump_findings(record),
     )

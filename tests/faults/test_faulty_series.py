@@ -219,6 +219,21 @@ def test_a_wrongly_exposed_image_is_left_out(energy, dose, kind):
     assert abs(error(result, cube)) < 2 * total_error(result) < 0.02
 
 
+def test_any_number_of_dim_images_and_three_in_a_row_are_left_out():
+    cube = raw(noise="poisson", peak_counts=1e6)
+    dim = (*np.arange(662.0, 700, 2), 730, 730.5, 731)
+    cube.data[..., np.isin(energy_of(cube), dim)] /= 2
+    assert cube.extract_emcd().metadata.EMCD.Corrections.dim_images == dim
+
+
+def test_more_accidents_than_are_searched_for_are_named():
+    cube = raw(noise="poisson", peak_counts=1e6)
+    cube.data[..., 5::16] *= 2
+    with pytest.warns(emcd_hs.EMCDWarning) as caught:
+        cube.extract_emcd()
+    assert any("more may be left" in str(each.message) for each in caught)
+
+
 @pytest.mark.parametrize(
     ("fault", "words"),
     [({"flicker": 0.01}, "flickers by"), ({"energy_jump": (712, 1.0)}, "jumps at 712")],

@@ -42,7 +42,7 @@ class SeriesPriors:
     # Next to dark images the logarithm is so steep that this many cannot be judged either.
     images_beside_dark: int = 3
     # More jumps and runs of bad images than this are no longer accidents.
-    most_accidents: int = 6
+    most_accidents: int = 12
 
     # A result's error allows for a smaller relative jump in current anyway.
     smallest_jump: float = 0.015

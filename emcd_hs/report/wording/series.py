@@ -51,6 +51,14 @@ def suspected_jump(finding: Finding) -> str:
 
 
 @wording
+def many_accidents(finding: Finding) -> str:
+    return (
+        f"The series has at least {finding.figure:.0f} jumps or wrongly exposed images. Those were "
+        "corrected, but more may be left. Check the summed spectrum, and set bad images to NaN."
+    )
+
+
+@wording
 def pattern_jumps(finding: Finding) -> str:
     listed = ", ".join(f"{size:.1f} pixels at {at:g} eV" for at, size in finding.details["jumps"])
     return (
