@@ -18,7 +18,6 @@ from ..recording.working import WorkingCube, fill_from_nearest
 from .resampling import shift_images
 from .shifting import register, shift_probes, shrink, still_valid
 
-WORTH_RESAMPLING = 0.2  # bins over the series; the baseline terms absorb less than this
 IMAGES_AT_ONCE = 32  # so that they stay in the processor's cache
 
 

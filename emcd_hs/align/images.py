@@ -1,107 +1,126 @@
-"""Filters and shifts of a scan's images, whose last two axes are y and x."""
+"""The images of the sample that a scan holds, and their filters. The last two axes are y and x."""
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..model.levels import INTENSITY_TOLERANCE
+from ..model.priors.registration import RegistrationPriors
+from ..recording.working import fill_from_nearest
 
-
-def sampling(size: int, offset: float) -> sparse.csr_array:
-    """Return the matrix that samples a line at each index plus `offset`, or nothing outside it.
-
-    The interpolation is cubic. Beyond its ends the line keeps its slope.
-    """
-    whole, t = divmod(offset, 1)
-    taps = np.array(
-        [-t * (1 - t) ** 2, 2 - 5 * t**2 + 3 * t**3, t * (1 + 4 * t - 3 * t**2), t**2 * (t - 1)]
-    )
-    rows = np.flatnonzero(np.abs(np.arange(size) + offset - (size - 1) / 2) <= size / 2)
-    wanted = (rows[:, None] + int(whole) + np.arange(-1, 3)).ravel()
-    nearest, values = np.clip(wanted, 0, size - 1), np.tile(taps / 2, rows.size)
-    inner, beyond = np.clip(nearest - np.sign(wanted - nearest), 0, size - 1), abs(wanted - nearest)
-    entries = np.concatenate([values * (1 + beyond), -values * beyond])
-    at = (np.tile(np.repeat(rows, 4), 2), np.concatenate([nearest, inner]))
-    matrix = sparse.csr_array((entries, at), shape=(size, size))
-    matrix.eliminate_zeros()
-    return matrix
+SHARE, COUNTS = 0, 1  # the order of a scan's two images
+GAUSSIAN_REACH = 3  # standard deviations
 
 
-@lru_cache(maxsize=4)  # several images are moved by one offset
-def _single_sampling(size: int, offset: float) -> sparse.csr_array:
-    return sampling(size, offset).astype(np.float32)
-
-
-def moved(images: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    for axis, shift in zip((-2, -1), offset, strict=True):
-        matrix = _single_sampling(images.shape[axis], float(shift))
-        lines = np.moveaxis(images, axis, 0)
-        images = np.moveaxis((matrix @ lines.reshape(len(lines), -1)).reshape(lines.shape), 0, axis)
-    return images
-
-
-def smoothed(images: np.ndarray) -> np.ndarray:
-    return ndimage.gaussian_filter(images, 1, mode="nearest", truncate=3, axes=(-2, -1))
-
-
-def tied_pixels(shape: Any) -> float:
-    """Return how many pixels' noise `smoothed` ties together."""
-    return float(np.prod(np.minimum(shape, np.sqrt(4 * np.pi))))
-
-
-def local_mean(images: np.ndarray) -> np.ndarray:
-    return ndimage.uniform_filter(images, 7, mode="nearest", axes=(-2, -1))
-
-
-def details(images: np.ndarray) -> np.ndarray:
-    """Return the images without their smooth background."""
-    return images - local_mean(images)
-
-
-def gradients_of(images: np.ndarray) -> np.ndarray:
-    """Return the gradients along y and along x, as a first axis."""
-    return np.array(
-        [np.gradient(images, axis=a) if images.shape[a] > 1 else 0 * images for a in (-2, -1)]
-    )
-
-
-class Correlations(NamedTuple):
-    """Of pairs of images at every shift by whole pixels, with zero in the middle.
+@dataclass(frozen=True)
+class ScanImages:
+    """What one scan shows of the sample.
 
     Attributes
     ----------
-    alike
-        Each pair's correlation over the overlap.
-    held, overlap
-        The shares of each pair's power, and of the area, that the overlap holds.
+    images
+        The element's share, which does not change with the beam current, and the counts.
+    present
+        Where there are data. The images are filled from the nearest such place.
+    share_variance
+        The mean variance of the share in one pixel.
     """
 
-    alike: np.ndarray
-    held: np.ndarray
-    overlap: np.ndarray
+    images: np.ndarray
+    present: np.ndarray
+    share_variance: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.present.shape
+
+    @classmethod
+    def of(
+        cls,
+        edge: np.ndarray,
+        edge_variance: np.ndarray,
+        counts: np.ndarray,
+        present: np.ndarray,
+        priors: RegistrationPriors,
+    ) -> "ScanImages":
+        values = np.array([edge, edge_variance, counts], np.float32)
+        if not present.all():
+            nearest = fill_from_nearest(np.arange(present.size).reshape(present.shape), present)
+            values = values.reshape(len(values), -1).take(nearest, axis=1)
+        edge, edge_variance, counts = values
+        counts /= np.abs(counts).mean() + 1e-30
+        divisor = np.maximum(np.abs(counts), priors.least_counts) * (np.abs(edge).mean() + 1e-30)
+        variance = np.mean(np.square(np.sqrt(edge_variance) / divisor))
+        return cls(np.array([edge / divisor, counts]), present, float(variance))
 
 
-def correlations(first: np.ndarray, other: np.ndarray) -> Correlations:
-    """Correlate two sets of images, which may be complex."""
-    from scipy.signal import fftconvolve  # slow to import
+def smoothed(images: np.ndarray, priors: RegistrationPriors) -> np.ndarray:
+    return _filtered(images, _gaussian(priors.smoothing_pixels))
 
-    shape = first.shape[-2:]
-    tapers, overlaps = [], []
-    for size in shape:
-        # Filters distort the borders, which would favour the shift at which those coincide.
-        inside = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
-        taper = np.minimum(inside / tied_pixels(size), 1, dtype=np.float32) ** 2
-        tapers.append(taper)
-        overlaps.append((linalg.convolution_matrix(taper, size) * taper).astype(np.float32))
-    # With the first turned round, a convolution is a correlation.
-    pair = np.array([first[..., ::-1, ::-1].conj(), other])
-    products = fftconvolve(*pair * np.outer(*tapers), axes=(-2, -1)).real
-    powers = overlaps[0] @ (pair.real**2 + pair.imag**2) @ overlaps[1].T
-    # Where an overlap holds next to none of the features, their tails and rounding would match.
-    least = INTENSITY_TOLERANCE**4 * powers.max(axis=(-2, -1), keepdims=True) + 1e-30
-    sizes = np.sqrt(np.maximum(powers, least, out=powers), out=powers).prod(axis=0)
-    overlap = np.outer(*(each.sum(axis=1) for each in overlaps))
-    held = sizes / sizes.max(axis=(-2, -1), keepdims=True)
-    return Correlations(np.clip(products / sizes, -1, 1), held, overlap / overlap.max())
+
+def local_mean(images: np.ndarray, priors: RegistrationPriors) -> np.ndarray:
+    size = 2 * priors.background_reach_pixels + 1
+    return _filtered(images, np.full(size, 1 / size))
+
+
+def details(images: np.ndarray, priors: RegistrationPriors) -> np.ndarray:
+    """Return the images without their finest noise and without their background."""
+    smooth = smoothed(images, priors)
+    return smooth - local_mean(smooth, priors)
+
+
+def gradients(images: np.ndarray) -> np.ndarray:
+    """Return the gradients along y and along x, as an axis before those of the image."""
+    found = np.zeros((*images.shape[:-2], 2, *images.shape[-2:]), images.dtype)
+    for index, axis in enumerate((-2, -1)):
+        if images.shape[axis] > 1:
+            found[..., index, :, :] = np.gradient(images, axis=axis)
+    return found
+
+
+def gradient_noise(shape: tuple[int, ...], priors: RegistrationPriors) -> float:
+    """Return the mean squared gradient of a smoothed image of noise whose variance is 1."""
+    kernel = _gaussian(priors.smoothing_pixels)
+    slope = np.convolve(kernel, [0.5, 0, -0.5])
+    axes = np.count_nonzero(np.greater(shape, 1))
+    return float(axes * (slope @ slope) * (kernel @ kernel) ** (axes - 1))
+
+
+def tied_length(priors: RegistrationPriors) -> float:
+    """Return the pixels along one axis whose noise the smoothing ties together, 2√π σ."""
+    return float(2 * np.sqrt(np.pi) * priors.smoothing_pixels)
+
+
+def tied_pixels(shape: tuple[int, ...], priors: RegistrationPriors) -> float:
+    """Return how many pixels of an image the smoothing ties together."""
+    return float(np.prod(np.minimum(shape, tied_length(priors))))
+
+
+def wide_axes(shape: tuple[int, ...], priors: RegistrationPriors) -> np.ndarray:
+    """Return which axes are long enough to tell features apart along them."""
+    return np.array(shape) >= priors.fewest_features * tied_length(priors)
+
+
+def overlap(shape: tuple[int, ...], offset: np.ndarray) -> tuple[slice, ...]:
+    """Return the pixels that are still inside the image when the offset is added to them."""
+    return tuple(
+        slice(max(0, int(np.ceil(-shift))), max(0, size - max(0, int(np.ceil(shift)))))
+        for size, shift in zip(shape, offset, strict=True)
+    )
+
+
+def _gaussian(deviation: float) -> np.ndarray:
+    reach = round(GAUSSIAN_REACH * deviation)
+    kernel = np.exp(-((np.arange(-reach, reach + 1) / deviation) ** 2) / 2)
+    return kernel / kernel.sum()
+
+
+def _filtered(images: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Filter along y and x, repeating the borders. As matrix products it takes a third of the time
+    that SciPy's filters do."""
+    reach, kernel = kernel.size // 2, kernel.astype(images.dtype)
+    for _ in "yx":
+        rows = np.arange(-reach, images.shape[-2] + reach)
+        longer = images.take(rows, axis=-2, mode="clip")
+        images = (sliding_window_view(longer, kernel.size, axis=-2) @ kernel).swapaxes(-2, -1)
+    return np.ascontiguousarray(images)

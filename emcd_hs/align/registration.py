@@ -1,18 +1,21 @@
-"""Align: every scan onto the first, by the images of the sample that both hold."""
+"""Every scan onto the first, by the images of the sample that both hold.
+
+Scan k shows at pixel p + offset_k what the first shows at p. Its values are interpolated there.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 
-from ..findings import Findings
-from ..model.levels import ABSENT
+from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..model.spectrum_fit import Amplitudes
 from ..recording.recording import Recording
-from .images import sampling
+from .images import COUNTS, ScanImages
 from .matching import find_offset
+from .resampling import shift_matrix
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,9 @@ class Registration:
 
     Attributes
     ----------
-    offsets
-        Pixels along y and x, as (conditions × repeats, passes, 2).
+    offsets, covariances
+        Pixels along y and x as (conditions × repeats, passes, 2), and the 2 × 2 covariance that
+        noise gives each. That is zero for the first scan, and for any that was not fitted.
     resampling
         For each pass, the matrix (s, s) from its own places to those of the first scan.
     valid
@@ -30,20 +34,32 @@ class Registration:
     """
 
     offsets: np.ndarray
+    covariances: np.ndarray
     resampling: list[sparse.csr_array]
     valid: np.ndarray
     findings: Findings = ()
 
     @cached_property
     def _squared(self) -> list[sparse.csr_array]:
-        return [matrix.power(2) for matrix in self.resampling]
+        return [
+            sparse.csr_array((each.data**2, each.indices, each.indptr), shape=each.shape)
+            for each in self.resampling
+        ]
+
+    @cached_property
+    def _not_valid(self) -> np.ndarray:
+        return np.flatnonzero(~self.valid)
 
     def resample(self, values: np.ndarray, variances: bool = False) -> np.ndarray:
         """Move (s, bins of q) onto the first scan. Places that are not valid become zero."""
-        parts = np.split(values, len(self.resampling), axis=1)
         matrices = self._squared if variances else self.resampling
-        moved = [matrix @ part for matrix, part in zip(matrices, parts, strict=True)]
-        return np.hstack(moved) * self.valid[:, None]
+        by_pass = values.reshape(len(values), len(matrices), -1)
+        moved = np.empty(by_pass.shape)
+        for index, matrix in enumerate(matrices):
+            own = by_pass[:, index]
+            moved[:, index] = matrix @ own if self.offsets[:, index].any() else own
+        moved[self._not_valid] = 0
+        return moved.reshape(values.shape)
 
     def total(
         self, values: np.ndarray, grid: tuple[int, ...], variances: bool = False
@@ -55,45 +71,64 @@ class Registration:
 def register_scans(
     stack: Recording, amplitudes: Amplitudes, usable: np.ndarray, wanted: bool, priors: Priors
 ) -> Registration:
-    shape = stack.grid[2:]
-    offsets = np.zeros((stack.grid[0] * stack.grid[1], stack.passes, 2))
-    if wanted and max(shape) > 1 and offsets.size > 2:
-        images = _sample_images(amplitudes, usable, (*offsets.shape[:1], *shape, stack.passes))
-        scans = [at for at in np.ndindex(offsets.shape[:2]) if np.ptp(images[at][1]) > 0]
-        for at in scans[1:]:
-            offsets[at] = find_offset(images[scans[0]], images[at])
+    """Register the scans if that is `wanted`. `usable` marks their spectra, as (s, passes)."""
+    conditions, repeats, rows, columns = stack.grid
+    offsets = np.zeros((conditions * repeats, stack.passes, 2))
+    covariances = np.zeros((*offsets.shape, 2))
+    findings: list[Finding] = []
+    if wanted and rows * columns > 1 and conditions * repeats * stack.passes > 1:
+        scans = _scans_with_contrast(stack, amplitudes, usable, priors)
+        first = next(iter(scans), None)
+        for at, scan in scans.items():
+            if first is not None and at != first:
+                found = find_offset(scans[first], scan, priors.registration)
+                offsets[at], covariances[at] = found.offset, found.covariance
+                findings += [each for each in found.findings if each not in findings]
+
     resampling, valid = [], np.ones(stack.size, bool)
     for own, good in zip(offsets.swapaxes(0, 1), usable.T, strict=True):
         matrix = sparse.eye_array(stack.size, format="csr")
         if own.any():
-            blocks = [sparse.kron(*map(sampling, shape, offset), format="csr") for offset in own]
-            matrix = sparse.csr_array(sparse.block_diag(blocks) if blocks[1:] else blocks[0])
-        valid &= (matrix @ good > 0.5) & (abs(matrix) @ ~good < 0.01)
-        resampling.append(matrix if good.all() else sparse.csr_array(matrix.multiply(good)))
-    return Registration(offsets, resampling, valid)
+            blocks = [shift_matrix((rows, columns), offset) for offset in own]
+            matrix = sparse.block_diag(blocks, format="csr") if len(blocks) > 1 else blocks[0]
+        valid &= np.diff(matrix.indptr) > 0  # the rows of places outside a scan are empty
+        if not good.all():
+            valid &= _drop_missing(matrix, good) < priors.registration.largest_missing_weight
+        resampling.append(matrix)
+    return Registration(offsets, covariances, resampling, valid, tuple(findings))
 
 
-def _sample_images(
-    amplitudes: Amplitudes, usable: np.ndarray, shape: tuple[int, ...]
-) -> np.ndarray:
-    """Return four images of each scan: the element's share, the counts, a draw of the share's
-    noise, and where there are data. The share does not change with the beam current."""
-    edge, counts, variance = (
-        values.reshape(*shape, -1).sum(axis=-1).transpose(0, 3, 1, 2)
-        for values in (amplitudes.edge, amplitudes.counts, amplitudes.edge_variance)
+def _drop_missing(matrix: sparse.csr_array, good: np.ndarray) -> np.ndarray:
+    """Give no weight to places that are not `good`, in place. Return what each row has lost."""
+    entries = np.flatnonzero((~good).take(matrix.indices))
+    rows = np.searchsorted(matrix.indptr, entries, side="right") - 1
+    lost = np.bincount(rows, np.abs(matrix.data[entries]), minlength=good.size)
+    matrix.data[entries] = 0
+    matrix.eliminate_zeros()
+    return lost
+
+
+def _scans_with_contrast(
+    stack: Recording, amplitudes: Amplitudes, usable: np.ndarray, priors: Priors
+) -> dict[tuple[int, int], ScanImages]:
+    """Return the images of each scan that shows anything, by its condition or repeat and pass."""
+    shape = (-1, *stack.grid[2:], stack.passes)
+    present = usable.reshape(shape)
+    edge, variance, counts = (
+        np.einsum("...q->...", values.reshape(*present.shape, -1))  # faster than a sum over few q
+        for values in (amplitudes.edge, amplitudes.edge_variance, amplitudes.counts)
     )
-    good = usable.reshape(shape).transpose(0, 3, 1, 2)
-    noise = np.sqrt(variance) * np.random.default_rng(0).standard_normal(variance.shape)
-    images = np.zeros((*edge.shape[:2], 4, *edge.shape[2:]), np.float32)
-    for at in np.ndindex(edge.shape[:2]):
-        if not good[at].any():
-            continue
-        mean = np.abs(counts[at][good[at]]).mean()
-        total = np.maximum(np.abs(counts[at]), ABSENT * mean)
-        total *= np.abs(edge[at][good[at]]).mean() / mean
-        images[at][:3] = edge[at] / total, counts[at] / mean, noise[at] / total
-        if not good[at].all():
-            nearest = ndimage.distance_transform_edt(~good[at], None, False, True)
-            images[at] = images[at][:, *nearest]
-        images[at][3] = good[at]
-    return images
+    scans = {}
+    for step, index in np.ndindex(len(present), stack.passes):
+        own = np.s_[step, :, :, index]
+        if present[own].any():
+            scan = ScanImages.of(
+                edge=edge[own],
+                edge_variance=variance[own],
+                counts=counts[own],
+                present=present[own],
+                priors=priors.registration,
+            )
+            if np.ptp(scan.images[COUNTS]) > 0:
+                scans[step, index] = scan
+    return scans

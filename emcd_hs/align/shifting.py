@@ -15,6 +15,7 @@ from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from ..model.priors import Priors
+from ..model.priors.drift import DriftPriors
 from .resampling import shift_images
 
 NEGLIGIBLE_BINS = 0.02  # a shift that passes a whole bin by less takes next to nothing from beyond
@@ -106,5 +107,5 @@ def _derivative(size: int, fewest_bins: int) -> np.ndarray:
 
 def gradients(image: np.ndarray) -> np.ndarray:
     """Return ∂/∂y and ∂/∂x of the interpolating spline; zero along an axis that is too short."""
-    along_y, along_x = (_derivative(size, 12) for size in image.shape)
+    along_y, along_x = (_derivative(size, DriftPriors.fewest_bins) for size in image.shape)
     return np.array([along_y @ image, image @ along_x.T])

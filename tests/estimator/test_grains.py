@@ -58,3 +58,10 @@ def test_grains_of_unequal_thickness_ask_for_their_low_losses(wedge):
     _, thick, lows = wedge
     with pytest.warns(UserWarning, match="grains differ in thickness"):
         thick.extract_emcd(lows.sum())
+
+
+def test_a_blank_grain_and_one_of_noise_do_not_move_the_others(rng):
+    core, low = experiment("grains", 30, 1e6)
+    core.data[3], core.data[7] = 0, rng.poisson(2, core.data.shape[-1])
+    with quiet():
+        assert abs(error(core.extract_emcd(low), core)) < 0.03

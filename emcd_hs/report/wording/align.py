@@ -1,1 +1,49 @@
 """The wording of findings about the alignment."""
+
+from ...findings import Finding
+from .registry import wording
+
+
+@wording
+def scans_too_narrow(finding: Finding) -> str:
+    return (
+        "The scans are too narrow to be registered reliably, and the sample changes across "
+        "them. If it drifted, chemistry can pass for dichroism. Scan a wider area."
+    )
+
+
+@wording
+def scan_turned(finding: Finding) -> str:
+    return (
+        "The scans do not match, so the map and the ratio may be far off. One seems to be "
+        f"{finding.details['turn']}: if so, turn it back, and its low loss too."
+    )
+
+
+@wording
+def scans_distorted(finding: Finding) -> str:
+    return _poor_match(f"distorted by {finding.figure:.1f} pixels")
+
+
+@wording
+def scans_unlike(finding: Finding) -> str:
+    return _poor_match(f"correlation {finding.figure:.2f}")
+
+
+@wording
+def scan_offset_unsettled(finding: Finding) -> str:
+    return (
+        f"The offset between the scans is not settled: a shift of {finding.details['x']:.0f} "
+        f"pixels along x and {finding.details['y']:.0f} along y fits at least as well as the one "
+        "applied. A periodic sample or an unsteady beam can mimic it. If it is the drift, the map "
+        "is wrong and chemistry can pass for dichroism. Scan a distinct feature too, or crop the "
+        "scans to the area that they share and pass drift=False."
+    )
+
+
+def _poor_match(figure: str) -> str:
+    return (
+        f"The scans match poorly even at their best offset ({figure}). Their pixel sizes may "
+        "differ, or drift may have sheared them. Where they show different places, chemistry can "
+        "pass for dichroism."
+    )
