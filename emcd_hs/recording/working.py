@@ -64,7 +64,7 @@ class WorkingCube:
     @property
     def full(self) -> np.ndarray:
         """Which bins hold all their pixels, and so can be compared as an image."""
-        return self.members >= 0.999 * self.members.max()  # resampling leaves fractions
+        return self.members >= 0.999 * self.members.max()  # a large bin may lack a pixel
 
     def spectrum(self) -> np.ndarray:
         """Return the sum over all bins."""
