@@ -1,3 +1,5 @@
+import re
+
 import hyperspy.api as hs
 import numpy as np
 import pytest
@@ -135,3 +137,22 @@ def test_measured_normalised_pair(reference):
     assert rules(signal.single_difference(limits=(705, 718, 730))).ml_ms == pytest.approx(
         0.049, abs=0.003
     )
+
+
+@pytest.mark.parametrize(
+    ("faults", "words"),
+    [
+        ({"spikes": 20}, r"still have their pre-edge background and \d+ spikes"),
+        ({"current_jump": (735.0, 0.1)}, "have a jump in current or energy.*Use extract_emcd"),
+    ],
+)
+def test_a_result_keeps_the_faults_that_the_method_does_not_allow_for(faults, words):
+    with quiet():
+        kept = raw(**faults).double_difference().metadata.EMCD.warnings
+    assert any(re.search(words, text) for text in kept)
+
+
+def test_a_post_edge_window_on_the_second_line_is_warned_of(ideal):
+    with pytest.warns(emcd_hs.EMCDWarning) as issued:
+        ideal.double_difference(post_edge=(721, 725))
+    assert "from 721 to 725 eV is not clear" in str(issued[0].message)
