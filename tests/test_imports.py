@@ -11,13 +11,10 @@ import pytest
 
 PROJECT = Path(__file__).parents[1] / "pyproject.toml"
 CONTRACTS = tomllib.loads(PROJECT.read_text(encoding="utf-8"))["tool"]["importlinter"]["contracts"]
-STILL_BROKEN = {"findings"}
 
 
 @pytest.mark.parametrize("contract", [contract["id"] for contract in CONTRACTS])
-def test_the_contract_is_kept(contract, request):
-    if contract in STILL_BROKEN:
-        request.applymarker(pytest.mark.xfail(reason="The numerical folders still break it."))
+def test_the_contract_is_kept(contract):
     # The command sets up logging anew, which in this process would silence the readers' loggers.
     script = "from importlinter.cli import lint_imports_command as main; main()"
     command = [sys.executable, "-c", script, "--no-cache", "--contract", contract]

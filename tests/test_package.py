@@ -55,8 +55,6 @@ def test_only_one_folder_knows_the_saved_keys():
 
     homes = ("emcd_hs.signals.stored", "emcd_hs.signals.simulated")
     others = [name for name in MODULES if not name.startswith(homes) and names_a_key(name)]
-    if others == ["emcd_hs.signals.extraction_methods"]:
-        pytest.xfail("extract_emcd still looks up the preprocessing by its key.")
     assert others == []
 
 

@@ -14,12 +14,6 @@ from ..model.readout import Readout
 from .region_sums import RegionSums
 
 
-def worded(text: str, figure: float | None = None, limit: float | None = None) -> Finding:
-    """Return a finding that brings its own words."""
-    figure, limit = (np.nan if each is None else each for each in (figure, limit))
-    return Finding("worded", figure, limit, {"text": text})
-
-
 @dataclass(frozen=True)
 class Detection:
     """Whether the data hold a dichroic signal, and if not, the reason.

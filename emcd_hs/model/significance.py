@@ -2,8 +2,6 @@
 
 import numpy as np
 
-SIGNIFICANCE = 4.0  # standard deviations, for a correction or a check to take effect
-
 
 def chance_power(count: float, significance: float) -> float:
     """Return the mean square that `count` values of unit noise do not reach by chance."""

@@ -10,13 +10,13 @@ import numpy as np
 from ..edges.finding import EdgeChoice
 from ..estimator.pipeline import estimate
 from ..estimator.request import Request
-from ..exceptions import silenced_warnings, warn
+from ..exceptions import silenced_warnings
 from ..findings import Finding
 from ..io.dataset import title_of
 from ..model.options import Options
 from ..model.priors import PRIORS
 from ..recording.working import WorkingCube
-from . import inputs, stack_results
+from . import inputs, stack_results, stored
 from .finishing import evaluated, finish
 from .low_loss import low_loss_stacks
 from .region_notes import note_regions
@@ -133,14 +133,10 @@ class ExtractionMethods:
                 separate=stack.separate or not is_image(angles),
                 aspect=pixel_aspect(angles),
             )
-            if self.metadata.get_item("EMCD.Preprocessing.background"):
+            if stored.preprocessing_of(self).background:
                 warn_of([Finding("background_subtracted")])
             if "model from decomposition" in title_of(self):  # as HyperSpy names a denoised signal
-                warn(
-                    "The data were denoised by a decomposition, which drops part of the faint "
-                    "magnetic signal and hides the noise. The ratio may be far off, and its errors "
-                    "too small. Pass the raw counts: extract_emcd() does its own averaging."
-                )
+                warn_of([Finding("denoised")])
             whole = estimate(stack, request, PRIORS)
             settings = whole.result.settings | _as_read(spectra, roles, whole.working)
             found = replace(whole.result, settings=settings)

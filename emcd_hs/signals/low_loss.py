@@ -13,7 +13,6 @@ from ..io.axes import length_kind
 from ..low_loss.peak import require_unclipped
 from ..model.priors import PRIORS
 from ..recording.recording import Recording
-from ..recording.working import MAX_BINS
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures
 from .spectra import Spectra
 
@@ -109,7 +108,7 @@ def _matched(
 
 def _are_grains(core: Spectra) -> bool:
     """Whether the angles are places of the sample, each with a thickness of its own."""
-    return core.count <= MAX_BINS and all(
+    return all(
         axis.get("role") == ANGLE and length_kind(axis["units"])[0] not in ("reciprocal", "angle")
         for axis in core.axes
         if len(axis["values"]) > 1

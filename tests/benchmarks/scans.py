@@ -5,6 +5,7 @@ python -m tests.benchmarks.scans [study ...]
 `measured` needs the reference data, and `large` 2 GiB of temporary disk.
 """
 
+import gc
 import itertools
 import tempfile
 import threading
@@ -170,6 +171,7 @@ def _as_eels(signal, size):
 
 def _clocked(function):
     """Return the wall-clock and the CPU time of one call."""
+    gc.collect()  # HyperSpy's signals hold their data until they are collected
     start = time.perf_counter(), time.process_time()
     function()
     return time.perf_counter() - start[0], time.process_time() - start[1]

@@ -41,8 +41,7 @@ def in_scan(spectra):
     fit = LinearFit(terms, ("scale", "shift", "blur", "level"), np.ones(ENERGY.size))
     residual = spectra - spectra @ fit.filters.T @ terms
     counts, misfit = spectra.mean(axis=1), np.mean(residual**2, axis=1)
-    lines = np.abs(ENERGY - 715) < 12
-    rows, excess = spikes_in_fitted(spectra, residual, counts, misfit, fit, lines, PRIORS)
+    rows, excess = spikes_in_fitted(spectra, residual, counts, misfit, fit, PRIORS)
     found = np.zeros(spectra.shape)
     found[rows] = excess
     return found

@@ -96,7 +96,7 @@ class _Fitting(Accumulator):
         self, size: int, shapes: Shapes, fit: LinearFit, bins: np.ndarray, despike: bool
     ) -> None:
         self.fit, self.bins, self.priors = fit, bins, shapes.priors
-        self.lines = shapes.windows.on_edge(shapes.energy) if despike else None
+        self.despike = despike
         squares = np.array([fit.edge_filter, fit.magnetic_filter, fit.whiten > 0]) ** 2
         means = squares / squares.sum(axis=1, keepdims=True)
         self.filters = np.vstack([fit.filters, means]).T.astype(np.float32)
@@ -109,9 +109,9 @@ class _Fitting(Accumulator):
         spectra = spectra.reshape(-1, spectra.shape[2])
         values, residual = self._fitted(spectra)
         spikes = np.zeros((0, 4))
-        if self.lines is not None:
+        if self.despike:
             rows, excess = spikes_in_fitted(
-                spectra, residual, values[COUNTS], values[MISFIT], self.fit, self.lines, self.priors
+                spectra, residual, values[COUNTS], values[MISFIT], self.fit, self.priors
             )
             if rows.size:
                 values[:, rows] = self._fitted(spectra[rows] - excess.astype(np.float32))[0]

@@ -17,14 +17,12 @@ def spikes_in_fitted(
     counts: np.ndarray,
     misfit: np.ndarray,
     fit: LinearFit,
-    lines: np.ndarray,
     priors: Priors,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return which of the spectra (n, channels) hold spikes, and their counts in those rows.
 
     The spectra are in the order of recording, and `fit` has left the `residual`. Over the fitted
-    channels, `counts` is each spectrum's mean and `misfit` its mean squared residual. The
-    channels of the white `lines` are searched like all others.
+    channels, `counts` is each spectrum's mean and `misfit` its mean squared residual.
     """
     tuned, level = priors.spikes, np.abs(counts)
     gains = misfit[level > 0] / level[level > 0]

@@ -17,3 +17,12 @@ def spectra_of_places(finding: Finding) -> str:
 @wording
 def normalised_with_background(finding: Finding) -> str:
     return "The data still have their pre-edge background. Call preprocess() first."
+
+
+@wording
+def denoised(finding: Finding) -> str:
+    return (
+        "The data were denoised by a decomposition, which drops part of the faint magnetic signal "
+        "and hides the noise. The ratio may be far off, and its errors too small. Pass the raw "
+        "counts: extract_emcd() does its own averaging."
+    )

@@ -12,8 +12,3 @@ def wording(function: Wording) -> Wording:
     """Let a function word the findings whose code is its name."""
     WORDINGS[function.__name__] = function
     return function
-
-
-@wording
-def worded(finding: Finding) -> str:
-    return str(finding.details["text"])
