@@ -16,10 +16,13 @@ from scipy.ndimage import uniform_filter1d
 
 from ..edges.windows import within
 from ..findings import Findings
-from ..model.noise import ripple_probes
+from ..model.noise import noise_probes
+from ..model.options import Options
 from ..model.priors import Priors
+from ..model.shapes import summed_shapes
 from ..model.significance import significance_among
 from ..model.smoothing import polynomials
+from ..model.terms import nuisance_terms
 from ..recording.accumulator import Accumulator, Buffer, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
@@ -107,26 +110,37 @@ class _Finder:
         near = slice(finder.indices.min(), finder.indices.max() + 1)
         filters = finder.toarray()[:, near].T
         filters /= np.linalg.norm(filters, axis=0).mean()
-        probes, _ = ripple_probes(energy, windows, priors)
         line_channels = max(1, round(windows.width / channel_width(energy)))
         return cls(
             lags=lags,
             near=near,
             filters=filters.astype(np.float32),
-            probes=probes.T.astype(np.float32),
+            probes=_probes(survey, priors).astype(np.float32),
             line_channels=min(line_channels, own.widest_spike_channels + 1),
             ceiling=own.ceiling_significance,
         )
 
     def respond(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the responses (n, lags) of spectra (n, channels), and the variance of each."""
-        ripples = spectra @ self.probes
-        variance = np.vecdot(ripples, ripples) / ripples.shape[1]
+        noise = spectra @ self.probes
+        variance = np.vecdot(noise, noise) / noise.shape[1]
         # A spike would pass for a line. So no channel counts for much more than the level that
         # lasts over a line's width. With channels first, each step is one long run in memory.
         channels = np.ascontiguousarray(spectra[:, self.near].T)
         ceiling = lasting_level(channels, self.line_channels) + self.ceiling * np.sqrt(variance)
         return np.minimum(channels, ceiling).T @ self.filters, variance
+
+
+def _probes(survey: Survey, priors: Priors) -> np.ndarray:
+    """Return probes (channels, n) whose mean square is a channel's variance outside the lines."""
+    energy, windows = survey.reading.energy, survey.windows
+    shapes = summed_shapes(energy, survey.summed.sum(axis=0), windows, priors)
+    some = survey.sample.thinned(survey.usable.any(axis=1), priors.noise.spectra_for_blur)
+    spectra = some.read(survey.reading).sum(axis=1, dtype=float)
+    spectra -= np.outer(spectra @ shapes.total, shapes.total) / (shapes.total @ shapes.total)
+    smooth = nuisance_terms(shapes, Options(), "off the lines").spectra
+    noise = noise_probes(shapes, smooth, spectra, np.ones(energy.size))
+    return noise.probes * np.sqrt(noise.variance[windows.off_edge(energy)].mean())
 
 
 def lasting_level(values: np.ndarray, run: int) -> np.ndarray:

@@ -105,7 +105,7 @@ def _derivative(size: int, fewest_bins: int) -> np.ndarray:
     return make_interp_spline(np.arange(size), np.eye(size), k=3)(np.arange(size), 1)
 
 
-def gradients(image: np.ndarray) -> np.ndarray:
+def spline_slopes(image: np.ndarray, priors: DriftPriors) -> np.ndarray:
     """Return ∂/∂y and ∂/∂x of the interpolating spline; zero along an axis that is too short."""
-    along_y, along_x = (_derivative(size, DriftPriors.fewest_bins) for size in image.shape)
+    along_y, along_x = (_derivative(size, priors.fewest_bins) for size in image.shape)
     return np.array([along_y @ image, image @ along_x.T])

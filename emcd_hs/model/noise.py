@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..edges.plasmon import PLASMON
-from ..edges.windows import Windows, within
+from ..edges.windows import within
 from .magnetic import lorentzian_tails
 from .priors import Priors
 from .priors.noise import NoisePriors
@@ -241,32 +241,3 @@ def _fit_variances(
     tail = most * np.log(np.maximum(ratios / most, 1))
     deviance = freedom * np.sum(measured * (np.log(expected) + np.minimum(ratios, most) + tail))
     return _VarianceFit(coefficients, expected, typical, float(deviance))
-
-
-def ripple_probes(
-    energy: np.ndarray, windows: Windows, priors: Priors
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return orthonormal ripples before and after the edge, and which of them lie after it.
-
-    They are about as wide as a white line, so they see the noise that it sees, even where the
-    camera's blur ties neighbouring channels together.
-    """
-    probes, sides = [], []
-    for side, window in enumerate((windows.pre_edge, windows.post_edge)):
-        inside = np.flatnonzero(within(energy, window))
-        x = (np.arange(inside.size) + 0.5) / inside.size
-        slowest = max(3, round(np.ptp(window) / windows.width / 3))
-        orders = np.arange(slowest, max(3 * slowest, 6))[: max(inside.size - 3, 0)]
-        ripples = np.cos(np.pi * np.outer(x, orders))
-        basis = np.linalg.qr(np.hstack([np.vander(x, 3), ripples]))[0][:, 3:]
-        placed = np.zeros((basis.shape[1], energy.size))
-        placed[:, inside] = basis.T
-        probes.append(placed)
-        sides += [bool(side)] * len(placed)
-    if not sides:
-        raise ValueError(
-            "There are too few channels outside the white lines to measure the noise of single "
-            f"spectra. Record from {windows.edge.first - 45:.0f} to "
-            f"{windows.edge.second + 65:.0f} eV."
-        )
-    return np.concatenate(probes), np.array(sides)

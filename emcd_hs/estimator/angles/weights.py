@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from ...align.mirror import Mirror, find_mirror
-from ...align.shifting import gradients
+from ...align.shifting import spline_slopes
 from ...model.effects import Effect
 from ...model.options import Options
+from ...model.priors.drift import DriftPriors
 from ...model.terms import active_effects
 from .alignment import Aligned
 from .blindness import Blindness, as_far_as_affordable, blind_weights
@@ -106,7 +107,7 @@ def weigh(aligned: Aligned, options: Options) -> Weights:
 
     # 1. No dichroism is even across a mirror line, so blindness to even maps is always taken.
     # So is blindness to a movement of the pattern, which would pass for signal.
-    always = [_movement_maps(projection)] if aligned.moving else []
+    always = [_movement_maps(projection, aligned.shapes.priors.drift)] if aligned.moving else []
     blindness = Blindness.to_pattern(
         projection.bins, _mirror(projection), projection.priors.blindness
     )
@@ -162,10 +163,10 @@ def _nuisance_maps(projection: Projection, effects: list[Effect]) -> list[np.nda
     return [group * intensity for effect in effects for group in effect.maps(projection.field)]
 
 
-def _movement_maps(projection: Projection) -> np.ndarray:
+def _movement_maps(projection: Projection, priors: DriftPriors) -> np.ndarray:
     """Return what a small movement of the pattern adds, along each axis that has a slope."""
     pattern = projection.field.pattern
-    slopes = (gradients(pattern) / pattern).reshape(2, -1)
+    slopes = (spline_slopes(pattern, priors) / pattern).reshape(2, -1)
     return (slopes[slopes.any(axis=1)] * projection.bins.intensity).T
 
 
