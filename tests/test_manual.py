@@ -1,5 +1,7 @@
 """The examples of the manual and the README, run as they are printed."""
 
+import importlib
+import re
 from contextlib import chdir
 
 import matplotlib.pyplot as plt
@@ -48,3 +50,13 @@ def test_the_profile_example_gives_error_bars_on_the_reference_scans(reference, 
 def test_the_manual_lists_every_panel():
     page = (figures.DOCS / "publishing.md").read_text(encoding="utf-8")
     assert [name for name in PANELS if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", ["extraction", "faults", "contributing"])
+def test_the_code_that_the_manual_names_is_there(page):
+    text = (figures.DOCS / f"{page}.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]+)\.py: (\w+)`", text)
+    assert named
+    for path, name in named:
+        module = path.removesuffix("/__init__").replace("/", ".")
+        assert hasattr(importlib.import_module(f"emcd_hs.{module}"), name)
