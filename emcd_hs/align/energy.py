@@ -198,21 +198,20 @@ def _from_low_losses(
     places, spacing = survey.sample.places, finder.lags[1] - finder.lags[0]
     sampled = _by_pass(survey.sample.read(survey.reading), len(recorded))
     tracks = []
-    for peaks, spectra, usable in zip(recorded, sampled, survey.usable.T, strict=True):
+    for index, (peaks, spectra) in enumerate(zip(recorded, sampled, strict=True)):
         known = np.flatnonzero(np.isfinite(peaks))
         track = peaks - np.median(peaks[known[:: 1 + known.size // places.size]])
         if known.size < peaks.size:
             track = np.interp(np.arange(peaks.size), known, track[known])
         # Spectra of nearly equal shift are summed first, which leaves few to search.
-        rows, step = np.flatnonzero(usable[places]), priors.energy.class_spacings
+        rows, step = np.flatnonzero(survey.usable[places, index]), priors.energy.class_spacings
         classes, member = np.unique(
             np.rint(track[places[rows]] / spacing / step), return_inverse=True
         )
         if not classes.size:
             return None
-        summing = sparse.csr_array(
-            (np.ones(rows.size, np.float32), (member, rows)), shape=(classes.size, places.size)
-        )
+        weights = capped(survey.brightness[places[rows], index], 0).astype(np.float32)
+        summing = sparse.csr_array((weights, (member, rows)), shape=(classes.size, places.size))
         curves, _ = finder.respond(summing @ spectra)
         followed = shift_spectra(curves, classes * step).sum(axis=0, keepdims=True)
         if followed.max() < priors.energy.least_sharpness * curves.sum(axis=0).max():
