@@ -1,6 +1,6 @@
-"""The estimator: from a working cube to a magnetic spectrum with its errors, in six stages.
+"""From a pair or a cube to its magnetic spectrum with its errors: stages 4 to 8 of the manual.
 
-    X(q, E) = a(q) N(E) + b(q) M(E) + Σ_k h_k(q) T_k(E) + noise
+    X(q, E) = a(q) N(E) + b(q) M(E) + Σ_j h_j(q) T_j(E) + noise
 
 The counts X are mended and aligned. Weights are learned that follow b and are blind to the maps h.
 The weighted sum is M and what is left of the spectra T, which is fitted as its baseline. Last, the

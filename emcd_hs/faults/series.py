@@ -158,9 +158,10 @@ def series_errors(
     return np.reshape(modes, (-1, energy.size)), tuple(findings)
 
 
-def hidden_jump(energy: np.ndarray, windows: Windows) -> float:
-    """Return a third of the largest jump in current that can pass for a white line's own shape."""
-    return float(np.median(np.diff(energy[windows.on_edge(energy)])) / windows.width / 6)
+def hidden_jump(energy: np.ndarray, windows: Windows, priors: SeriesPriors) -> float:
+    """Return the error from a jump in current that passes for a white line's own shape."""
+    step = np.median(np.diff(energy[windows.on_edge(energy)]))
+    return float(priors.hidden_jump * step / windows.width)
 
 
 def _gap_errors(series: Series, windows: Windows, priors: SeriesPriors) -> list[np.ndarray]:

@@ -2,9 +2,9 @@
 
 In a window of a dozen images, the trace y is a smooth curve with noise, and perhaps a step:
 
-    y(E) = level + height · g(E) + size · h(E).
+    y(E) = level + height · g(E) + size · u(E).
 
-The form h is 1 on the images that the step has displaced, and 0 on the others. The curve g is a
+The form u is 1 on the images that the step has displaced, and 0 on the others. The curve g is a
 Gaussian process whose covariance K is any of a family: short or long, quiet or noisy, and with or
 without a white line at either end. Level and height are free, so one family serves every trace.
 For n images, the probability of the trace without a step is

@@ -1,6 +1,6 @@
 """Telling a shift or a blur from dichroism, on the white lines themselves.
 
-    spectrum = Σ_k θ_k T_k + M + noise
+    spectrum = Σ_j θ_j T_j + M + noise
 
 A shift and a blur act alike on both lines. The magnetic lines M may be displaced, narrowed or split
 too, but they have opposite signs, so the same misfit at both points the other way.

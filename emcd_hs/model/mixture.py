@@ -3,14 +3,14 @@
     data = θ·design + structure + noise
 
 The structure is whatever else the data may hold. It is not fitted, but described by a covariance.
-A hypothesis gives each coefficient θ a mean m and a standard deviation s, its size, and chooses
+A hypothesis gives each coefficient θ a mean m and a standard deviation z, its size, and chooses
 that covariance. With C the covariance of structure and noise together, its fit minimises
 
-    χ²(θ) = rᵀ C⁻¹ r + Σ ((θ − m)/s)²,   where r = data − θ·design.
+    χ²(θ) = rᵀ C⁻¹ r + Σ ((θ − m)/z)²,   where r = data − θ·design.
 
 The probability that the hypothesis gives these data, its evidence, is
 
-    exp(−χ²/2) / √(det C · det(1 + s·design·C⁻¹·designᵀ·s)),
+    exp(−χ²/2) / √(det C · det(1 + z·design·C⁻¹·designᵀ·z)),
 
 where the determinants are the price of allowing more than the data need. Each fit counts in
 proportion to its evidence times its prior odds.

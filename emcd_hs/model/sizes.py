@@ -1,8 +1,8 @@
 """How large each nuisance effect is, from spectra that hold nothing but those effects and noise.
 
-    sample = Σ_k θ_k T_k + noise,   with θ_k drawn anew for each sample, of size f·s_k.
+    sample = Σ_j θ_j T_j + noise,   with θ_j drawn anew for each sample, of size f·z_j.
 
-s_k is the term's plausible size, and the terms of one effect share the factor f. It is not the θ
+z_j is the term's plausible size, and the terms of one effect share the factor f. It is not the θ
 that are wanted but f, which shows in how far the samples scatter along that effect's spectra.
 """
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
+from ..align.resampling import PATTERN_POINTS, shift_images
 from ..align.shifting import still_valid
 from ..capacity import require_memory
 from ..edges.finding import EdgeChoice, find_edge
@@ -33,8 +33,6 @@ from ..recording.accumulator import Region
 from ..recording.arrays import float_type
 from ..recording.products import pixel_products
 from ..recording.working import WorkingCube, fill_from_nearest
-
-SPLINE_REACH = 12  # pixels beyond which a cubic spline has forgotten a block's border
 
 
 @dataclass(frozen=True)
@@ -226,7 +224,7 @@ def _undo_drift(cube: Any, shifts: np.ndarray) -> Any:
         return _apply(_shift, cube, shifts)
     from dask.array.overlap import overlap, trim_internal
 
-    reach = int(np.abs(shifts).max()) + SPLINE_REACH
+    reach = int(np.abs(shifts).max()) + PATTERN_POINTS
     depth = {axis: min(reach, cube.shape[axis]) * (cube.numblocks[axis] > 1) for axis in (0, 1)}
     return trim_internal(_apply(_shift, overlap(cube, depth, "none"), shifts), depth, "none")
 
@@ -235,4 +233,5 @@ def _shift(block: np.ndarray, region: Region, shifts: np.ndarray) -> None:
     for channel, shift in enumerate(shifts[region[2]]):
         image = block[..., channel]
         if (valid := np.isfinite(image)).any():
-            image[:] = ndimage.shift(fill_from_nearest(image, valid), -shift, mode="nearest")
+            filled = fill_from_nearest(image, valid)[..., None]
+            image[:] = shift_images(filled, shift[None])[..., 0]

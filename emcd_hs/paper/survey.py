@@ -77,8 +77,9 @@ def paper_input(
     window = post_edge_window(energy, post_edge)
     aligned, weights = survey(working, options, priors)
     shapes, noise = aligned.shapes, weights.projection.noise
+    undone = ("current_jump", "energy_jump")  # in the copy alone, which has a finding of its own
     findings = (
-        *aligned.findings,
+        *(finding for finding in aligned.findings if finding.code not in undone),
         *_uncorrected_faults(aligned, priors),
         *_further_components(shapes, weights, priors),
         *_check_window(window, shapes.windows),

@@ -10,7 +10,6 @@ import numpy as np
 import emcd_hs
 from tests import support
 from tests.benchmarks import faults, measured, pairs, peers
-from tests.benchmarks.priors import priors
 from tests.benchmarks.scores import HAVE_REFERENCE, joint_error, rms
 from tests.benchmarks.tables import run, table
 from tests.support import PAPER_CUBES, detected, error, ideal, poisson, raw, rules
@@ -231,7 +230,6 @@ if __name__ == "__main__":
         *((*measured.STUDIES, faults.fault_files) if HAVE_REFERENCE else ()),
         *pairs.STUDIES,
         *faults.STUDIES,
-        priors,
         methods,
         paper_noise,
         noise_free,

@@ -14,7 +14,7 @@ from emcd_hs.model.priors import PRIORS
 from tests import measured
 from tests.benchmarks.pairs import unequal_backgrounds
 from tests.benchmarks.scores import HAVE_REFERENCE, joint_error
-from tests.benchmarks.tables import table
+from tests.benchmarks.tables import run, table
 from tests.instrument_faults import ORDINARY
 from tests.support import detected, energy_of, ideal, poisson, raw, rules
 
@@ -163,3 +163,7 @@ def priors():
         f"{MATTERS} errors"
     )
     table(title, header, sorted(rows, key=lambda row: -row[1]))
+
+
+if __name__ == "__main__":
+    run(priors)

@@ -258,6 +258,12 @@ def test_preprocess_mends_an_accident_and_the_methods_text_names_it(fault, words
     assert words in result.describe_methods()
 
 
+@pytest.mark.parametrize(("geometry", "thickness"), [("three-beam", 18), ("two-beam", 12)])
+def test_preprocess_gives_back_the_tail_that_each_background_fit_took(geometry, thickness):
+    cube = raw(ideal("Fe", geometry, thickness), non_isochromaticity=0)
+    assert abs(error(cube.preprocess().double_difference(), cube)) < 0.003
+
+
 def test_preprocess_moves_the_magnetic_lines_with_the_others():
     cubes = (raw(ideal("Fe", "two-beam", 18), non_isochromaticity=span) for span in (0, 0.6))
     level, shifted = (rules(cube.preprocess().double_difference()).ml_ms for cube in cubes)

@@ -1,11 +1,11 @@
 """The cube as a few maps, so that the weights are learned without reading it again.
 
 The spectra of the model are divided by the noise σ(E), and made orthonormal in this order: the
-nuisance spectra T, then the forms of a magnetic line. Each resulting spectrum u_j gives a map,
+nuisance spectra T, then the forms of a magnetic line. Each resulting spectrum u_n gives a map,
 
-    m_j(q) = Σ_E X(q, E) u_j(E) / σ(E) / √share(q).
+    L_n(q) = Σ_E X(q, E) u_n(E) / σ(E) / √share(q).
 
-The order matters. The last u_j are what the line forms have beyond all the T, so no nuisance effect
+The order matters. The last u_n are what the line forms have beyond all the T, so no nuisance effect
 can enter their maps, the *line maps*: those hold only multiples of b(q), and noise.
 """
 

@@ -1,6 +1,6 @@
 """Baseline: fit what the nuisance effects left in the sum, and take it away.
 
-    g·M(E) = y(E) − Σ_k θ_k T_k(E)
+    M(E)·Σ w b = y(E) − Σ_j θ_j T_j(E)
 
 Smooth terms are fitted off the white lines, where M is nearly known. Those that live on the lines,
 such as a shift or a blur, are then fitted there to what is left.

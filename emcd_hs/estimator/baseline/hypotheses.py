@@ -104,6 +104,7 @@ def _sizes_in_an_image(shapes: Shapes, first: FirstEstimate) -> list[TermSizes]:
     return [
         TermSizes(first.measured, odds=1.0),
         TermSizes(np.where(even, first.measured, terms.sizes), odds=odds_of_hiding),
+        TermSizes(terms.sizes, odds=shapes.priors.baseline.hidden_even_effect_odds),
     ]
 
 
@@ -155,7 +156,7 @@ def _magnetic_shapes(shapes: Shapes, summed: Summed) -> list[MagneticShape]:
     if summed.has_blind_weights:
         structures.append(priors.no_fine_structure)
     else:
-        tails.append((priors.other_widths, priors.other_widths.odds))
+        tails += [(each, each.odds) for each in (priors.other_widths, priors.longest_tails)]
     return [
         MagneticShape(kind, fine_structure=structure.factor, odds=odds * structure.odds)
         for (kind, odds), structure in product(tails, structures)

@@ -1,6 +1,6 @@
 """The fit outside the white lines, and in the gap between them.
 
-    y = Σ_k θ_k T_k + echoes of M + expected tails of M + structure + noise
+    y = Σ_j θ_j T_j + echoes of M + expected tails of M + structure + noise
 
 The terms T and the echoes are fitted and taken away. The expected tails follow from the areas of
 the magnetic lines. The structure is all else that M may hold there: other tails, and fine
@@ -85,8 +85,9 @@ def fit_off_lines(shapes: Shapes, projection: Projection, summed: Summed) -> Bas
     fit = _fit(shapes, summed, first, candidates, terms)
 
     roughest = max(size.factor for size in priors.fine_structures)
+    long = (priors.long_tails, priors.longest_tails)
     prepared = fit.probabilities @ [each.terms.prepared for each in candidates]
-    long_tails = fit.probabilities @ [each.shape.tails is priors.long_tails for each in candidates]
+    long_tails = fit.probabilities @ [each.shape.tails in long for each in candidates]
     misfit = fit.probabilities @ [each.shape.fine_structure == roughest for each in candidates]
 
     def baseline_of(spectra: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Sum: the one spectrum that the weights pick out, and its noise, after plural scattering.
 
-y(E) = Σ_q w(q) X(q, E) = g·M(E) + Σ_k θ_k T_k(E) + noise
+y(E) = Σ_q w(q) X(q, E) = M(E)·Σ w b + Σ_j θ_j T_j(E) + noise
 """
 
 from dataclasses import dataclass

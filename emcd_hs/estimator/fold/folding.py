@@ -1,8 +1,8 @@
 """Fold: sum the recording over s into one pair or cube, in which opposite domains add.
 
-With P and T the weighted sums over the two domains, and g(q) each angle's share of the edge,
+With P and R the weighted sums over the two domains, and g(q) each angle's share of the edge,
 
-    X(q, E) = P(q, E) − T(q, E) + 2 g(q) Σ_q T(q, E).
+    X(q, E) = P(q, E) − R(q, E) + 2 g(q) Σ_q R(q, E).
 """
 
 from dataclasses import dataclass, field, replace

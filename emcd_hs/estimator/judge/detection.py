@@ -1,11 +1,11 @@
 """The test for a dichroic signal, on the spectrum that is reported and against all its errors.
 
-No line shape is fitted. Each line is integrated, which gives I₃ and I₂. With r the ratio of the
+No line shape is fitted. Each line is integrated, which gives A₃ and A₂. With ρ the ratio of the
 same integrals of the ordinary edge,
 
-    contrast = I₃ − r·I₂
+    contrast = A₃ − ρ·A₂
 
-must differ from zero, and I₃ and I₂ must have opposite signs. Noise, a change of one line alone,
+must differ from zero, and A₃ and A₂ must have opposite signs. Noise, a change of one line alone,
 and whatever moves both together, such as thickness or a wrong scale, all fail. The test is made
 twice: over the lines' cores, and over their whole widths.
 """
@@ -38,7 +38,7 @@ class _Trial:
     white_line
         The first line's integral in the ordinary edge.
     p_first, p_second
-        The p-values of the signs that the contrast predicts: its own for I₃, and the other for I₂.
+        The p-values of the signs that the contrast predicts: its own for A₃, and the other for A₂.
     """
 
     first: float

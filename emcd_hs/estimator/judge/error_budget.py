@@ -46,7 +46,7 @@ def error_budget(
         # A jump in current may hide on either line. It is then part of the summed spectrum's slope,
         # which was subtracted, but not of what a shift does to each image.
         levels = np.interp(shapes.windows.peaks, shapes.energy, shapes.total)
-        jumps = hidden_jump(shapes.energy, shapes.windows) * levels
+        jumps = hidden_jump(shapes.energy, shapes.windows, shapes.priors.series) * levels
         systematic.append(_moved_steps(shapes, jumps, summed.surface_shift + baseline.shift))
 
     return ErrorModel(

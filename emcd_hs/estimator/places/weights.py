@@ -1,6 +1,6 @@
 """Weigh the places: learn c(s), without letting a place's weight gather that place's own noise.
 
-The best weight of a place is c · I / variance. There are three kinds of guess at c: the same
+The best weight of a place is v = c · I / variance. There are three kinds of guess at c: the same
 everywhere, the mean of the neighbours without the place itself, and the place's own value. The one
 that is expected to come closest is taken. A guess must beat the uniform one significantly, so
 without domains the weights hold no noise.

@@ -212,10 +212,9 @@ def _abrupt_runs(
 ) -> Iterator[Runs]:
     """Yield, width by width, the runs that stand well above the channels next to them."""
     size, widest, flank = residual.shape[1], priors.widest_channels, predictor.piers + 1
-    # A spike may lie at an end, so the spectrum is continued at the median of its last channels.
-    count = 2 * widest + 1
-    before, after = np.sort([residual[:, :count], residual[:, -count:]])[..., widest, None]
-    padded = np.hstack([before.repeat(flank, axis=1), residual, after.repeat(flank, axis=1)])
+    # A spike may lie at an end, so the spectrum is continued with the nearest channel clear of it.
+    channels = np.concatenate([[widest] * flank, np.arange(size), [size - 1 - widest] * flank])
+    padded = residual[:, channels]
     least = priors.step_share * least_height(noise, doubt, electron, priors)
     rise = residual - padded[:, flank - 1 : flank - 1 + size]
     fall = residual - padded[:, flank + 1 : flank + 1 + size]
@@ -224,7 +223,6 @@ def _abrupt_runs(
     if not abrupt.size:
         return
     rise, fall, steps = rise[abrupt], fall[abrupt], steps[abrupt]
-    channels = np.r_[[widest] * flank, 0:size, [size - 1 - widest] * flank]
     has_step = steps  # whether the run that starts at a channel holds a step
     for width in range(1, widest + 1):
         starts = size - width + 1

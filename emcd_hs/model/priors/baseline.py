@@ -66,7 +66,11 @@ class BaselinePriors:
     # Combinations with lower odds are not fitted. That keeps two surprises at once, but not three.
     least_odds: float = 5e-5
     # Two apertures differ by the usual sizes, and rarely by more.
-    pair_sizes: tuple[Size, ...] = (Size(factor=1.0, odds=1.0), Size(factor=3.0, odds=0.01))
+    pair_sizes: tuple[Size, ...] = (
+        Size(factor=1.0, odds=1.0),
+        Size(factor=3.0, odds=0.01),
+        Size(factor=10.0, odds=1e-4),
+    )
     # Two exposures of one place differ in little but their dose. That holds for raw counts only,
     # since each background that was subtracted has left an error of its own.
     raw_pair_sizes: tuple[Size, ...] = (Size(factor=0.2, odds=0.3), Size(factor=0.03, odds=0.3))
@@ -74,11 +78,15 @@ class BaselinePriors:
     thicker_pairs: tuple[Size, ...] = (Size(factor=10.0, odds=0.1), Size(factor=100.0, odds=0.01))
     # That a lopsided effect hides from the blind weights in a cube whose background is gone.
     hidden_effect_odds: float = 0.01
+    # That an even one does. A background fit to each pixel leaves such a term that follows b.
+    hidden_even_effect_odds: float = 0.01
     # The magnetic lines' tails are the expected ones, or as long as those of measured lines.
     short_tails: Tails = Tails(width_factor=0.05, shake_up_factor=0.05, odds=1.0)
     long_tails: Tails = Tails(width_factor=1.0, shake_up_factor=1.0, odds=1.0)
     # A pair cannot measure its other terms, so it needs this middle course: other widths alone.
     other_widths: Tails = Tails(width_factor=1.0, shake_up_factor=0.05, odds=1.0)
+    # And, since nothing else in it tells a tail from a scale, it must allow for far longer ones.
+    longest_tails: Tails = Tails(width_factor=3.0, shake_up_factor=3.0, odds=0.1)
     # A shorter post-edge, under three lengths of the longest tail, cannot tell it from a scale.
     room_for_tails_ev: float = 24.0
     # A cube's long tails then have these odds, and what they would change counts in the error.

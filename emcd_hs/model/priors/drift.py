@@ -57,8 +57,9 @@ class DriftPriors:
     least_share_at_rest: float = 0.1
     # Its logarithm is taken of no less than this share of the median, below which all is noise.
     least_logged_level: float = 0.05
-    # At this fourth difference of log intensity, interpolation errs by about 0.5 %.
-    roughest: float = 0.25
+    # At this fourth difference of log intensity, interpolation errs by about 0.25 %. Twice as much
+    # triples the error that a drift leaves at a zone axis.
+    roughest: float = 0.125
     # Noise alone stays within this many times the median fourth difference.
     roughest_over_median: float = 6.0
     # A pattern is not moved back if that keeps a smaller share of its bins.

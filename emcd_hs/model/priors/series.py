@@ -70,6 +70,9 @@ class SeriesPriors:
     harmless_scale: float = 0.05
     # The share of a jump among the white lines that may be left after it was undone.
     left_of_jump: float = 0.25
+    # A jump can hide on a white line up to half the step over the line's width. Its error is a
+    # third of that.
+    hidden_jump: float = 1 / 6
 
     # Parts into which the pattern is cut, to be mixed so that only the background is left.
     pattern_parts: int = 48
