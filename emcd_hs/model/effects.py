@@ -29,7 +29,7 @@ class Effect:
     fitted
         Where its spectra can be told from the magnetic one.
     maps
-        Its likely maps, relative to the pattern.
+        Its likely maps, relative to the pattern, in groups of (bins, n).
     even
         Whether those maps are the same on both sides of any mirror line, as no dichroism is. The
         weights are always blind to them, and to the others as far as the signal allows.
@@ -50,6 +50,12 @@ class Effect:
     option: str = ""
     odds: float = 1.0
     between_places: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.fitted not in ("off the lines", "on the lines"):
+            raise ValueError(f"{self.name!r} must be fitted 'off the lines' or 'on the lines'.")
+        if self.spectra is not Effect.spectra and not self.size > 0:
+            raise ValueError(f"{self.name!r} has spectra, and so needs a size above zero.")
 
     @property
     def size_between_places(self) -> float:

@@ -195,6 +195,9 @@ def _colour_bar_below(panel: Axes, image: AxesImage, unit: str, blank: str, exte
         if (ticks := ticks[(ticks >= low) & (ticks <= high)]).size:
             bar.set_ticks(ticks[[0, -1]].tolist())
     if blank:
+        for label in axes.get_xticklabels()[-1:]:
+            if len(label.get_text()) > len("0.08"):  # a longer one would run into the key's name
+                label.set_horizontalalignment("right")
         key = _inset_below(panel, 0.8, 0.14)
         _draw_key(key).set_xticks([0.5], [blank.replace(" ", "\n")])
 

@@ -82,7 +82,9 @@ def choose_regions(
         chosen = _listed(places, listed)
     if given:
         _require_few(count * chosen.members.shape[0], "Choose fewer or larger ones.")
-    members = sparse.csr_array(sparse.kron(sparse.eye_array(count), chosen.members, format="csr"))
+    members = chosen.members
+    if count > 1:
+        members = sparse.csr_array(sparse.kron(sparse.eye_array(count), members, format="csr"))
     return Regions(members, [*steps, *chosen.axes], chosen.painted, given)
 
 

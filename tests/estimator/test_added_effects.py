@@ -38,6 +38,12 @@ def counts(shape, nuisance, rng):
     return rng.poisson(1e8 / y.size * pattern[..., None] * spectra).astype(np.float32)
 
 
+@pytest.mark.parametrize("mistake", [{"size": 0.0}, {"fitted": "on lines"}])
+def test_a_row_that_would_do_nothing_is_refused(mistake):
+    with pytest.raises(ValueError, match="'new'"):
+        Effect(**{"name": "new", "size": 0.01, "spectra": lambda s: [s.total]} | mistake)
+
+
 @pytest.mark.parametrize("shape", [(1, 2), (21, 25)], ids=["pair", "cube"])
 @pytest.mark.parametrize(
     ("nuisance", "fitted"), [(stray_light, "off the lines"), (satellite, "on the lines")]

@@ -41,7 +41,7 @@ def in_scan(spectra):
     fit = LinearFit(terms, ("scale", "shift", "blur", "level"), np.ones(ENERGY.size))
     residual = spectra - spectra @ fit.filters.T @ terms
     counts, misfit = spectra.mean(axis=1), np.mean(residual**2, axis=1)
-    rows, excess = spikes_in_fitted(spectra, residual, counts, misfit, fit, PRIORS)
+    rows, excess = spikes_in_fitted(spectra, residual.max(axis=1), counts, misfit, fit, PRIORS)
     found = np.zeros(spectra.shape)
     found[rows] = excess
     return found

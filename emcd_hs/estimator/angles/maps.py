@@ -20,7 +20,7 @@ def pixel_maps(
     edge_share = np.where(bins.lit, projection.edge_share, np.nan)
     edge_map = edge_share * bins.inverse_root
 
-    noisy = _refined(weights, magnetic) if projection.separate else weights.noisy
+    noisy = _denoised_by_nuisance_maps(weights, magnetic) if projection.separate else weights.noisy
     # Bins at the rim can hold fewer pixels, which would be a step for the smoothing to blur.
     root_pixels = np.sqrt(np.maximum(working.members.ravel(), 1))
     gains = weights.gains / weights.gains.max()
@@ -53,7 +53,7 @@ def channel_noise(weights: Weights) -> float:
     return float(np.sqrt(np.median(power) / projection.noise.inflation)) + 1e-30
 
 
-def _refined(weights: Weights, magnetic: np.ndarray) -> np.ndarray:
+def _denoised_by_nuisance_maps(weights: Weights, magnetic: np.ndarray) -> np.ndarray:
     """Return the dichroic map with less noise, for bins that have no neighbours to smooth it with.
 
     The map was learned only on the part of the magnetic spectrum that no nuisance spectrum can

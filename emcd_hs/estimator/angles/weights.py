@@ -160,7 +160,8 @@ def _mirror(projection: Projection) -> Mirror | None:
 def _nuisance_maps(projection: Projection, effects: list[Effect]) -> list[np.ndarray]:
     """Return the effects' likely maps, in groups of (bins, n)."""
     intensity = projection.bins.intensity[:, None]
-    return [group * intensity for effect in effects for group in effect.maps(projection.field)]
+    groups = [group for effect in effects for group in effect.maps(projection.field)]
+    return [group.reshape(len(intensity), -1) * intensity for group in groups]
 
 
 def _movement_maps(projection: Projection, priors: DriftPriors) -> np.ndarray:

@@ -40,8 +40,6 @@ class Summed:
         Whether it has lost all that looks like a shift, the magnetic lines' own share included.
     equally_thick
         Whether a low loss of each recording was used to give all the same plural scattering.
-    has_blind_weights
-        Whether `blind` holds any sums.
     """
 
     recorded: np.ndarray
@@ -58,7 +56,10 @@ class Summed:
     plural: Deconvolution | None
     mean_free_paths: float
     equally_thick: bool
-    has_blind_weights: bool
+
+    @property
+    def has_blind_weights(self) -> bool:
+        return len(self.blind) > 0
 
     def single(self, spectra: np.ndarray) -> np.ndarray:
         """Remove plural scattering from other spectra, as it was from these."""
@@ -71,7 +72,7 @@ def sum_spectra(
     """Sum the cube with all its weights."""
     projection, shapes, surface = weights.projection, aligned.shapes, weights.surface
     bins, noise = projection.bins, projection.noise
-    edge_map = projection.edge_share * bins.inverse_root
+    edge_map = projection.edge_map
     factor = 2 / np.abs(weights.signal * edge_map).sum()
     signal = factor * weights.signal
     maps = np.vstack([signal, factor * weights.blind])
@@ -124,5 +125,4 @@ def sum_spectra(
         plural=plural,
         mean_free_paths=0.0 if losses is None else losses.mean_free_paths,
         equally_thick=mismatch is not None,
-        has_blind_weights=weights.has_blind_weights,
     )

@@ -107,11 +107,11 @@ class _Fitting(Accumulator):
         # The spectra of one bin follow each other, as the search for spikes expects.
         spectra = bin_angles(strip.values, self.bins).swapaxes(0, 1)
         spectra = spectra.reshape(-1, spectra.shape[2])
-        values, residual = self._fitted(spectra)
+        values, highest = self._fitted(spectra)
         spikes = np.zeros((0, 4))
         if self.despike:
             rows, excess = spikes_in_fitted(
-                spectra, residual, values[COUNTS], values[MISFIT], self.fit, self.priors
+                spectra, highest, values[COUNTS], values[MISFIT], self.fit, self.priors
             )
             if rows.size:
                 values[:, rows] = self._fitted(spectra[rows] - excess.astype(np.float32))[0]
@@ -121,19 +121,20 @@ class _Fitting(Accumulator):
         self.spikes.add(spikes)
 
     def _fitted(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the `COLUMNS` of spectra (n, channels), and their residuals."""
+        """Return the `COLUMNS` of spectra (n, channels), and the highest residual of each."""
         count, channels = len(self.terms), self.fit.channels
         values = np.empty((len(COLUMNS), len(spectra)), np.float32)
-        residual = np.empty(spectra.shape, np.float32)
+        highest = np.empty(len(spectra), np.float32)
         for part in batches(*spectra.shape):
             products = spectra[part] @ self.filters
-            left = np.matmul(products[:, :count], self.terms, out=residual[part])
+            left = products[:, :count] @ self.terms
             np.subtract(spectra[part], left, out=left)
+            highest[part] = left[np.arange(len(left)), left.argmax(axis=1)]  # faster than max
             values[EDGE, part], values[MAGNETIC, part] = products[:, 0], products[:, count - 1]
             values[UNDER_EDGE : COUNTS + 1, part] = products[:, count:].T
             values[MISFIT, part] = np.vecdot(left[:, channels], left[:, channels])
         values[MISFIT] /= channels.stop - channels.start
-        return values, residual
+        return values, highest
 
     def _located(self, strip: Strip, rows: np.ndarray, excess: np.ndarray) -> np.ndarray:
         """Trace the spikes in these rows of the binned spectra back to their s and q."""

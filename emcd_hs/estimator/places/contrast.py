@@ -149,7 +149,7 @@ def contrast_of(places: Places, priors: Priors) -> Contrast:
         absent=absent,
         valid=valid,
         model_variance=model_variance * dot_over_q(response, response) * valid,
-        mixing=_mixing(edge, chemistry, overall, divisor),
+        mixing=_false_contrast_of_phases(edge, chemistry, overall, divisor),
         excess=excess,
     )
 
@@ -223,10 +223,13 @@ def _levelled(intensity: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return np.sqrt(np.sqrt(np.square(intensity**2) + np.square(floor**2)))
 
 
-def _mixing(
+def _false_contrast_of_phases(
     edge: np.ndarray, chemistry: np.ndarray, overall: np.ndarray, divisor: np.ndarray
 ) -> np.ndarray:
-    """Return the covariance over the places between the valence and each bin's relative share."""
+    """Return the false m/I in each bin of q, if a phase of another valence scatters elsewhere.
+
+    That is the covariance over the places between the valence and each bin's relative share.
+    """
     total = edge.sum(axis=0)
     valence = (chemistry - total * chemistry.sum() / total.sum()) / divisor
     products = sum_over_s(edge - overall * total, valence)

@@ -149,12 +149,13 @@ def _unit_of_c(
 def _quieter(
     contrast: Contrast, correction: np.ndarray, edge: np.ndarray, lean_share: float
 ) -> tuple[Contrast, float]:
-    """Return the contrast with less noise, and the share of its variance that is left.
+    """Return the contrast with less noise, and the share of its squared error that is left.
 
     A lean fit, with the essential effects only, has `lean_share` of the full fit's variance. The
     `correction` from the one to the other is for differences between the angles, such as in
     sharpness, which are mostly the same everywhere. So it is replaced by its mean over s, as far as
-    it varies by no more than its own noise.
+    it varies by no more than its own noise. That is a Wiener filter, whose error includes the real
+    variation that it has smoothed away.
     """
     height = edge.sum(axis=OVER_S, keepdims=True)
     mean = correction.sum(axis=OVER_S, keepdims=True) / np.where(height, height, 1)
@@ -163,7 +164,7 @@ def _quieter(
     noise = added * contrast.valid.sum() * (np.count_nonzero(height) - 1)
     removed = min(1, noise / max(np.vdot(departure, departure), 1e-300))
     quieter = replace(contrast, scores=contrast.scores - removed * departure)
-    return quieter, float(1 - added * (1 - (1 - removed) ** 2))
+    return quieter, float(1 - added * removed)
 
 
 def _aliasing(contrast: Contrast, shapes: Shapes) -> np.ndarray:

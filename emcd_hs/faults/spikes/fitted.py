@@ -13,7 +13,7 @@ from .search import count_runs, find_spikes, least_height, row_quantiles
 
 def spikes_in_fitted(
     spectra: np.ndarray,
-    residual: np.ndarray,
+    highest: np.ndarray,
     counts: np.ndarray,
     misfit: np.ndarray,
     fit: LinearFit,
@@ -21,15 +21,14 @@ def spikes_in_fitted(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return which of the spectra (n, channels) hold spikes, and their counts in those rows.
 
-    The spectra are in the order of recording, and `fit` has left the `residual`. Over the fitted
-    channels, `counts` is each spectrum's mean and `misfit` its mean squared residual.
+    The spectra are in the order of recording, and `fit` has left each its `highest` residual. Over
+    the fitted channels, `counts` is each spectrum's mean and `misfit` its mean squared residual.
     """
     tuned, level = priors.spikes, np.abs(counts)
     gains = misfit[level > 0] / level[level > 0]
     electron = row_quantiles(gains[None], 0.5).item() if gains.size else 0.0
     # Only a few spectra are searched: those whose highest residual could be a spike's. A poor fit
     # may have followed one, and left less of it.
-    highest = residual[np.arange(len(residual)), residual.argmax(axis=1)]
     doubt = tuned.scan.share_of_counts * level
     least = least_height(np.sqrt(electron * level), doubt, electron, tuned)
     least[misfit > tuned.poor_fit * electron * level] *= tuned.step_share
