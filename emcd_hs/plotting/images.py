@@ -18,6 +18,7 @@ from ..recording.roles import CONDITION, Axis
 from .style import NO_SIGNAL, axis_label, em, hatched, ink, literal, points, stroke
 
 TRUE_TO_SCALE = (0.1, 3.0)  # height over width; beyond it an image is stretched, and gets ticks
+LONGEST_LABEL = 4  # characters; a longer one at a colour bar's end runs into the key beside it
 MOST_PIXELS = 1000  # along a side; more cannot be seen
 MOST_SIGNS = 6
 LEAST_BAR_WIDTH = 10.5  # with its key, in units of the font's size
@@ -188,16 +189,16 @@ def _colour_bar_below(panel: Axes, image: AxesImage, unit: str, blank: str, exte
     _style_bar(bar, unit, 3)
     low, high = image.get_clim()
     if np.allclose(round_span(low, high), (low, high), atol=0):
-        three = [low, (low + high) / 2, high]
-        bar.set_ticks(three, labels=[f"{tick:g}".replace("-", "−") for tick in three])
+        crowded = blank and len(f"{high:g}") > LONGEST_LABEL
+        round_ticks = [low, high] if crowded else [low, (low + high) / 2, high]
+        bar.set_ticks(round_ticks, labels=[f"{tick:g}".replace("-", "−") for tick in round_ticks])
+        if crowded:
+            axes.get_xticklabels()[-1].set_horizontalalignment("right")
     elif high - low < 0.9:  # the labels are long, and there is room for two
         ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
         if (ticks := ticks[(ticks >= low) & (ticks <= high)]).size:
             bar.set_ticks(ticks[[0, -1]].tolist())
     if blank:
-        for label in axes.get_xticklabels()[-1:]:
-            if len(label.get_text()) > len("0.08"):  # a longer one would run into the key's name
-                label.set_horizontalalignment("right")
         key = _inset_below(panel, 0.8, 0.14)
         _draw_key(key).set_xticks([0.5], [blank.replace(" ", "\n")])
 
