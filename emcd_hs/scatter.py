@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+KINK_NOISE = np.sqrt(6)  # of a second difference, in standard deviations of one value
 QUARTILE = 0.6745  # of the normal distribution, in standard deviations
 
 

@@ -15,6 +15,7 @@ from scipy import ndimage
 from ..edges.windows import Windows
 from ..model.priors import Priors
 from ..recording.working import WorkingCube, fill_from_nearest
+from ..scatter import KINK_NOISE
 from .resampling import shift_images
 from .shifting import register, shift_probes, shrink, still_valid
 
@@ -125,8 +126,7 @@ def _jitters(series: np.ndarray, noise: np.ndarray, dose: float, priors: Priors)
 
     `series` holds the products with the three probes, and `noise` their relative variances.
     """
-    # A second difference has six times the variance of one value.
-    scatter = np.mean(np.diff(series, 2) ** 2, axis=1) / 6
+    scatter = np.mean(np.diff(series, 2) ** 2, axis=1) / KINK_NOISE**2
     *of_shifts, of_control = scatter / (noise + 1e-300)
     beyond_noise = np.array(of_shifts) > priors.drift.jitter_over_noise * of_control
     matters = scatter[:2] > (priors.drift.least_jitter_bins * dose) ** 2

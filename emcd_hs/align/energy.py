@@ -135,7 +135,9 @@ def _probes(survey: Survey, priors: Priors) -> np.ndarray:
     """Return probes (channels, n) whose mean square is a channel's variance outside the lines."""
     energy, windows = survey.reading.energy, survey.windows
     shapes = summed_shapes(energy, survey.summed.sum(axis=0), windows, priors)
-    some = survey.sample.thinned(survey.usable.any(axis=1), priors.noise.spectra_for_blur)
+    some = survey.sample.thinned(
+        np.asarray(survey.usable.any(axis=1)), priors.noise.spectra_for_blur
+    )
     spectra = some.read(survey.reading).sum(axis=1, dtype=float)
     spectra -= np.outer(spectra @ shapes.total, shapes.total) / (shapes.total @ shapes.total)
     smooth = nuisance_terms(shapes, Options(), "off the lines").spectra

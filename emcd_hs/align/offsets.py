@@ -17,6 +17,7 @@ from ..model.options import Options
 from ..model.priors import Priors
 from ..model.shapes import Shapes, summed_shapes
 from ..model.terms import nuisance_terms
+from ..scatter import KINK_NOISE
 from .lines import lag_spacing, lags_within, line_filters, line_finder, peak_positions
 from .resampling import shift_in_energy, shift_spectra
 
@@ -98,7 +99,7 @@ def _refined(
     shares = doses[lit] / doses[lit].sum()
     differences = moved[lit] * (shapes.total[on_edge].sum() / doses[lit, None]) - shapes.total
     # A second difference has six times the variance of one channel.
-    noise = np.sqrt(np.mean(np.diff(differences[:, off_edge], 2) ** 2, axis=1) / 6) + 1e-6
+    noise = np.sqrt(np.mean(np.diff(differences[:, off_edge], 2) ** 2, axis=1)) / KINK_NOISE + 1e-6
     usual_noise = float(shares @ noise)
 
     # A rough baseline will do, since the shift is read from the lines' flanks.

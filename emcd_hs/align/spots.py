@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from ..model.priors.paper import SpotPriors
 from ..recording.working import bin_factors, bin_image
+from ..scatter import KINK_NOISE
 
 MOST_BINS = 100 * 100  # more would only cost time
 REMEDY = "Use extract_emcd(), which needs no geometry, or give centre= and g=."
@@ -70,7 +71,7 @@ class LogPattern:
         kinks = np.diff(self.level, 2)[self.valid[:, 1:-1]]
         # 68 % of normal noise lies within one standard deviation, and a second difference has six
         # times its variance.
-        variance = np.percentile(np.abs(kinks), 68) ** 2 / 6
+        variance = np.percentile(np.abs(kinks), 68) ** 2 / KINK_NOISE**2
         return float(variance / (2 * np.pi * np.prod(self.scale)))
 
     def spots(self) -> tuple[np.ndarray, np.ndarray]:

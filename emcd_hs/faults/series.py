@@ -17,7 +17,7 @@ from ..model.priors import Priors
 from ..model.priors.series import SeriesPriors
 from ..recording.arrays import sum_rows
 from ..recording.working import WorkingCube, bin_factors
-from ..scatter import robust_std
+from ..scatter import KINK_NOISE, robust_std
 from .channel_widths import without_gaps
 from .jumps import Kind, clearest_accident
 
@@ -205,6 +205,6 @@ def _dim(energy: np.ndarray, total: np.ndarray, priors: SeriesPriors) -> np.ndar
     dim = (total < priors.dim_share * around) & (around > priors.dark_share * total.max())
     if not dim.any():
         return dim
-    noise = robust_std(np.diff(total, 2)) / np.sqrt(6)
+    noise = robust_std(np.diff(total, 2)) / KINK_NOISE
     lit = around > priors.lit_significance * noise
     return dim & lit & (around - total > priors.dim_significance * noise)

@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular, toeplitz
 from ..edges.windows import Windows, within
 from ..model.priors import Priors
 from ..model.shapes import plasmon_echoes
+from ..scatter import KINK_NOISE
 from .losses import Losses
 
 CELL_EV = 1.0  # plasmons are over ten times wider, so the echo needs no finer grid
@@ -103,7 +104,7 @@ def echo_in_post_edge(
     contrast /= top @ values
     bulge = contrast @ values
     # A second difference has six times the variance of a channel.
-    noise = np.std(np.diff(values, 2)) / np.sqrt(6) * np.linalg.norm(contrast)
+    noise = np.std(np.diff(values, 2)) / KINK_NOISE * np.linalg.norm(contrast)
     size = abs(bulge) if signed and beyond is not None else bulge
     if size < thin + own.bulge_significance * noise:
         return 0.0

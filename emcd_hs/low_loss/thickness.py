@@ -16,7 +16,7 @@ from ..edges.sum_rules import integration_weights
 from ..edges.windows import Windows
 from ..model.background import background_operator
 from ..model.priors import Priors
-from ..scatter import robust_std
+from ..scatter import KINK_NOISE, robust_std
 from .losses import Losses
 
 
@@ -47,7 +47,7 @@ def thickness_variance(
     # One electron's worth, from the scatter between channels. The median ignores the foot of the
     # zero-loss peak, which is rough without being noise. A second difference has six variances.
     level = np.maximum(level[:, lit], priors.thickness.least_level * usual[lit])
-    electron = robust_std(np.diff(counts, 2)[:, lit] / np.sqrt(level), axis=1) ** 2 / 6
+    electron = robust_std(np.diff(counts, 2)[:, lit] / np.sqrt(level), axis=1) ** 2 / KINK_NOISE**2
     inelastic = np.maximum(counts.sum(axis=1), 0)
     return electron * inelastic / (1 + inelastic)
 

@@ -64,11 +64,20 @@ class ErrorModel:
         """Return what is left of other spectra (..., channels) after the same fit."""
         return spectra - spectra @ self.gains.T @ self.terms
 
+    def before_baseline(self, operator: np.ndarray) -> np.ndarray:
+        """Return the operator that gives the same from a spectrum that still has its baseline."""
+        return operator - operator @ self.terms.T @ self.gains
+
     def covariance(self, operator: np.ndarray) -> np.ndarray:
         """Return the covariance from noise of ``operator @ spectrum``."""
-        weights = operator - operator @ self.terms.T @ self.gains
-        modes = operator @ self.noise_modes.T
-        return (weights * self.variance) @ weights.T + modes @ modes.T
+        weights = self.before_baseline(operator)
+        return (weights * self.variance) @ weights.T + covariance_of(self.noise_modes, operator)
+
+
+def covariance_of(modes: np.ndarray, operator: np.ndarray) -> np.ndarray:
+    """Return the covariance of ``operator @ spectrum`` that these error modes cause."""
+    changes = modes @ operator.T
+    return changes.T @ changes
 
 
 @dataclass(frozen=True)

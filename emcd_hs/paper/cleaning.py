@@ -33,6 +33,7 @@ from ..recording.accumulator import Region
 from ..recording.arrays import float_type
 from ..recording.products import pixel_products
 from ..recording.working import WorkingCube, fill_from_nearest
+from ..scatter import KINK_NOISE
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ def _flicker(series: Series, windows: Windows, priors: Priors) -> float:
     levels = halves.mean(axis=1, keepdims=True)
     if not levels.all():
         return 0.0
-    kinks = np.diff(halves / levels, 2) / np.sqrt(6)
+    kinks = np.diff(halves / levels, 2) / KINK_NOISE
     shared = np.mean(kinks[0] * kinks[1])
     return float(np.sqrt(shared)) if shared > np.mean(kinks**2) / 2 else 0.0
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...low_loss.deconvolution import echo_in_post_edge
+from ...model.errors import covariance_of
 from ...model.magnetic import lorentzian_tails, shake_up_errors, width_errors
 from ...model.mixture import Posterior, Structure, fit_mixture
 from ...model.shapes import Shapes
@@ -157,18 +158,15 @@ def _fit(
 def _structure(shapes: Shapes, first: FirstEstimate, candidates: list[Hypothesis]) -> Structure:
     """Return the covariance of the magnetic spectrum about its expected tails."""
     energy, windows, priors = shapes.energy, shapes.windows, shapes.priors.lines
-
-    def covariance_of(modes: np.ndarray) -> np.ndarray:
-        in_blocks = modes @ first.blocks.means.T
-        return in_blocks.T @ in_blocks
-
+    blocks = first.blocks.means
     first_area, second_area = np.abs(first.areas)
     second_area = max(second_area, priors.least_second_area * first_area)
     areas = np.copysign([first_area, second_area], first.areas)
-    widths = covariance_of(width_errors(energy, windows, areas, priors))
-    shake_ups = covariance_of(shake_up_errors(energy, windows, areas, priors))
+    widths = covariance_of(width_errors(energy, windows, areas, priors), blocks)
+    shake_ups = covariance_of(shake_up_errors(energy, windows, areas, priors), blocks)
     # The line of another edge nearby may be as magnetic as this edge's first.
-    neighbours = covariance_of(first_area * lorentzian_tails(energy, np.array(windows.neighbours)))
+    other_lines = first_area * lorentzian_tails(energy, np.array(windows.neighbours))
+    neighbours = covariance_of(other_lines, blocks)
     height = np.abs(first.areas).max() / windows.width
     gap = np.where(first.in_gap, priors.gap_structure, 0)
 

@@ -26,7 +26,7 @@ from ...model.priors.judge import JudgePriors
 from ..result import Detection
 
 CHANCES = 4  # that noise has to pass: with either sign, in either pair of windows
-LARGEST_LINE_RATIO = 1e3  # keeps r finite if the ordinary edge has no second line
+LARGEST_LINE_RATIO = 1e3  # keeps ρ finite if the ordinary edge has no second line
 
 
 @dataclass(frozen=True)

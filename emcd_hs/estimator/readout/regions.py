@@ -12,7 +12,7 @@ from ...edges.limits import Limits
 from ...edges.sum_rules import integral_operator, orbital_to_spin
 from ...edges.windows import Windows
 from ...findings import Finding, Findings
-from ...model.errors import ErrorModel, ratio_interval, ratio_slopes
+from ...model.errors import ErrorModel, covariance_of, ratio_interval, ratio_slopes
 from ...model.options import Options
 from ...model.priors import Priors
 from ..region_sums import RegionSums
@@ -104,20 +104,20 @@ class RegionReadout:
             whole_operator = integral_operator(whole_energy, limits)
             whole_noise = errors.covariance(whole_operator)
             whole_variance = np.interp(energy, whole_energy, errors.variance)
-            systematic += inherited * _covariance_of(errors.systematic_modes, whole_operator)
+            systematic += inherited * covariance_of(errors.systematic_modes, whole_operator)
 
         for index, baseline in enumerate(self.baselines):
             own, fit = self.group == index, baseline.errors
-            after_baseline = operator - operator @ fit.terms.T @ fit.gains
-            weights = after_baseline
+            net = fit.before_baseline(operator)  # the integrals, less those of the baseline
+            weights = net
             if differences.plural is not None:
                 weights = differences.plural.adjoint(weights)
             products = (weights[:, None] * weights).reshape(4, -1).T
             from_counts = differences.variance[own] @ products.astype(np.float32)
             noise[own] += (self.misfit[own, None] * from_counts).reshape(-1, 2, 2)
             thickness = differences.thickness_error[own, None, None] ** 2
-            noise[own] += thickness * _covariance_of(thickening[None], after_baseline)
-            systematic[own] += _covariance_of(fit.systematic_modes, operator)
+            noise[own] += thickness * covariance_of(thickening[None], net)
+            systematic[own] += covariance_of(fit.systematic_modes, operator)
             if whole is not None:
                 # The whole's baseline has noise of its own, beyond what this operator lets through.
                 beyond = whole_noise - (whole_variance @ products).reshape(2, 2)
@@ -127,11 +127,11 @@ class RegionReadout:
             balance = self.sums.balance[differences.lit][own]
             share = (balance - self.amount[own] * self.sums.whole_balance)[:, None, None] ** 2
             fixed = self.mismatch.errors
-            fitted = after_baseline @ fixed.terms.T @ fixed.gains
+            fitted = net @ fixed.terms.T @ fixed.gains
             fixed_noise = (fitted * fixed.variance) @ fitted.T
             noise[own] += share * self.counted * fixed_noise
             systematic[own] += share * (1 - self.counted) * fixed_noise
-            systematic[own] += share * _covariance_of(fixed.systematic_modes, after_baseline)
+            systematic[own] += share * covariance_of(fixed.systematic_modes, net)
         return noise, systematic
 
     def _compare_domains(self, ratios: RegionRatios) -> Findings:
@@ -246,12 +246,6 @@ def _alike(levels: np.ndarray, dilution: np.ndarray, priors: Priors) -> np.ndarr
     diluted = np.log(np.maximum(dilution, 1)) // np.log(tuned.dilution_step)
     noisier, diluted = (np.minimum(each, tuned.most_steps - 1) for each in (noisier, diluted))
     return np.unique(noisier * tuned.most_steps + diluted, return_inverse=True)[1]
-
-
-def _covariance_of(modes: np.ndarray, operator: np.ndarray) -> np.ndarray:
-    """Return the covariance of ``operator @ spectrum`` that these error modes cause."""
-    changes = modes @ operator.T
-    return changes.T @ changes
 
 
 def _positive_part(covariance: np.ndarray) -> np.ndarray:

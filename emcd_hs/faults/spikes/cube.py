@@ -13,8 +13,9 @@ from ...model.priors import Priors
 from ...model.priors.spikes import SpikePriors
 from ...recording.arrays import batches, gather
 from ...recording.working import MAX_APERTURES, WorkingCube
+from ...scatter import KINK_NOISE
 from .linear_fit import FitPredictor, doubt_of_fit
-from .search import KINK_NOISE, count_runs, find_spikes, least_height
+from .search import count_runs, find_spikes, least_height
 from .separate import OthersPredictor
 
 SAMPLED_BINS = 24  # enough to measure the counts of one electron

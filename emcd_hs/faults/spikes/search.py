@@ -19,9 +19,8 @@ from functools import cache
 import numpy as np
 
 from ...model.priors.spikes import SpikePriors
-from ...scatter import QUARTILE
+from ...scatter import KINK_NOISE, QUARTILE
 
-KINK_NOISE = np.sqrt(6)  # of a second difference, in standard deviations of one channel
 FEW_SPECTRA = 16  # so few are all searched again in every round, which costs nothing
 
 
