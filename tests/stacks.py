@@ -57,7 +57,7 @@ def film_with_a_strip(ml_ms, peak_counts, seed):
     for ratio in (0.08, ml_ms):
         lines = model_lines(EDGES["Fe"], ml_ms=ratio)
         lines = replace(lines, magnetic=0.3 * lines.magnetic)
-        wander = np.random.default_rng(0)
+        wander = np.random.default_rng(seed)  # the same drift and gain pattern for both parts
         means.append(experiments.through_apertures([film, film], places(ones.shape), lines, wander))
     counts = means[0].counts.copy()
     counts[:, :, 8:12] = means[1].counts[:, :, 8:12]

@@ -132,7 +132,8 @@ def to_common_thickness(
     the background is as smooth as the background itself, and is left to the baseline.
     """
     step = priors.thickness.echo_step_ev
-    borders = np.arange(windows.pre_edge[1], energy[-1] + step, step)
+    # The edge's foot reaches into the pre-edge, and without its echo a false step would be left.
+    borders = np.arange(windows.pre_edge[0], energy[-1] + step, step)
     bins = borders.size - 1
     total = spectra.reshape(-1, energy.size).sum(axis=0, dtype=float)
     fit, backgrounds = background_operator(energy, total, windows.pre_edge, windows, priors)
@@ -145,7 +146,11 @@ def to_common_thickness(
         fft.rfft(np.diff(each[..., : bins + 1]).astype(spectra.dtype), size)
         for each in (own, common)
     )
-    echoes = fft.irfft(fft.rfft(edges, size) * ((wanted - losses) / (1 + losses)), size)
+    # The bins of the edge, those of the losses and the interpolation below blur the echo by a third
+    # of a step², in variance. That would move the ratio, so it is undone to first order.
+    sharpening = (1 + (2 * np.pi * fft.rfftfreq(size)) ** 2 / 6).astype(spectra.dtype)
+    response = sharpening * (wanted - losses) / (1 + losses)
+    echoes = fft.irfft(fft.rfft(edges, size) * response, size)
     centres = borders[:-1] + step / 2
     to_channels = np.maximum(
         1 - np.abs(np.minimum(energy, centres[-1]) - centres[:, None]) / step, 0

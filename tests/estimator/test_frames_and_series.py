@@ -91,6 +91,12 @@ def test_measured_scans_in_alternating_order_give_alternating_signs(reference):
     assert steps * steps[0] == pytest.approx([1, -1, 1, -1], abs=0.1)
 
 
+def test_measured_steps_of_opposite_sign_have_one_ratio(reference):
+    with quiet():
+        ratio = alternating_series().extract_emcd().get_ratio_map()[0].data
+    assert ratio[::2].mean() == pytest.approx(ratio[1::2].mean(), abs=0.05)  # single pairs' scatter
+
+
 def test_apertures_of_different_thickness_are_made_equal():
     instrument = emcd_hs.Instrument(mean_free_paths=0.2)
     frames, _ = experiment("frames", 2, 1e8)

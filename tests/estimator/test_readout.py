@@ -22,10 +22,12 @@ LIMITS = (695, 718, 745)
 SIGNS = np.array([[1], [-1]])
 
 
-def regions_of(magnetic, dose, rng, extra=0.0):
+def regions_of(magnetic, dose, rng, extra=0.0, exponent=0.1):
     """Return the readout of regions (n, channels) whose apertures differ in many ways."""
     count = len(magnetic)
-    pairs = EDGE + BACKGROUND * (ENERGY / 700) ** (0.1 * SIGNS) + 0.3 * SIGNS * magnetic[:, None]
+    pairs = (
+        EDGE + BACKGROUND * (ENERGY / 700) ** (exponent * SIGNS) + 0.3 * SIGNS * magnetic[:, None]
+    )
     pairs += rng.normal(0, 0.1, (count, 2, 1)) * np.gradient(EDGE, ENERGY) + extra
     pairs *= rng.uniform(0.9, 1.1, (count, 2, 1))
     sums = RegionSums(
@@ -49,6 +51,22 @@ def test_the_ratios_of_like_regions_scatter_by_their_stated_error(limits, dose, 
     found = regions_of(np.tile(MAGNETIC, (600, 1)), dose, rng).ratios(limits, None)
     assert np.median(found.ratio) == pytest.approx(plain_ratio(ENERGY, MAGNETIC, limits), abs=0.01)
     assert np.std(found.ratio) == pytest.approx(found.statistical.mean(), rel=0.2)
+
+
+def test_a_chemical_shift_of_a_few_regions_is_no_change_of_their_ratio(rng):
+    magnetic, extra = np.tile(MAGNETIC, (200, 1)), np.zeros((200, 1, ENERGY.size))
+    magnetic[:20], extra[:20] = np.roll(MAGNETIC, 2), np.interp(ENERGY - 1, ENERGY, EDGE) - EDGE
+    found = regions_of(magnetic, 3e5, rng, extra).ratios(LIMITS, None)
+    assert found.ratio[:20].mean() == pytest.approx(found.ratio[20:].mean(), abs=0.005)
+
+
+def test_opposite_domains_agree_as_closely_as_their_regions_errors_say(rng):
+    signs, scores = np.repeat([[1], [-1]], 16, axis=0), []
+    for _ in range(20):
+        found = regions_of(signs * MAGNETIC, 1e4, rng, exponent=0).ratios(LIMITS, None)
+        difference = found.ratio[:16].mean() - found.ratio[16:].mean()
+        scores.append(difference / (found.statistical.mean() * np.sqrt(2 / 16)))
+    assert np.sqrt(np.mean(np.square(scores))) < 1.6
 
 
 def test_a_few_regions_with_another_ratio_are_not_drawn_to_the_whole(rng):

@@ -108,6 +108,17 @@ def test_a_regions_total_error_holds_its_noise_and_its_systematic_error(scans):
         result.get_ratio_map(errors="all")
 
 
+def test_a_region_that_is_thicker_in_one_scan_is_corrected_and_named():
+    ones, strip = np.ones((12, 12)), np.arange(12) < 4
+    first, second = (Matter(ones, 0 * ones, ones, ones * (0.3 + more * strip)) for more in (0, 0.1))
+    core, lows = two_passes(first, second, places(ones.shape), 1e6)
+    with pytest.warns(emcd_hs.EMCDWarning, match="systematic errors of their own"):
+        result = core.extract_emcd(lows, bins=(4, 12), drift=False)
+    ratio, total = (image.data[0, ::4] for image in result.get_ratio_map(errors="total"))
+    assert ratio[0] == pytest.approx(ratio[1:].mean(), abs=0.015)
+    assert total[0] > total[1:].max()
+
+
 def test_a_region_of_vacuum_has_no_ratio():
     film = np.repeat([np.arange(12) < 8], 12, axis=0).astype(float)
     matter = Matter(film, 0 * film, film, 0.2 * film)

@@ -46,7 +46,9 @@ class Differences:
     plural
         What removes the plural scattering that they now all have, if there is a low loss.
     thickness_error
-        The error of the difference in thickness that is left in each, in mean free paths.
+        The error from noise of the difference in thickness that is left in each.
+    corrected
+        The difference in thickness that was taken out of each. Both are in mean free paths.
     """
 
     shapes: Shapes
@@ -58,6 +60,7 @@ class Differences:
     noise: NoiseProbes
     plural: Deconvolution | None
     thickness_error: np.ndarray
+    corrected: np.ndarray
     findings: Findings
 
     def single(self, spectra: np.ndarray) -> np.ndarray:
@@ -88,12 +91,13 @@ def region_differences(
         raise absent
     pairs = sums.pairs[lit] * (shapes.height / heights[lit, :, None]).astype(np.float32)
 
-    losses, thickness_error = None, np.zeros(lit.size)
+    losses, thickness_error, corrected = None, np.zeros(lit.size), np.zeros(lit.size)
     findings: Findings = ()
     if sums.low_loss:
         losses, own, thickness_error, findings = _losses(sums, lit, heights[lit], priors)
         common = at_borders(losses, losses.cumulative, loss_borders(energy, priors))
         pairs += to_common_thickness(pairs, own, common, energy, windows, priors)
+        corrected = np.ptp(np.log1p(own[..., -1]), axis=1)
     spectra = pairs[:, 0] - pairs[:, 1]
     brightest = np.argsort(-heights[lit].sum(axis=1))[: priors.noise.spectra_for_blur]
     smooth = nuisance_terms(shapes, options, "off the lines").spectra
@@ -109,6 +113,7 @@ def region_differences(
         noise=noise,
         plural=None if losses is None else deconvolution(energy, losses, windows, priors),
         thickness_error=thickness_error,
+        corrected=corrected,
         findings=findings,
     )
 

@@ -10,6 +10,8 @@ regions themselves show how large the θ are between them. Only Σ θ · T is ta
 """
 
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +40,8 @@ class RegionModel:
     terms
         Every nuisance effect, whether the whole is fitted with it on the lines or off them.
     lines, line_sizes
-        M₃ and M₂, and two plain lines for a change of their shape, with the size of each.
+        M₃ + M₂, M₃ − M₂, two plain lines for a change of their shape, and the first two orders of a
+        chemical shift, with the size of each.
     labels
         The block in which each channel is fitted, or NaN.
     freedom
@@ -65,9 +68,11 @@ class RegionModel:
             spectra=np.vstack([differences.single(terms.spectra), echo]),
             owner=np.append(terms.owner, len(terms.effects)),
         )
-        first_line = energy < windows.limits[1]
-        halves = [magnetic * first_line, magnetic * ~first_line]
+        imbalance = np.where(energy < windows.limits[1], magnetic, -magnetic)
         area = np.abs(shapes.line_integrals @ magnetic).max()
+        slope = shapes.slope_of(magnetic)
+        moved = [tuned.line_shift_ev * slope, tuned.line_shift_ev**2 / 2 * shapes.slope_of(slope)]
+        reshaped = tuned.shape_change * area * shapes.expected_lines
         # Blocks on the lines get numbers beyond those of the blocks off them.
         on_lines = energy.size + energy // (tuned.block_widths * windows.width)
         return cls(
@@ -75,10 +80,22 @@ class RegionModel:
             freedom=differences.noise.freedom,
             magnetic=magnetic,
             terms=terms,
-            lines=np.array([*halves, *area * shapes.expected_lines]),
-            line_sizes=np.array([FREE, FREE, tuned.shape_change, tuned.shape_change]),
+            lines=np.array([magnetic, imbalance, *reshaped, *moved]),
+            line_sizes=np.array([FREE, FREE, 1, 1, 1, 1]),
             labels=np.where(windows.on_edge(energy), on_lines, shapes.off_line_labels),
         )
+
+    @property
+    def usual_sizes(self) -> np.ndarray:
+        """Those of the terms between two apertures, which see the same thickness."""
+        return np.where(self.terms.of(OWN_ECHO), 0, self.terms.sizes)
+
+    def structure(self, blocks: Blocks, roughness: float | np.ndarray) -> np.ndarray:
+        """Return how far each block may depart from the fit, with `roughness` on those off-line."""
+        shapes, tuned = self.shapes, self.shapes.priors.readout
+        on_lines = blocks.means @ shapes.on_edge > 0
+        shares = np.where(on_lines, tuned.line_structure, roughness * tuned.fine_structure)
+        return shares * np.abs(self.magnetic).max()
 
 
 @dataclass(frozen=True)
@@ -93,11 +110,14 @@ class RegionBaseline:
         (channels, blocks): what takes a spectrum to its misfit, in units of a typical one's errors.
     freedom
         The mean square of that misfit would be this over the number of blocks, for noise alone.
+    roughness
+        The factor on the fine structure, as a geometric mean over the hypotheses.
     """
 
     errors: ErrorModel
     to_residuals: np.ndarray
     freedom: float
+    roughness: float
 
     def excess_misfit(
         self, spectra: np.ndarray, noisier: np.ndarray, model: RegionModel
@@ -113,35 +133,86 @@ class RegionBaseline:
 
 
 def learn_baseline(
-    model: RegionModel, variance: np.ndarray, samples: np.ndarray | None = None
+    model: RegionModel, variance: np.ndarray, roughness: float, samples: np.ndarray | None
 ) -> RegionBaseline:
-    """Return the operator for spectra whose noise has this `variance`.
+    """Return the operator for spectra whose noise has this `variance`, and this `roughness`.
 
     The effects have the sizes that `samples` (n, channels) of such spectra cannot rule out. Without
     samples, they have those of the table.
     """
-    shapes, terms, tuned = model.shapes, model.terms, model.shapes.priors.readout
-    blocks = Blocks.of(model.labels, variance)
-    on_lines = blocks.means @ shapes.windows.on_edge(shapes.energy) > 0
-    structure = np.where(on_lines, tuned.line_structure, tuned.fine_structure)
-    structure *= np.abs(model.magnetic).max()
-    white = blocks.means.T / np.sqrt(blocks.variance + structure**2)
-
-    sizes = np.where(terms.of(OWN_ECHO), 0, terms.sizes)
+    terms, blocks = model.terms, Blocks.of(model.labels, variance)
+    sizes = model.usual_sizes
     if samples is not None:
         # The sizes are measured beside the magnetic lines and the scale, which is never known.
-        scale = terms.of("scale")
+        scale, white = terms.of("scale"), _whitening(blocks, model.structure(blocks, roughness))
         free = np.linalg.qr((np.vstack([model.lines, terms.spectra[scale]]) @ white).T).Q
         beside = white - white @ free @ free.T
         _, possible = measure_sizes(
-            terms.spectra @ beside, samples @ beside, terms.owner, terms.sizes, shapes.priors
+            terms.spectra @ beside, samples @ beside, terms.owner, terms.sizes, model.shapes.priors
         )
         sizes = np.where(scale, terms.sizes, possible)
-    sizes = np.append(sizes, model.line_sizes)
+    # With one hypothesis, the operator does not depend on the spectrum that is fitted.
+    return _fitted(
+        model,
+        model.magnetic,
+        variance,
+        blocks,
+        [_Hypothesis(sizes, model.line_sizes, roughness, odds=1.0)],
+    )
 
-    design = np.vstack([terms.spectra, model.lines])
-    fit = fit_mixture(design, model.magnetic, blocks, sizes[None], [1.0], 0.0, structure)
-    count, none = len(terms.spectra), np.zeros((0, shapes.energy.size))
+
+def learn_mismatch(
+    model: RegionModel, mean: np.ndarray, variance: np.ndarray, amount: float
+) -> RegionBaseline:
+    """Return the operator for the `mean` of all regions' differences, which has this `variance`.
+
+    One spectrum cannot measure the effects' sizes. So it is fitted as a pair is: under several
+    hypotheses about those, and about the structure that no effect describes. It holds an `amount`
+    of M, and so at most that much of any change of M, unless opposite domains differ in ratio.
+    """
+    priors, blocks = model.shapes.priors, Blocks.of(model.labels, variance)
+    factors = priors.baseline.pair_sizes
+    if model.shapes.raw:
+        factors += priors.baseline.raw_pair_sizes
+    is_scale = model.terms.of("scale")
+    changes = abs(amount) * model.line_sizes[2:]
+    hypotheses = [
+        _Hypothesis(
+            sizes=model.usual_sizes * np.where(is_scale, 1, size.factor),
+            line_sizes=np.array([FREE, np.hypot(amount, imbalance), *changes]),
+            roughness=rough.factor,
+            odds=size.odds * rough.odds,
+        )
+        for size, rough, imbalance in product(
+            factors, priors.baseline.fine_structures, priors.readout.domain_imbalances
+        )
+    ]
+    return _fitted(model, mean, variance, blocks, hypotheses)
+
+
+class _Hypothesis(NamedTuple):
+    """The sizes of the terms and of the lines, and the factor on the fine structure."""
+
+    sizes: np.ndarray
+    line_sizes: np.ndarray
+    roughness: float
+    odds: float
+
+
+def _fitted(
+    model: RegionModel,
+    spectrum: np.ndarray,
+    variance: np.ndarray,
+    blocks: Blocks,
+    hypotheses: list[_Hypothesis],
+) -> RegionBaseline:
+    terms, design = model.terms, np.vstack([model.terms.spectra, model.lines])
+    sizes, line_sizes, factors, odds = map(np.array, zip(*hypotheses, strict=True))
+    sizes = np.hstack([sizes, line_sizes])
+    structures = model.structure(blocks, factors[:, None])
+    fit = fit_mixture(design, spectrum, blocks, sizes, odds, ripples=structures)
+    roughness = float(np.exp(fit.probabilities @ np.log(factors)))
+    count, none = len(terms.spectra), np.zeros((0, variance.size))
     errors = ErrorModel(
         variance=variance,
         freedom=np.array(model.freedom),
@@ -151,8 +222,15 @@ def learn_baseline(
         systematic_modes=fit.error_modes[:, :count] @ terms.spectra,
         variants=none,
     )
+    white = _whitening(blocks, model.structure(blocks, roughness))
     return RegionBaseline(
         errors=errors,
         to_residuals=white - fit.gains.T @ (design @ white),
         freedom=max(white.shape[1] - float(np.sum(fit.gains * design)), 1.0),
+        roughness=roughness,
     )
+
+
+def _whitening(blocks: Blocks, structure: np.ndarray) -> np.ndarray:
+    """Return the matrix (channels, blocks) to block means in units of their errors."""
+    return blocks.means.T / np.sqrt(blocks.variance + structure**2)

@@ -17,7 +17,7 @@ from ...model.options import Options
 from ...model.priors import Priors
 from ..region_sums import RegionSums
 from .differences import Differences, region_differences
-from .region_baseline import RegionBaseline, RegionModel, learn_baseline
+from .region_baseline import RegionBaseline, RegionModel, learn_baseline, learn_mismatch
 
 # A result's energies, and the errors of its spectrum.
 WholeErrors = tuple[np.ndarray, ErrorModel]
@@ -72,7 +72,7 @@ class RegionReadout:
         lit, shapes = self.differences.lit, self.differences.shapes
         operator = integral_operator(shapes.energy, limits)
         p, q = self.unit * (self.magnetic @ operator.T.astype(np.float32))[lit].T.astype(float)
-        noise, systematic = self._covariances(operator, limits, whole)
+        noise, own, inherited = self._covariances(operator, limits, whole)
 
         lines = shapes.windows.edge.lines
         p = np.where(self.sums.detected[lit], p, np.nan)
@@ -80,31 +80,40 @@ class RegionReadout:
         p = np.where(np.isfinite(low), p, np.nan)
         ratio, slopes = orbital_to_spin(p, q, lines), ratio_slopes(p, q, lines)
 
+        def error_from(covariance: np.ndarray) -> np.ndarray:
+            return np.sqrt(np.einsum("ri,rij,rj->r", slopes, covariance, slopes))
+
         values = np.full((3, len(self.magnetic)), np.nan)
-        values[0, lit] = ratio
-        for row, covariance in enumerate((noise, systematic), start=1):
-            values[row, lit] = np.sqrt(np.einsum("ri,rij,rj->r", slopes, covariance, slopes))
+        values[:, lit] = ratio, error_from(noise), error_from(own + inherited)
         ratios = RegionRatios(*values)
-        findings = (*self.differences.findings, *self._compare_domains(ratios))
+        findings = (
+            *self.differences.findings,
+            *self._compare_domains(ratios, error_from(own)),
+            *self._compare_errors(ratios.statistical[lit], error_from(own)),
+        )
         return replace(ratios, findings=findings)
 
     def _covariances(
         self, operator: np.ndarray, limits: Limits, whole: WholeErrors | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return those of each region's (p, q) as (lit, 2, 2): from noise, and systematic."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return three of each region's (p, q), as (lit, 2, 2).
+
+        They are that from noise, its own systematic one, and the systematic one of the whole.
+        """
         differences, energy = self.differences, self.differences.shapes.energy
         thickening = differences.single(differences.shapes.thickening)
-        noise, systematic = np.zeros((2, differences.lit.size, 2, 2))
+        miscorrected = differences.shapes.priors.thickness.correction_error * differences.corrected
+        noise, systematic, of_whole = np.zeros((3, differences.lit.size, 2, 2))
         # Each region inherits the whole's errors by as much as it holds of the whole's spectrum.
         inherited = (self.unit * self.amount[:, None, None]) ** 2
         if whole is None:
-            systematic += np.nan
+            of_whole += np.nan
         else:
             whole_energy, errors = whole
             whole_operator = integral_operator(whole_energy, limits)
             whole_noise = errors.covariance(whole_operator)
             whole_variance = np.interp(energy, whole_energy, errors.variance)
-            systematic += inherited * covariance_of(errors.systematic_modes, whole_operator)
+            of_whole += inherited * covariance_of(errors.systematic_modes, whole_operator)
 
         for index, baseline in enumerate(self.baselines):
             own, fit = self.group == index, baseline.errors
@@ -115,8 +124,9 @@ class RegionReadout:
             products = (weights[:, None] * weights).reshape(4, -1).T
             from_counts = differences.variance[own] @ products.astype(np.float32)
             noise[own] += (self.misfit[own, None] * from_counts).reshape(-1, 2, 2)
-            thickness = differences.thickness_error[own, None, None] ** 2
-            noise[own] += thickness * covariance_of(thickening[None], net)
+            of_thickness = covariance_of(thickening[None], net)  # for one mean free path
+            noise[own] += differences.thickness_error[own, None, None] ** 2 * of_thickness
+            systematic[own] += miscorrected[own, None, None] ** 2 * of_thickness
             systematic[own] += covariance_of(fit.systematic_modes, operator)
             if whole is not None:
                 # The whole's baseline has noise of its own, beyond what this operator lets through.
@@ -132,9 +142,19 @@ class RegionReadout:
             noise[own] += share * self.counted * fixed_noise
             systematic[own] += share * (1 - self.counted) * fixed_noise
             systematic[own] += share * covariance_of(fixed.systematic_modes, net)
-        return noise, systematic
+        return noise, systematic, of_whole
 
-    def _compare_domains(self, ratios: RegionRatios) -> Findings:
+    def _compare_errors(self, statistical: np.ndarray, own_systematic: np.ndarray) -> Findings:
+        """Regions are compared by their noise, which misleads if they have larger errors."""
+        tuned = self.differences.shapes.priors.readout
+        least = np.maximum(tuned.own_systematic_over_noise * statistical, tuned.own_systematic)
+        uncertain = own_systematic[own_systematic > least]
+        if not uncertain.size:
+            return ()
+        details = {"regions": uncertain.size}
+        return (Finding("regions_uncertain", float(np.median(uncertain)), details=details),)
+
+    def _compare_domains(self, ratios: RegionRatios, own_systematic: np.ndarray) -> Findings:
         """A fixed mismatch of the apertures raises one domain's ratio, and lowers the other's."""
         lit, tuned = self.differences.lit, self.differences.shapes.priors.readout
         ratio, error = ratios.ratio[lit], ratios.statistical[lit]
@@ -143,7 +163,7 @@ class RegionReadout:
             return ()
         up, down = (float(np.average(ratio[s], weights=error[s] ** -2)) for s in sides)
         noise = np.sqrt(sum(1 / np.sum(error[side] ** -2) for side in sides))
-        systematic = np.median(np.nan_to_num(ratios.systematic[lit][error > 0]))
+        systematic = np.median(own_systematic[error > 0])
         limit = tuned.domain_significance * noise + tuned.domain_systematics * systematic
         if not abs(up - down) > limit:
             return ()
@@ -198,7 +218,9 @@ def learn_regions(
     # A camera's gain pattern does not average out over the regions, so this noise is measured anew.
     from_counts = weights**2 @ variance + 1e-30
     measured = np.maximum(differences.noise.level(mean) * differences.noise.variance, from_counts)
-    mismatch = learn_baseline(model, measured)
+    lines = reference * windows.on_edge(shapes.energy)
+    to_amount = (lines / (lines @ lines)).astype(np.float32)
+    mismatch = learn_mismatch(model, mean, measured, amount=float(mean @ to_amount))
     fixed = mean - mismatch.errors.without_baseline(mean)
     spectra = spectra - np.outer(sums.balance[lit], fixed).astype(np.float32)
 
@@ -210,7 +232,9 @@ def learn_regions(
         sampled = np.flatnonzero(own & teaching if teaches else own)
         sampled = sampled[:: 1 + sampled.size // tuned.sampled_regions]
         typical = variance[sampled].mean(axis=0, dtype=float)
-        baseline = learn_baseline(model, typical, spectra[sampled] if teaches else None)
+        # Structure that the mean shows and no effect describes is in every region too.
+        samples = spectra[sampled] if teaches else None
+        baseline = learn_baseline(model, typical, mismatch.roughness, samples)
         members = spectra[own]
         misfit[own] = baseline.excess_misfit(members, levels[own] / levels[sampled].mean(), model)
         gains, terms = (
@@ -221,13 +245,12 @@ def learn_regions(
 
     magnetic = np.full((len(sums.pairs), shapes.energy.size), np.nan, np.float32)
     magnetic[lit] = spectra / unit
-    lines = reference * windows.on_edge(shapes.energy)
     return RegionReadout(
         sums=sums,
         differences=differences,
         magnetic=magnetic,
         unit=unit,
-        amount=spectra @ (lines / (lines @ lines)).astype(np.float32),
+        amount=spectra @ to_amount,
         mismatch=mismatch,
         counted=float(np.sum(from_counts) / np.sum(measured)),
         baselines=baselines,

@@ -40,10 +40,18 @@ class ReadoutPriors:
     # and by finer structure of this share of their height, on the lines and outside them.
     line_structure: float = 0.05
     fine_structure: float = 5e-4
+    # Another valence moves a region's lines by about this much.
+    line_shift_ev: float = 1.0
+    # Opposite domains are as likely to have one ratio as to differ in L3 against L2 by this share.
+    domain_imbalances: tuple[float, ...] = (0.0, 0.2)
     # Without the whole's spectrum, the dichroism is taken to be this share of the white line.
     usual_dichroism: float = 0.1
     # A region's error is enlarged if its misfit exceeds the noise this significantly.
     misfit_significance: float = 3.0
+    # Regions are warned of if a systematic error that the others do not share is this large,
+    own_systematic: float = 0.02
+    # and is this many times their error from noise.
+    own_systematic_over_noise: float = 3.0
     # Opposite domains are warned of if their ratios differ by this many errors from noise,
     domain_significance: float = 4.0
     # plus this many systematic errors: one for each.

@@ -111,6 +111,16 @@ def regions_unread(finding: Finding) -> str:
 
 
 @wording
+def regions_uncertain(finding: Finding) -> str:
+    return (
+        f"The ratios of {finding.details['regions']} regions have systematic errors of their own, "
+        f"of about {finding.figure:.2f}, from their baseline or from a difference in thickness "
+        "between the apertures. That is far more than their noise, so compare them with "
+        "get_ratio_map(errors='total')."
+    )
+
+
+@wording
 def domains_differ(finding: Finding) -> str:
     up, down = finding.details["ratios"]
     compared = finding.details["thickness_compared"]
