@@ -21,6 +21,7 @@ from .progress import progress
 STRIP_BYTES = 2**22  # a strip stays in the processor's cache while it is read several times
 TASK_BYTES = 2**26  # small chunks are grouped up to this size, so that results stay few
 WAVE_BYTES = 2**28  # of a lazy array in flight at once, under a local scheduler
+STRIPS_PER_THREAD = 4  # with fewer, a thread costs more than it saves
 MOST_THREADS = 4  # more would only wait for the memory, and for each other
 
 # Turns the raw values of a strip, given the flat index of each pixel, into those to accumulate.
@@ -77,8 +78,8 @@ def _in_memory(array: np.ndarray, task: Any) -> Iterator[list[Accumulator]]:
         return _gather(array[part], (*part, slice(0, array.shape[-1])), task)
 
     parts = _strip_slices(array)
-    threads = min(len(parts), _usable_cores(), MOST_THREADS)
-    if threads == 1:
+    threads = min(len(parts) // STRIPS_PER_THREAD, _usable_cores(), MOST_THREADS)
+    if threads <= 1:
         yield from map(gather, parts)
         return
     with ThreadPoolExecutor(threads) as pool:
