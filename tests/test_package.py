@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import emcd_hs
+from emcd_hs.report.wording.registry import WORDINGS
 
 ROOT = Path(emcd_hs.__file__).parent
 MODULES = [
@@ -69,3 +70,10 @@ def test_the_names_of_earlier_releases_can_be_imported():
     }
     for module, names in exported.items():
         assert [name for name in names if not hasattr(importlib.import_module(module), name)] == []
+
+
+def test_every_finding_has_its_wording():
+    sources = " ".join(source_of(name) for name in MODULES)
+    codes = set(re.findall(r'Finding\(\s*"(\w+)"', sources))
+    assert len(codes) > 50
+    assert codes <= set(WORDINGS)

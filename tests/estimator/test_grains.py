@@ -65,3 +65,9 @@ def test_a_blank_grain_and_one_of_noise_do_not_move_the_others(rng):
     core.data[3], core.data[7] = 0, rng.poisson(2, core.data.shape[-1])
     with quiet():
         assert abs(error(core.extract_emcd(low), core)) < 0.03
+
+
+def test_more_grains_than_a_cube_has_bins_each_keep_their_own_value():
+    core, low = experiment("grains", 4097, 1e4)
+    result = core.extract_emcd(low)
+    assert correlation(result.get_emcd_map().data, core.get_true_map().data) > 0.95
