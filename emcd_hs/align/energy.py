@@ -33,7 +33,7 @@ from .resampling import shift_spectra
 
 @dataclass(frozen=True)
 class EnergyShifts:
-    """How to read the stack aligned to the nearest channel.
+    """How to read the recording aligned to the nearest channel.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class EnergyShifts:
 
 
 def align_energy(
-    stack: Recording,
+    recording: Recording,
     survey: Survey,
     zero_loss: Sequence[np.ndarray | None],
     bent: bool,
@@ -63,20 +63,20 @@ def align_energy(
 ) -> EnergyShifts:
     """`zero_loss` holds each pass's zero-loss positions over s, if they were recorded."""
     finder = _Finder.of(survey, priors)
-    if stack.passes > 1:
-        _require_within_reach(survey, stack.passes, finder.lags[-1], priors)
+    if recording.passes > 1:
+        _require_within_reach(survey, recording.passes, finder.lags[-1], priors)
     # Aligning by the edge also takes out chemical shifts, so all passes must be aligned alike.
     source, wander = "low loss", _from_low_losses(survey, zero_loss, finder, priors)
     if wander is None:
-        source, wander = "edge", _from_edges(stack, survey, finder, priors)
+        source, wander = "edge", _from_edges(recording, survey, finder, priors)
     brightness = np.where(survey.usable[:, 0], np.abs(survey.brightness[:, 0]), 0)
     wander -= np.average(wander[:, 0], weights=brightness * capped(brightness, 0) + 1e-30)
     wander[~survey.usable] = 0
-    bend = np.zeros(stack.width)
-    if bent and not stack.separate:
-        bend = _bend(stack, survey, finder, priors)
+    bend = np.zeros(recording.width)
+    if bent and not recording.separate:
+        bend = _bend(recording, survey, finder, priors)
     reading = _aligned_reading(survey.reading, wander, bend)
-    return EnergyShifts(reading, wander, bend, sources=(source,) * stack.passes)
+    return EnergyShifts(reading, wander, bend, sources=(source,) * recording.passes)
 
 
 @dataclass(frozen=True)
@@ -225,10 +225,10 @@ def _from_low_losses(
 class _LineFinding(Accumulator):
     """Each spectrum's response to the finder as (s, passes, lags), and its variance."""
 
-    def __init__(self, stack: Recording, finder: _Finder) -> None:
-        self.finder, self.passes = finder, stack.passes
-        self.curves = Buffer((stack.size, stack.passes, finder.lags.size), np.float32)
-        self.variance = Buffer((stack.size, stack.passes), np.float32)
+    def __init__(self, recording: Recording, finder: _Finder) -> None:
+        self.finder, self.passes = finder, recording.passes
+        self.curves = Buffer((recording.size, recording.passes, finder.lags.size), np.float32)
+        self.variance = Buffer((recording.size, recording.passes), np.float32)
 
     def update(self, strip: Strip) -> None:
         for index, spectra in enumerate(_by_pass(strip.values, self.passes)):
@@ -240,15 +240,17 @@ class _LineFinding(Accumulator):
         return self.curves.array(), self.variance.array()
 
 
-def _from_edges(stack: Recording, survey: Survey, finder: _Finder, priors: Priors) -> np.ndarray:
+def _from_edges(
+    recording: Recording, survey: Survey, finder: _Finder, priors: Priors
+) -> np.ndarray:
     """Return the white lines' wander as (s, passes)."""
-    ((curves, variance),) = stack.sweep(survey.reading, _LineFinding(stack, finder))
+    ((curves, variance),) = recording.sweep(survey.reading, _LineFinding(recording, finder))
     curves[~survey.usable] = 0
     variance[~survey.usable] = 0
     return np.column_stack(
         [
             pooled_track(curves[:, index], variance[:, index], finder.lags, priors)
-            for index in range(stack.passes)
+            for index in range(recording.passes)
         ]
     )
 
@@ -274,14 +276,14 @@ def pooled_track(
     return track
 
 
-def _bend(stack: Recording, survey: Survey, finder: _Finder, priors: Priors) -> np.ndarray:
+def _bend(recording: Recording, survey: Survey, finder: _Finder, priors: Priors) -> np.ndarray:
     """Return the line of equal energy over q, as a polynomial in each pass."""
     curves = survey.summed[:, finder.near] @ finder.filters
-    positions = peak_positions(curves, finder.lags).reshape(stack.passes, -1)
+    positions = peak_positions(curves, finder.lags).reshape(recording.passes, -1)
     # A position's error falls as the lines' height rises.
-    heights = np.where(survey.live, curves.max(axis=1), 0).clip(1e-30).reshape(stack.passes, -1)
-    columns = stack.angles[1]
-    shape = (stack.width // stack.passes // columns, columns)
+    heights = np.where(survey.live, curves.max(axis=1), 0).clip(1e-30).reshape(recording.passes, -1)
+    columns = recording.angles[1]
+    shape = (recording.width // recording.passes // columns, columns)
     design = polynomials(shape, priors.energy.bend_degree, lowest=0)
     bends = []
     for position, height in zip(positions, heights, strict=True):

@@ -69,15 +69,15 @@ class Registration:
 
 
 def register_scans(
-    stack: Recording, amplitudes: Amplitudes, usable: np.ndarray, wanted: bool, priors: Priors
+    recording: Recording, amplitudes: Amplitudes, usable: np.ndarray, wanted: bool, priors: Priors
 ) -> Registration:
     """Register the scans if that is `wanted`. `usable` marks their spectra, as (s, passes)."""
-    conditions, repeats, rows, columns = stack.grid
-    offsets = np.zeros((conditions * repeats, stack.passes, 2))
+    conditions, repeats, rows, columns = recording.grid
+    offsets = np.zeros((conditions * repeats, recording.passes, 2))
     covariances = np.zeros((*offsets.shape, 2))
     findings: list[Finding] = []
-    if wanted and rows * columns > 1 and conditions * repeats * stack.passes > 1:
-        scans = _scans_with_contrast(stack, amplitudes, usable, priors)
+    if wanted and rows * columns > 1 and conditions * repeats * recording.passes > 1:
+        scans = _scans_with_contrast(recording, amplitudes, usable, priors)
         first = next(iter(scans), None)
         for at, scan in scans.items():
             if first is not None and at != first:
@@ -85,9 +85,9 @@ def register_scans(
                 offsets[at], covariances[at] = found.offset, found.covariance
                 findings += [each for each in found.findings if each not in findings]
 
-    resampling, valid = [], np.ones(stack.size, bool)
+    resampling, valid = [], np.ones(recording.size, bool)
     for own, good in zip(offsets.swapaxes(0, 1), usable.T, strict=True):
-        matrix = sparse.eye_array(stack.size, format="csr")
+        matrix = sparse.eye_array(recording.size, format="csr")
         if own.any():
             blocks = [shift_matrix((rows, columns), offset) for offset in own]
             matrix = sparse.block_diag(blocks, format="csr") if len(blocks) > 1 else blocks[0]
@@ -109,17 +109,17 @@ def _drop_missing(matrix: sparse.csr_array, good: np.ndarray) -> np.ndarray:
 
 
 def _scans_with_contrast(
-    stack: Recording, amplitudes: Amplitudes, usable: np.ndarray, priors: Priors
+    recording: Recording, amplitudes: Amplitudes, usable: np.ndarray, priors: Priors
 ) -> dict[tuple[int, int], ScanImages]:
     """Return the images of each scan that shows anything, by its condition or repeat and pass."""
-    shape = (-1, *stack.grid[2:], stack.passes)
+    shape = (-1, *recording.grid[2:], recording.passes)
     present = usable.reshape(shape)
     edge, variance, counts = (
         np.einsum("...q->...", values.reshape(*present.shape, -1))  # faster than a sum over few q
         for values in (amplitudes.edge, amplitudes.edge_variance, amplitudes.counts)
     )
     scans = {}
-    for step, index in np.ndindex(len(present), stack.passes):
+    for step, index in np.ndindex(len(present), recording.passes):
         own = np.s_[step, :, :, index]
         if present[own].any():
             scan = ScanImages.of(

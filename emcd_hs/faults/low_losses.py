@@ -31,7 +31,7 @@ class LowLoss:
     `spoilt` lists the spectra that a spike has made useless. Their neighbours stand in for them.
     """
 
-    stack: Recording
+    recording: Recording
     reading: Reading
     peaks: np.ndarray
     elastic: np.ndarray
@@ -40,7 +40,7 @@ class LowLoss:
 
     @property
     def energy(self) -> np.ndarray:
-        return self.stack.energy[self.reading.channels]
+        return self.recording.energy[self.reading.channels]
 
     def summing(self, weights: sparse.csr_array, intensity: np.ndarray) -> sparse.csr_array:
         """Return the weights (its s, sums) that go with the core loss's `weights` (s, sums).
@@ -48,7 +48,7 @@ class LowLoss:
         They make each zero-loss peak as high as its place's white line, the `intensity`. Both are
         the electrons that lost nothing else.
         """
-        if self.stack.size == 1:
+        if self.recording.size == 1:
             # As recorded, so that a camera's ceiling can still be recognised.
             return sparse.csr_array(np.ones((1, weights.shape[1])))
         known = np.isfinite(self.peaks)
@@ -61,7 +61,7 @@ class LowLoss:
 
     def sums(self, weights: sparse.csr_array, intensity: np.ndarray) -> np.ndarray:
         """Return the low loss of each of the core loss's sums, as (sums, channels)."""
-        return weighted_sums(self.stack, self.reading, [self.summing(weights, intensity)])[:, 0]
+        return weighted_sums(self.recording, self.reading, [self.summing(weights, intensity)])[:, 0]
 
     def _stand_ins(self, known: np.ndarray) -> sparse.csr_array:
         """Return the matrix (s, s) that shares a spoilt spectrum's weight among those beside it."""
@@ -72,14 +72,14 @@ class LowLoss:
         return sparse.csr_array((shares, at), shape=(known.size, known.size))
 
 
-def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
+def read_low_loss(recording: Recording, priors: Priors) -> LowLoss:
     """Find every zero-loss peak and the large spikes, in one pass over a stack of low losses."""
-    stack = stack.arranged()
-    energy, tuned = stack.energy, priors.low_loss
-    if stack.size == 1:
+    recording = recording.arranged()
+    energy, tuned = recording.energy, priors.low_loss
+    if recording.size == 1:
         reading = Reading(energy, np.arange(energy.size), gaps=True)
-        return LowLoss(stack, reading, np.zeros(1), np.ones(1), spoilt=np.zeros(0, int))
-    ((found, spikes),) = stack.sweep(Reading.as_recorded(energy), _Measuring(stack, priors))
+        return LowLoss(recording, reading, np.zeros(1), np.ones(1), spoilt=np.zeros(0, int))
+    ((found, spikes),) = recording.sweep(Reading.as_recorded(energy), _Measuring(recording, priors))
     peaks = found.peaks
     centre, height, elastic = peaks.centre.astype(float), peaks.height, peaks.counts
     lit = (height > 0) & (elastic > 0)
@@ -104,7 +104,7 @@ def read_low_loss(stack: Recording, priors: Priors) -> LowLoss:
     moves[~known] = 0
     spikes = spikes[~spoilt[spikes[:, 0].astype(int)]]  # a spoilt spectrum counts as one spike
     return LowLoss(
-        stack=stack,
+        recording=recording,
         reading=_aligned_reading(energy, moves, spikes, gaps=bool(found.gaps.any())),
         peaks=np.where(known, centre, np.nan),
         elastic=elastic.astype(float),
@@ -178,11 +178,14 @@ class _Measured:
 class _Measuring(Accumulator):
     """Measures every low loss, and lists the spikes as a `Reading` does."""
 
-    def __init__(self, stack: Recording, priors: Priors) -> None:
-        self.energy, self.priors = stack.energy, priors
-        self.of_peaks = Buffer((len(fields(Peaks)), stack.size), np.float32)
-        self.plasmon = Buffer((stack.size,), np.float32)
-        self.gaps, self.second_peak = Buffer((stack.size,), bool), Buffer((stack.size,), bool)
+    def __init__(self, recording: Recording, priors: Priors) -> None:
+        self.energy, self.priors = recording.energy, priors
+        self.of_peaks = Buffer((len(fields(Peaks)), recording.size), np.float32)
+        self.plasmon = Buffer((recording.size,), np.float32)
+        self.gaps, self.second_peak = (
+            Buffer((recording.size,), bool),
+            Buffer((recording.size,), bool),
+        )
         self.spikes = Rows()
 
     def update(self, strip: Strip) -> None:

@@ -174,7 +174,7 @@ def _sum_valid_channels(
 
 
 def usable_spectra(
-    stack: Recording,
+    recording: Recording,
     totals: np.ndarray,
     maxima: np.ndarray,
     saturation: float | None,
@@ -185,13 +185,15 @@ def usable_spectra(
     An angle that is faulty at most s is left out. Any other fault costs its recording.
     """
     missing = ~np.isfinite(totals)
-    tops = np.where(missing, 0, maxima).reshape(stack.data.shape[:3])
-    saturated = find_saturated(stack.data, tops, saturation, priors.pixels).reshape(totals.shape)
+    tops = np.where(missing, 0, maxima).reshape(recording.data.shape[:3])
+    saturated = find_saturated(recording.data, tops, saturation, priors.pixels).reshape(
+        totals.shape
+    )
     faulty, filled = missing | saturated, totals != 0
-    live = np.ones(stack.width, bool)
-    if not stack.separate:
+    live = np.ones(recording.width, bool)
+    if not recording.separate:
         live = faulty.mean(axis=0) <= 0.5
-        by_pass = (stack.size, stack.passes, -1)
+        by_pass = (recording.size, recording.passes, -1)
         faulty = (faulty & live).reshape(by_pass).any(axis=2)
         filled = (filled & live).reshape(by_pass).any(axis=2)
     usable = filled & ~faulty

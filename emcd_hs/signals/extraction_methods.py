@@ -18,7 +18,7 @@ from ..model.priors import PRIORS
 from ..recording.working import WorkingCube
 from . import inputs, stack_results, stored
 from .finishing import evaluated, finish
-from .low_loss import low_loss_stacks
+from .low_loss import low_loss_recordings
 from .region_notes import note_regions
 from .regions import choose_regions
 from .rois import is_roi
@@ -114,7 +114,7 @@ class ExtractionMethods:
             spectra = Spectra.of(self)
             spectra.require_several()
             roles = read_roles(spectra.axes)
-            stack = spectra.stack(roles)
+            recording = spectra.recording(roles)
             angles, places, steps = (
                 (spectra.axes, [], [])
                 if roles is None
@@ -124,20 +124,20 @@ class ExtractionMethods:
             chosen = choose_regions(places, steps, bins, regions)
             request = Request(
                 options,
-                low_loss_stacks(low_loss, spectra, roles, stack),
+                low_loss_recordings(low_loss, spectra, roles, recording),
                 bad_pixels,
                 saturation,
                 *_masks(mask, places, angles),
                 conditions=steps[0]["values"] if len(steps) == 1 else None,
                 regions=None if chosen is None else chosen.members,
-                separate=stack.separate or not is_image(angles),
+                separate=recording.separate or not is_image(angles),
                 aspect=pixel_aspect(angles),
             )
             if stored.preprocessing_of(self).background:
                 warn_of([Finding("background_subtracted")])
             if "model from decomposition" in title_of(self):  # as HyperSpy names a denoised signal
                 warn_of([Finding("denoised")])
-            whole = estimate(stack, request, PRIORS)
+            whole = estimate(recording, request, PRIORS)
             settings = whole.result.settings | _as_read(spectra, roles, whole.working)
             found = replace(whole.result, settings=settings)
             if roles is None:

@@ -1,4 +1,4 @@
-"""The low losses that the user passes, as stacks that match the core loss."""
+"""The low losses that the user passes, as recordings that match the core loss."""
 
 from __future__ import annotations
 
@@ -17,18 +17,22 @@ from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures
 from .spectra import Spectra
 
 
-def low_loss_stacks(
-    low_loss: Any, core: Spectra, roles: tuple[str, ...] | None, stack: Recording
+def low_loss_recordings(
+    low_loss: Any, core: Spectra, roles: tuple[str, ...] | None, recording: Recording
 ) -> list[Recording]:
     """Return no low loss, one for all apertures, or one for each."""
     if low_loss is None:
         return []
     items = low_loss if isinstance(low_loss, list | tuple) else [low_loss]
-    if len(items) not in (1, stack.passes):
-        each = f", or one for each of the {stack.passes} apertures" if stack.passes > 1 else ""
+    if len(items) not in (1, recording.passes):
+        each = (
+            f", or one for each of the {recording.passes} apertures" if recording.passes > 1 else ""
+        )
         raise ValueError(f"low_loss lists {len(items)} signals. Give one{each}.")
     parts = [_spectra(item) for item in items]
-    return [each for low in parts for each in _matched(low, core, roles, stack, len(parts) == 1)]
+    return [
+        each for low in parts for each in _matched(low, core, roles, recording, len(parts) == 1)
+    ]
 
 
 def _spectra(low_loss: Any) -> Spectra:
@@ -67,7 +71,7 @@ def _names_an_edge(text: str | PathLike) -> bool:
 
 
 def _matched(
-    low: Spectra, core: Spectra, roles: tuple[str, ...] | None, stack: Recording, alone: bool
+    low: Spectra, core: Spectra, roles: tuple[str, ...] | None, recording: Recording, alone: bool
 ) -> list[Recording]:
     """A low loss may have the core loss's axes, or lack those of q or those of s."""
     own = roles or tuple(ANGLE if size > 1 else "" for size in core.shape)
@@ -90,7 +94,9 @@ def _matched(
         ]
     kept = [own[place] for place in places]
     angles = [index for index, role in enumerate(kept) if role == ANGLE]
-    apart = [i for i in angles if alone and stack.passes > 1 and is_apertures(core.axes[places[i]])]
+    apart = [
+        i for i in angles if alone and recording.passes > 1 and is_apertures(core.axes[places[i]])
+    ]
     if roles is None and alone and _are_grains(core):
         apart = angles
     order = [index for each in over_s for index, role in enumerate(kept) if role == each]
@@ -99,7 +105,7 @@ def _matched(
     data = _summed(data, range(len(apart) + len(order), len(shape)))
     if len(apart) and not order:
         data = np.asarray(data)
-    grid = stack.grid if order else (1, 1, 1, 1)
+    grid = recording.grid if order else (1, 1, 1, 1)
     return [
         Recording(data[at], low.energy, grid, (1, 1), 1)
         for at in np.ndindex(data.shape[: len(apart)])

@@ -67,7 +67,7 @@ class Spectra:
         """Return the axes that have these roles, role by role."""
         return [self.axes[place] for place in _places(roles, *wanted)]
 
-    def stack(self, roles: tuple[str, ...] | None) -> Recording:
+    def recording(self, roles: tuple[str, ...] | None) -> Recording:
         """Return the data over s and q. Without roles they are one recording."""
         if roles is None:
             long = [axis for axis in self.axes if len(axis["values"]) > 1]

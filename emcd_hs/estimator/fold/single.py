@@ -57,7 +57,7 @@ def single_recording(recording: Recording, request: Request, priors: Priors) -> 
 
 def _each_spectrum(low_loss: LowLoss) -> np.ndarray:
     """Return the spectra (s, channels) of a low loss, aligned and without their spikes."""
-    count = low_loss.stack.size
+    count = low_loss.recording.size
     return low_loss.sums(sparse.eye_array(count, format="csr"), np.ones(count))
 
 

@@ -154,7 +154,7 @@ def _aligned_and_fitted(
     priors: Priors,
 ) -> FittedSpectra:
     # A low loss that all passes share can only tell where the first one lies.
-    peaks = [each.peaks if each.stack.size > 1 else None for each in low_losses]
+    peaks = [each.peaks if each.recording.size > 1 else None for each in low_losses]
     peaks += [None] * (recording.passes - len(peaks))
     bent = request.options.non_isochromaticity is not False
     shifts = align_energy(recording, survey, peaks, bent, priors)
