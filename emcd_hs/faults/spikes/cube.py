@@ -80,9 +80,8 @@ def _pattern_predictor(working: WorkingCube, priors: SpikePriors) -> FitPredicto
     electron, suspects = 0.0, np.zeros(0, int)
     if np.count_nonzero(lit) > 1:
         electron = _electron(counts, brightness, shape, np.flatnonzero(lit), priors)
-        suspects = np.flatnonzero(
-            lit & _may_hold_spikes(counts, brightness, shape, electron, priors)
-        )
+        high = np.flatnonzero(lit & _may_hold_spikes(counts, brightness, shape, electron, priors))
+        suspects = high[_has_narrow_peak(counts[high], brightness[high], shape, electron, priors)]
     return FitPredictor(
         spectra=counts,
         terms=shape[None],
@@ -133,6 +132,26 @@ def _may_hold_spikes(
     doubt = size * doubt_of_fit(np.abs(shape), priors.cube)[channel]
     highest = counts[np.arange(len(counts)), channel] - fitted
     return highest > least_height(noise, doubt, electron, priors)
+
+
+def _has_narrow_peak(
+    counts: np.ndarray,
+    brightness: np.ndarray,
+    shape: np.ndarray,
+    electron: float,
+    priors: SpikePriors,
+) -> np.ndarray:
+    """Return which bins rise above their fit within a spike's width, as a broad line does not."""
+    reach, narrow = priors.widest_channels, np.zeros(len(counts), bool)
+    for part in batches(*counts.shape):
+        fitted = (brightness[part, None] * shape).astype(np.float32)
+        residual, level = counts[part] - fitted, np.abs(fitted)
+        padded = np.pad(residual, ((0, 0), (reach, reach)), constant_values=np.inf)
+        rise = residual - np.minimum(padded[:, : -2 * reach], padded[:, 2 * reach :])
+        noise, doubt = np.sqrt(electron * level), doubt_of_fit(level, priors.cube)
+        least = priors.narrow_peak_share * least_height(noise, doubt, electron, priors)
+        narrow[part] = np.any(rise > least, axis=1)
+    return narrow
 
 
 def _nearest_lit(bins: np.ndarray, lit: np.ndarray, priors: SpikePriors) -> np.ndarray:

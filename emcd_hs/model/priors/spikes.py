@@ -47,6 +47,8 @@ class SpikePriors:
     )
     # Of the mean counts. It is added to a cube's, as noise stays where a background was subtracted.
     least_level: float = 0.2
+    # A bin is searched only if it rises by this share of a spike's least height within its width.
+    narrow_peak_share: float = 0.8
     # A bin of a cube is compared with this many others, which are the nearest with counts.
     cube_neighbours: int = 8
     # The pixels of a bin that rise by this share of the highest rise hold its spike.
