@@ -22,7 +22,6 @@ from ..model.priors import Priors
 from ..model.shapes import summed_shapes
 from ..model.significance import significance_among
 from ..model.smoothing import polynomials
-from ..model.terms import nuisance_terms
 from ..recording.accumulator import Accumulator, Buffer, Strip
 from ..recording.reading import Reading, channel_width
 from ..recording.recording import Recording
@@ -140,8 +139,7 @@ def _probes(survey: Survey, priors: Priors) -> np.ndarray:
     )
     spectra = some.read(survey.reading).sum(axis=1, dtype=float)
     spectra -= np.outer(spectra @ shapes.total, shapes.total) / (shapes.total @ shapes.total)
-    smooth = nuisance_terms(shapes, Options(), "off the lines").spectra
-    noise = noise_probes(shapes, smooth, spectra, np.ones(energy.size))
+    noise = noise_probes(shapes, spectra, Options())
     return noise.probes * np.sqrt(noise.variance[windows.off_edge(energy)].mean())
 
 

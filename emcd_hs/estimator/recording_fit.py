@@ -7,7 +7,6 @@ The weighted sum is M and what is left of the spectra T, which is fitted as its 
 result is given its errors and is tested.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ def fit_recording(
     # The spectrum is reported for a map with an RMS of 1, in units of the edge's step.
     maps, rms = pixel_maps(aligned, weights, verdict.magnetic)
     dichroic_map = maps.pop("emcd")
-    single = replace(shapes, total=summed.single(shapes.edge) + shapes.background)
+    single = shapes.with_edge(summed.single(shapes.edge))
     scale = rms / summed.amount / single.step
     readout = _readout(aligned, weights, summed, verdict, scale)
     curves = {

@@ -18,10 +18,12 @@ from scipy.optimize import nnls
 from ..edges.plasmon import PLASMON
 from ..edges.windows import within
 from .magnetic import lorentzian_tails
+from .options import Options
 from .priors import Priors
 from .priors.noise import NoisePriors
 from .shapes import Shapes
 from .significance import significance_among
+from .terms import nuisance_terms
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,11 @@ class NoiseProbes:
 
 
 def noise_probes(
-    shapes: Shapes, smooth: np.ndarray, samples: np.ndarray, exposure: np.ndarray
+    shapes: Shapes, samples: np.ndarray, options: Options, exposure: np.ndarray | float = 1.0
 ) -> NoiseProbes:
     """Return probes for data whose noise is like that of `samples`, a few difference spectra.
 
-    `smooth` are the nuisance spectra, and `exposure` is each channel's relative dose.
+    No effect that the `options` allow counts as noise. `exposure` is each channel's relative dose.
     """
     energy, windows, tuned = shapes.energy, shapes.windows, shapes.priors.noise
     # A pre-edge that was filled with zeros has lost its noise, but is no better known for that.
@@ -76,7 +78,7 @@ def noise_probes(
     count = off.size // width
 
     # The probes are the combinations of block means that none of the spectrum's features enters.
-    features = _features(shapes, smooth, count)[: max(1, count - tuned.fewest_probes)]
+    features = _features(shapes, options, count)[: max(1, count - tuned.fewest_probes)]
     features = (features / np.sqrt(variance))[:, off]
     blocks = (np.arange(off.size)[:, None] // width == np.arange(count)) / np.sqrt(width)
     free = np.linalg.qr((features @ blocks).T, "complete")[0][:, len(features) :]
@@ -93,7 +95,7 @@ def noise_probes(
     return NoiseProbes(variance, probes, float(in_long_sum))
 
 
-def _features(shapes: Shapes, smooth: np.ndarray, blocks: int) -> np.ndarray:
+def _features(shapes: Shapes, options: Options, blocks: int) -> np.ndarray:
     """Return all that is not noise outside the white lines, with the most important first."""
     energy, windows, tuned = shapes.energy, shapes.windows, shapes.priors.noise
     after = np.maximum(energy - windows.post_edge[0], 0)
@@ -104,6 +106,7 @@ def _features(shapes: Shapes, smooth: np.ndarray, blocks: int) -> np.ndarray:
     waves = min(int(2 * span / PLASMON[1]), max(blocks - tuned.blocks_kept_from_echoes, 0))
     post_edge = within(energy, windows.post_edge)
     echoes = [np.cos(np.pi * order * after / span) * post_edge for order in range(2, waves + 1)]
+    smooth = nuisance_terms(shapes, options, "off the lines").spectra
     # The table of effects starts with the scale, and the background's level and exponent.
     largest, others = smooth[:3], smooth[3:]
     tails = lorentzian_tails(energy, windows.peaks)

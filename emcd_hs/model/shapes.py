@@ -7,7 +7,7 @@ plural scattering one of N convolved with a plasmon: its echo.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -158,6 +158,10 @@ class Shapes:
         factors = (1, 1 - priors.plasmon_energy_spread, 1 + priors.plasmon_energy_spread, 2)
         usual, lower, higher, double = plasmon_echoes(self.energy, spectrum, factors)
         return np.array([usual, higher - lower, priors.double_loss_share * double])
+
+    def with_edge(self, edge: np.ndarray) -> "Shapes":
+        """Return the shapes of another edge, such as a deconvolved one, on this background."""
+        return replace(self, total=edge + self.background)
 
     def slope_of(self, spectrum: np.ndarray) -> np.ndarray:
         """Return another spectrum's derivative per eV, on the white lines."""

@@ -23,7 +23,6 @@ from ..model.options import Options
 from ..model.priors import Priors
 from ..model.shapes import Shapes, summed_shapes
 from ..model.significance import chance_power
-from ..model.terms import nuisance_terms
 from ..recording.working import WorkingCube
 from .normalisation import error_bar_weights, post_edge_window
 
@@ -112,8 +111,7 @@ def _noise_as_recorded(
     stride = 1 + working.members.size // priors.paper.noise_samples
     samples = working.matrix[::stride].astype(float)
     samples -= np.outer(samples.sum(axis=1), shapes.total / shapes.total.sum())
-    smooth = nuisance_terms(shapes, options, "off the lines").spectra
-    return noise_probes(shapes, smooth, samples, np.ones(working.energy.size))
+    return noise_probes(shapes, samples, options)
 
 
 def _check_window(window: Window, windows: Windows) -> Findings:

@@ -5,15 +5,13 @@ from scipy.ndimage import gaussian_filter1d
 from emcd_hs.model.noise import fit_gain, noise_probes
 from emcd_hs.model.options import Options
 from emcd_hs.model.priors import PRIORS
-from emcd_hs.model.terms import nuisance_terms
 from tests.edge_model import BACKGROUND, EDGE, ENERGY, shapes_of
 
 MEAN = 1e3 * (EDGE + BACKGROUND)
 
 
 def probes_for(shapes, samples):
-    smooth = nuisance_terms(shapes, Options(), "off the lines").spectra
-    return noise_probes(shapes, smooth, samples, np.ones(ENERGY.size))
+    return noise_probes(shapes, samples, Options())
 
 
 @pytest.mark.parametrize("blur", [0, 1.0])

@@ -154,7 +154,7 @@ def project(aligned: Aligned, options: Options) -> Projection:
     # The noise, from the channels outside the white lines.
     off_edge_runs = windows.off_edge_runs(energy)
     samples = _noise_samples(working, bins, off_edge_runs, priors.noise_samples)
-    noise = noise_probes(shapes, smooth_terms.spectra, samples, aligned.data.exposure)
+    noise = noise_probes(shapes, samples, options, aligned.data.exposure)
     whiten = np.where(within(energy, windows.analysed), 1 / np.sqrt(noise.variance), 0)
 
     # The maps m_j. A QR factorisation makes each spectrum orthogonal to all those before it.

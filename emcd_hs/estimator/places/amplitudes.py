@@ -10,7 +10,6 @@ from ...model.options import Options
 from ...model.priors import Priors
 from ...model.shapes import Shapes
 from ...model.spectrum_fit import Amplitudes, Fitted, LinearFit
-from ...model.terms import nuisance_terms
 from ...recording.accumulator import Accumulator, Buffer, Rows, Strip
 from ...recording.arrays import batches
 from ...recording.reading import Reading
@@ -82,8 +81,7 @@ def _measure_noise(
     every = max(1, len(flat) // shapes.priors.noise.spectra_for_blur)
     some = flat[::every].astype(float)
     residuals = (some - some @ fit.filters.T @ fit.terms) * some.any(axis=0)
-    smooth = nuisance_terms(shapes, Options(), "off the lines").spectra
-    noise = noise_probes(shapes, smooth, residuals, np.ones(shapes.energy.size))
+    noise = noise_probes(shapes, residuals, Options())
     typical = np.abs(flat @ fit.edge_filter.astype(np.float32)).mean() / shapes.height
     hidden = typical * (noise.variance - np.maximum(shapes.total, 0))
     return fit_gain(noise, spectra, hidden, misfit, shapes.priors), hidden

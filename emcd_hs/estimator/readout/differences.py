@@ -23,7 +23,6 @@ from ...model.options import Options
 from ...model.priors import Priors
 from ...model.shapes import Shapes, summed_shapes
 from ...model.spectrum_fit import LinearFit, usual_dichroism
-from ...model.terms import nuisance_terms
 from ..region_sums import RegionSums
 
 
@@ -100,8 +99,7 @@ def region_differences(
         corrected = np.ptp(np.log1p(own[..., -1]), axis=1)
     spectra = pairs[:, 0] - pairs[:, 1]
     brightest = np.argsort(-heights[lit].sum(axis=1))[: priors.noise.spectra_for_blur]
-    smooth = nuisance_terms(shapes, options, "off the lines").spectra
-    noise = noise_probes(shapes, smooth, spectra[brightest].astype(float), np.ones(energy.size))
+    noise = noise_probes(shapes, spectra[brightest].astype(float), options)
     variance = _variance(spectra, (pairs[:, 0] + pairs[:, 1]) / 2, heights[lit], shapes, noise)
     return Differences(
         shapes=shapes,

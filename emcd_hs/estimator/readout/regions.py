@@ -195,7 +195,7 @@ def learn_regions(
         nothing = np.full(sums.pairs[:, 0].shape, np.nan, np.float32)
         return NoReadout(nothing, (failed,) if sums.detected.any() else ())
     shapes, lit = differences.shapes, differences.lit
-    single = replace(shapes, total=differences.single(shapes.edge) + shapes.background)
+    single = shapes.with_edge(differences.single(shapes.edge))
     unit = 2 * sums.contrast * single.step
     if sums.reference is None:
         plain = np.array([-1, 1]) @ shapes.expected_lines
