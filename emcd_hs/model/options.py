@@ -7,7 +7,10 @@ from ..edges.finding import EdgeChoice
 
 @dataclass(frozen=True)
 class Options:
-    """The corrections: None lets the data decide, True and False force one on and off."""
+    """The corrections: None lets the data decide, True and False force one on and off.
+
+    `reverses` says that the difference to be fitted is one that changes sign with the field.
+    """
 
     edge: EdgeChoice = None
     background: bool | None = None
@@ -15,3 +18,4 @@ class Options:
     non_isochromaticity: bool | None = None
     drift: bool | None = None
     spikes: bool | None = None
+    reverses: bool = False
