@@ -73,6 +73,10 @@ class ErrorModel:
         weights = self.before_baseline(operator)
         return (weights * self.variance) @ weights.T + covariance_of(self.noise_modes, operator)
 
+    def joint_covariance(self, operator: np.ndarray) -> np.ndarray:
+        """Return the same with the systematic errors added."""
+        return self.covariance(operator) + covariance_of(self.systematic_modes, operator)
+
 
 def covariance_of(modes: np.ndarray, operator: np.ndarray) -> np.ndarray:
     """Return the covariance of ``operator @ spectrum`` that these error modes cause."""

@@ -8,13 +8,15 @@ With p the integral over the first white line and q that over both, an L2,3 edge
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..edges.finding import EdgeChoice, find_edge
 from ..edges.limits import Limits, default_limits
+from ..edges.sum_rules import SPIN_COEFFICIENTS, integral_operator, integration_weights
 from ..edges.table import EDGES, Edge
 from ..edges.windows import Window, require_within, within
 from ..findings import Finding, Findings
-from ..model.errors import Ratio
+from ..model.errors import CONFIDENCE, ErrorModel, Ratio
 from ..model.priors import Priors
 
 MIXED_LINES = ("Sc", "Ti", "V", "Cr", "Mn")  # their two lines lie too close to keep apart
@@ -127,6 +129,41 @@ def check_signs(edge: Edge, ratio: Ratio) -> Findings:
     if edge.lines == "L2,3" and first_line * second_line > 0:
         return (Finding("lines_of_one_sign"),)
     return ()
+
+
+def why_no_ratio(
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    edge: Edge,
+    limits: Limits,
+    errors: ErrorModel | None,
+    priors: Priors,
+) -> Finding | None:
+    """Return why a magnetic spectrum has no ratio within these limits, or None if it has one.
+
+    The ratio divides by the spin's integral A·p − B·q, so that must differ from zero. And where
+    the lobes of the first line cancel, as those of a ferrite's antiparallel sites can, p is only
+    what their overlap and the choice of the split leave.
+    """
+    tuned, (start, split, _) = priors.judge, limits
+    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
+    operator = np.array([[1, 0], [of_p, -of_q]]) @ integral_operator(energy, limits)
+    first_line, spin = np.abs(operator @ spectrum)
+    first_line_margin = spin_margin = 0.0
+    if errors is not None:
+        quantile = stdtrit(float(errors.freedom), (1 + CONFIDENCE) / 2)
+        variances = errors.joint_covariance(operator).diagonal()
+        first_line_margin, spin_margin = quantile * np.sqrt(variances)
+
+    # The running integral of a plain line swings by just its area, and that of lobes by more.
+    ends = energy[within(energy, (start, split))]
+    swing = float(np.ptp(np.append(0, integration_weights(energy, start, ends) @ spectrum)))
+    has_lobes = first_line < tuned.lobed_line_share * swing
+    if has_lobes and first_line < max(first_line_margin, tuned.balanced_line_share * swing):
+        return Finding("lobes_balance", first_line / swing, details={"edge": edge})
+    if spin < spin_margin:
+        return Finding("spin_within_errors", details={"edge": edge})
+    return None
 
 
 def without_gaps(

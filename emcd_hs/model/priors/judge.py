@@ -66,6 +66,13 @@ class JudgePriors:
     # A second line below this share of the first would mean an m_l/m_s above 0.5.
     least_second_line: float = 0.1
 
+    # --- Whether a signal has a ratio
+
+    # A line has opposite lobes if its area is under this share of its running integral's swing.
+    lobed_line_share: float = 0.5
+    # Under this share they balance whatever the errors, as the two lines overlap by about as much.
+    balanced_line_share: float = 0.15
+
     # --- The warnings
 
     # A prior normalisation is warned of if the ratio's error exceeds this, iron's whole ratio.

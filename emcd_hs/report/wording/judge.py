@@ -227,3 +227,26 @@ def second_line_unchanged(finding: Finding) -> str:
 def hidden_by_misfit(finding: Finding) -> str:
     reason = finding.details["reason"]
     return f"{WORDINGS[reason.code](reason)}, as the data vary in a way that the model lacks"
+
+
+# The reasons why a signal has no ratio, as clauses, and the warning that gives them.
+
+
+@wording
+def lobes_balance(finding: Finding) -> str:
+    first, _ = finding.details["edge"].line_names
+    return f"the positive and negative lobes of {first} cancel, as those of antiparallel sites can"
+
+
+@wording
+def spin_within_errors(finding: Finding) -> str:
+    return "the spin's integral, which the ratio divides by, is zero within its errors"
+
+
+@wording
+def ratio_undefined(finding: Finding) -> str:
+    reason = finding.details["reason"]
+    return (
+        f"There is a signal, but m_l/m_s is undefined: {WORDINGS[reason.code](reason)}. The "
+        "spectrum and its integrals p and q still hold."
+    )
