@@ -54,6 +54,14 @@ class MomentPriors:
 
 
 @dataclass(frozen=True)
+class AperturePriors:
+    # A Bragg condition is set by eye to about a twentieth of a low-order reflection's angle.
+    tilt_error_mrad: float = 0.5
+    # An aperture is placed against the diffraction spots to about a tenth of its usual radius.
+    placing_error_mrad: float = 0.3
+
+
+@dataclass(frozen=True)
 class PlacementPriors:
     # Under this RMS misfit of log intensity, the data's own calibration is taken as it is.
     calibrated_misfit: float = 0.12
@@ -117,6 +125,7 @@ class PlanPriors:
 class QuantificationPriors:
     sum_rules: SumRulePriors = SumRulePriors()
     moments: MomentPriors = MomentPriors()
+    apertures: AperturePriors = AperturePriors()
     placement: PlacementPriors = PlacementPriors()
     thickness_fit: ThicknessFitPriors = ThicknessFitPriors()
     plan: PlanPriors = PlanPriors()

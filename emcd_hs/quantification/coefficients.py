@@ -1,0 +1,165 @@
+"""The dichroism that an aperture collects from each site of a crystal, against thickness.
+
+An aperture records N(E) + Σ_k K_k M_k(E), where M_k is the magnetic spectrum of site k. The
+coefficient K_k is that site's Σb over the aperture, divided by the Σa of the whole element.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..edges.table import EDGES
+from ..model.priors import Priors
+from ..simulation.beams import Beams
+from ..simulation.bloch import site_maps
+from ..simulation.setup import Setup, longitudinal_transfer
+
+# These sizes only save time. Finer ones change a coefficient by under 1 % of its largest value.
+THICKNESS_STEP = 1.0  # nm; extinction distances are tens of nm
+MOST_THICKNESSES = 40  # a wider range takes multiples of that step
+NODES_PER_RADIUS = 4  # of the lattice of directions that is simulated
+
+
+@dataclass(frozen=True, eq=False)
+class Aperture:
+    """An opening of any shape, as points (n, 2) in 1/nm that fill its `area` evenly."""
+
+    points: np.ndarray
+    area: float
+
+    @property
+    def radius(self) -> float:
+        """That of a circle of the same area, in 1/nm."""
+        return float(np.sqrt(self.area / np.pi))
+
+    @classmethod
+    def circle(cls, x: float, y: float, radius: float, count: int = 2000) -> "Aperture":
+        """Return a round aperture, filled by a sunflower's spiral. All lengths are in 1/nm."""
+        index, golden_angle = np.arange(count) + 0.5, np.pi * (3 - np.sqrt(5))
+        spiral = radius * np.sqrt(index / count) * np.exp(1j * golden_angle * index)
+        return cls(np.column_stack([x + spiral.real, y + spiral.imag]), np.pi * radius**2)
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """K as (thicknesses, apertures, sites), for a spin of +1 on every site.
+
+    `shares` holds each site's part of Σa. `tilt` and `placing` have one more axis in front: they
+    are changes of K, whose squares add up to its variance from that cause. A change moves all
+    apertures and sites at once, so combine those first.
+    """
+
+    thicknesses: np.ndarray
+    values: np.ndarray
+    shares: np.ndarray
+    tilt: np.ndarray
+    placing: np.ndarray
+
+    def at(self, thickness: float | np.ndarray) -> "Coefficients":
+        """Interpolate to thicknesses in nm, whose shape takes the place of the first axis."""
+        within = np.clip(thickness, self.thicknesses[0], self.thicknesses[-1])
+
+        def spline(table: np.ndarray) -> np.ndarray:
+            return CubicSpline(self.thicknesses, table, axis=-3)(within)
+
+        return Coefficients(
+            thicknesses=np.asarray(thickness, float),
+            values=spline(self.values),
+            shares=spline(self.shares),
+            tilt=spline(self.tilt),
+            placing=spline(self.placing),
+        )
+
+
+def aperture_coefficients(
+    setup: Setup,
+    beams: Beams,
+    apertures: Sequence[Aperture],
+    thinnest: float,
+    thickest: float,
+    priors: Priors,
+) -> Coefficients:
+    """Simulate the apertures over a range of thickness in nm, whatever spins the crystal has.
+
+    An `Aperture` that is listed twice is one aperture, with one error of its placing.
+    """
+    tuned, per_mrad = priors.quantification.apertures, 1e-3 * setup.k
+    setup = replace(setup, crystal=setup.crystal.with_spins({s.label: 1 for s in setup.absorbers}))
+    thicknesses = _thicknesses(thinnest, thickest)
+    distinct = list(dict.fromkeys(apertures))
+    listed = [distinct.index(aperture) for aperture in apertures]
+    shift = tuned.placing_error_mrad * per_mrad
+    shifts = shift * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)])
+    q, weights = _quadrature(setup, distinct, shifts)
+
+    def sums(setup: Setup, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return K and the shares, as (shifts, thicknesses, apertures, sites)."""
+        used = weights.any(axis=(0, 1))
+        maps = site_maps(setup, beams, q[used], thicknesses.tolist(), EDGES[setup.element].first)
+        a, b = (
+            np.einsum("maq,tsq->mtas", weights[..., used], each)
+            for each in (maps.nonmagnetic, maps.magnetic)
+        )
+        whole = a.sum(axis=-1, keepdims=True)
+        return b / whole, a / whole
+
+    shifted, shares = sums(setup, weights)
+    values = shifted[0]
+
+    # Each aperture is misplaced on its own. A step to each side counts half, and so takes in the
+    # loss at a maximum of K, where its slope is zero.
+    own = np.eye(len(distinct))[:, None, None, :, None]
+    placing = (own * (shifted[1:] - values) / np.sqrt(2)).reshape(-1, *values.shape)
+
+    step = tuned.tilt_error_mrad * per_mrad / setup.g_length
+    tilt = []
+    # A tilt across the row matters only near a zone axis, so one side of it is enough.
+    for direction, share in (((1, 0), 0.5), ((-1, 0), 0.5), ((0, 1), 1.0)):
+        centre = tuple(np.array(setup.laue_centre) + step * np.array(direction))
+        (tilted,), _ = sums(replace(setup, laue_centre=centre), weights[:1])
+        tilt.append(np.sqrt(share) * (tilted - values))
+    return Coefficients(
+        thicknesses=thicknesses,
+        values=values[:, listed],
+        shares=shares[0][:, listed],
+        tilt=np.array(tilt)[:, :, listed],
+        placing=placing[:, :, listed],
+    )
+
+
+def _thicknesses(thinnest: float, thickest: float) -> np.ndarray:
+    """Return even steps that take in a range, and at least the four that a cubic needs."""
+    step = THICKNESS_STEP * max(
+        np.ceil((thickest - thinnest) / THICKNESS_STEP / MOST_THICKNESSES), 1
+    )
+    first = max(np.floor(thinnest / step), 1)
+    return step * np.arange(first, max(np.ceil(thickest / step), first + 3) + 1)
+
+
+def _quadrature(
+    setup: Setup, apertures: Sequence[Aperture], shifts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return directions (n, 2) in 1/nm, and their weights as (shifts, apertures, n).
+
+    The maps are taken as linear between the nodes of a square lattice, so the shifted apertures
+    share their directions.
+    """
+    # No detail of a pattern is finer than a diffraction spot, whose radius is Q_z/γ.
+    spot = longitudinal_transfer(setup.voltage, EDGES[setup.element].first) / setup.contraction
+    spacing = min(spot, *(aperture.radius / NODES_PER_RADIUS for aperture in apertures))
+    corners = np.array([0, 1, 1j, 1 + 1j])[:, None]
+    nodes, parts, rows = [], [], []
+    for row, (shift, aperture) in enumerate((s, a) for s in shifts for a in apertures):
+        points = (aperture.points + shift) / spacing
+        near = np.floor(points) @ [1, 1j] + corners
+        distance = points @ [1, 1j] - near
+        nodes.append(near.ravel())
+        parts.append(((1 - np.abs(distance.real)) * (1 - np.abs(distance.imag))).ravel())
+        rows.append(np.full(near.size, row))
+    lattice, columns = np.unique(np.concatenate(nodes), return_inverse=True)
+    weights = np.zeros((len(shifts) * len(apertures), lattice.size))
+    np.add.at(weights, (np.concatenate(rows), columns), np.concatenate(parts))
+    q = spacing * np.column_stack([lattice.real, lattice.imag])
+    return q, weights.reshape(len(shifts), len(apertures), -1)
