@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, Any
 import hyperspy.api as hs
 import numpy as np
 
-from ..edges.windows import within
-from ..io.axes import APERTURE, is_ordered, length_kind, uniform_axis_dict
+from ..io.axes import APERTURE, is_ordered, length_kind
 from ..io.dataset import Dataset, require_counts, title_of
 from ..io.private import array_axes
+from ..io.shared_axis import stack_on_shared_axis
 from . import stored
 from .axes import other_axes
 from .creation import copied_nodes, navigation_dicts, new_spectra
 from .decomposition import copy_decomposition
-from .roles import Axis, Roles, checked_roles
+from .nesting import by_condition, is_nested, require_equal_lengths
+from .roles import CONDITION, Axis, Roles, checked_roles
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
 
     from .classes import EMCDSignal
-
-FEWEST_SHARED = 8  # channels that stacked spectra must have in common
 
 
 def as_emcd(signal: Any, *, energy: Any = None, roles: Roles | None = None) -> EMCDSignal:
@@ -36,7 +35,9 @@ def as_emcd(signal: Any, *, energy: Any = None, roles: Roles | None = None) -> E
     signal : HyperSpy signal, array, or list of them
         Spectra or images in any orientation. A list of spectra, or of spectrum images, is one
         recording for each aperture; they are put on the part of the first one's energy axis that
-        all of them cover. A list of images is a series, and needs `energy`.
+        all of them cover. A list of images is a series, and needs `energy`. In nested lists, such
+        as ``[[plus_up, minus_up], [plus_down, minus_down]]``, the outer one runs over conditions
+        such as the field, and the inner ones over apertures.
     energy : array_like, optional
         Energies in eV, one for each channel or image. They replace the signal's own.
     roles : dict, optional
@@ -50,23 +51,41 @@ def as_emcd(signal: Any, *, energy: Any = None, roles: Roles | None = None) -> E
     >>> pair = emcd_hs.as_emcd([cube.inav[68, 48], cube.inav[68, 8]])
     >>> pair.data.shape
     (2, 1001)
-    >>> series = emcd_hs.as_emcd([pair, pair, pair], roles={1: "condition"})
+    >>> plus, minus = pair.inav[0], pair.inav[1]
+    >>> emcd_hs.as_emcd([[plus, minus], [minus, plus], [plus, minus]]).data.shape
+    (3, 2, 1001)
     """
-    items = signal if isinstance(signal, list | tuple) else [signal]
-    if not items:
+    if isinstance(signal, list | tuple) and not signal:
         raise ValueError("The list is empty. Pass the spectra of a pair as [plus, minus].")
-    signals = [_as_signal(item) for item in items]
-    if _are_images_of_a_series(signals, energy):
-        signals = [hs.stack(signals, show_progressbar=False)]
-    parts = [Dataset.of(each, energy) for each in signals]
-    return from_datasets(parts, [f"item {index}" for index in range(len(parts))], roles)
+    groups = [_datasets(items, energy) for items in by_condition(signal)]
+    names = [
+        f"item [{step}][{index}]" if is_nested(signal) else f"item {index}"
+        for step, group in enumerate(groups)
+        for index in range(len(group))
+    ]
+    return from_datasets(groups, names, roles)
 
 
 def from_datasets(
-    parts: Sequence[Dataset], names: Sequence[str], roles: Roles | None
+    groups: Sequence[Sequence[Dataset]], names: Sequence[str], roles: Roles | None
 ) -> EMCDSignal:
-    """Return one data set as a signal, or several as its apertures. Refusals use the `names`."""
-    return _converted(parts[0], roles) if len(parts) == 1 else _stacked(parts, names, roles)
+    """Return the apertures of each condition as one signal. Refusals use the data sets' `names`."""
+    require_equal_lengths(groups)
+    parts = [part for group in groups for part in group]
+    if len(parts) == 1:
+        return _converted(parts[0], roles)
+    listed: list[Axis] = [
+        {"name": CONDITION, "units": "", "values": np.arange(len(groups)), "role": CONDITION},
+        {"name": APERTURE, "units": "", "values": np.arange(len(groups[0]))},
+    ]
+    return _stacked(parts, names, [axis for axis in listed if len(axis["values"]) > 1], roles)
+
+
+def _datasets(items: Sequence[Any], energy: Any) -> list[Dataset]:
+    signals = [_as_signal(item) for item in items]
+    if _are_images_of_a_series(signals, energy):
+        signals = [hs.stack(signals, show_progressbar=False)]
+    return [Dataset.of(each, energy) for each in signals]
 
 
 def _converted(dataset: Dataset, roles: Roles | None) -> EMCDSignal:
@@ -89,8 +108,10 @@ def _converted(dataset: Dataset, roles: Roles | None) -> EMCDSignal:
     return result
 
 
-def _stacked(parts: Sequence[Dataset], names: Sequence[str], roles: Roles | None) -> EMCDSignal:
-    """Return a copy of data sets of one shape, on the energies that they share."""
+def _stacked(
+    parts: Sequence[Dataset], names: Sequence[str], listed: list[Axis], roles: Roles | None
+) -> EMCDSignal:
+    """Return a copy of data sets of one shape along the `listed` axes, on shared energies."""
     first = parts[0]
     for part, name in zip(parts, names, strict=True):
         if part.data.shape[:-1] != first.data.shape[:-1]:
@@ -98,19 +119,17 @@ def _stacked(parts: Sequence[Dataset], names: Sequence[str], roles: Roles | None
                 f"{name} holds {_describe(part)}, but {names[0]} holds {_describe(first)}. The "
                 "recordings of a pair must have the same shape: crop them to one with inav."
             )
-    energies = [_without_rounding(part.energy_axis.energy) for part in parts]
-    shared = _shared_energies(energies, names)
     axes = other_axes(first.signal, first.energy_axis)
     for part, name in zip(parts[1:], names[1:], strict=True):
         for own, wanted in zip(other_axes(part.signal, part.energy_axis), axes, strict=True):
             _require_same_pixels(own, wanted, name, names[0])
-    data = np.stack(
-        [_on_axis(part.data, own, shared) for part, own in zip(parts, energies, strict=True)]
+    data, shared = stack_on_shared_axis(
+        [part.data for part in parts], [part.energy_axis.energy for part in parts], names
     )
-    apertures = {"name": APERTURE, "units": "", "values": np.arange(len(parts))}
+    data = data.reshape(*(len(axis["values"]) for axis in listed), *data.shape[1:])
     metadata = copied_nodes(first.signal, "General", "Acquisition_instrument", "Sample")
     return with_axes(
-        data, _with_roles([apertures, *axes], roles), shared, _joint_title(parts), metadata
+        data, _with_roles([*listed, *axes], roles), shared, _joint_title(parts), metadata
     )
 
 
@@ -118,26 +137,6 @@ def _with_roles(axes: list[Axis], roles: Roles | None) -> list[Axis]:
     for place, role in checked_roles({} if roles is None else roles, axes).items():
         axes[place]["role"] = role
     return axes
-
-
-def _without_rounding(energy: np.ndarray) -> np.ndarray:
-    """Return evenly spaced energies exactly so, though they were written with few digits."""
-    axis = uniform_axis_dict("", energy, "eV")
-    return energy if "axis" in axis else axis["offset"] + axis["scale"] * np.arange(energy.size)
-
-
-def _shared_energies(energies: Sequence[np.ndarray], names: Sequence[str]) -> np.ndarray:
-    """Return the part of the first energy axis that all of them cover."""
-    first = energies[0]
-    starts, ends = np.array([energy[[0, -1]] for energy in energies]).T
-    shared = first[within(first, (starts.max(), ends.min()))]
-    if shared.size < min(FEWEST_SHARED, first.size):
-        late, early = int(starts.argmax()), int(ends.argmin())
-        raise ValueError(
-            f"The energy axes do not overlap: {names[early]} ends at {ends[early]:g} eV and "
-            f"{names[late]} starts at {starts[late]:g} eV. Check their calibrations."
-        )
-    return shared
 
 
 def _joint_title(parts: Sequence[Dataset]) -> str:
@@ -205,14 +204,3 @@ def _require_same_pixels(own: Axis, first: Axis, name: str, first_name: str) -> 
 def _describe(dataset: Dataset) -> str:
     shape = dataset.data.shape[:-1]
     return " × ".join(map(str, shape)) + " spectra" if shape else "one spectrum"
-
-
-def _on_axis(data: Any, own: np.ndarray, energy: np.ndarray) -> Any:
-    """Crop where the channels coincide, and interpolate linearly where they do not."""
-    position = np.interp(energy, own, np.arange(own.size))
-    first = round(position[0])
-    if np.allclose(position, first + np.arange(energy.size), rtol=0, atol=1e-3):
-        return data[..., first : first + energy.size]
-    left = np.minimum(position.astype(int), own.size - 2)
-    fraction = (position - left).astype(np.result_type(data.dtype, np.float32))
-    return data[..., left] * (1 - fraction) + data[..., left + 1] * fraction

@@ -57,7 +57,8 @@ def with_conditions(steps: list[Axis], conditions: Any) -> list[Axis]:
     if len(steps) != 1:
         raise ValueError(
             f"conditions is for a series along one axis, and the data have {len(steps)} such axes. "
-            "Name one on loading, as in roles={0: 'condition'}."
+            "Load one list of apertures for each condition, as in [[plus_up, minus_up], "
+            "[plus_down, minus_down]], or name the axis, as in roles={0: 'condition'}."
         )
     axis, values = dict(steps[0]), conditions
     if isinstance(conditions, Mapping) and len(conditions) == 1:
@@ -70,8 +71,9 @@ def with_conditions(steps: list[Axis], conditions: Any) -> list[Axis]:
     except (TypeError, ValueError):
         axis["values"] = np.zeros(0)
     if axis["values"].shape != (count,) or not np.isfinite(axis["values"]).all():
+        example = "[2, -2]" if count == 2 else "values"
         raise ValueError(
             f"conditions must hold {count} numbers, one for each step in the order of recording, "
-            "as in {'field (mT)': values}."
+            f"as in {{'field (T)': {example}}}. In nested lists, each inner list is one step."
         )
     return [axis]

@@ -14,6 +14,7 @@ from ..io.errors import naming
 from ..io.loading import find_files, read_datasets
 from ..io.private import is_lazy
 from .conversion import as_emcd, from_datasets
+from .nesting import by_condition
 from .roles import Roles
 from .stored import require_known_format
 
@@ -38,6 +39,7 @@ def load(
     source : path, pattern, folder, list of paths, or array
         Several images form a series, in the order of their energies. Several spectra or spectrum
         images are one recording for each aperture, in the order given or else that of their names.
+        In nested lists the outer one runs over conditions, and the inner ones over apertures.
     energy : array_like, optional
         Energies in eV where the files hold none, one for each channel or image. For a table it
         may also be the name or number of the energy column.
@@ -80,18 +82,23 @@ def _load(
     decimal: str | None = None,
     roles: Roles | None = None,
 ) -> EMCDSignal:
-    items = source if isinstance(source, list | tuple) else [source]
-    if items and not any(isinstance(item, str | os.PathLike) for item in items):
+    listed = by_condition(source)
+    given = [item for items in listed for item in items]
+    if given and not any(isinstance(item, str | os.PathLike) for item in given):
         loaded = as_emcd(source, energy=energy, roles=roles)
     else:
-        paths = [path for item in items for path in find_files(item)]
-        parts = read_datasets(paths, energy, lazy, columns, choice, decimal)
-        for part, path in zip(parts, paths, strict=False):  # a series is one part from many files
-            _require_known_format(part, path)
-        loaded = from_datasets(parts, [str(path) for path in paths], roles)
-        if len(parts) > len(items) and _is_cube(parts[0]):
+        groups, names = [], []
+        for items in listed:
+            paths = [path for item in items for path in find_files(item)]
+            parts = read_datasets(paths, energy, lazy, columns, choice, decimal)
+            for part, path in zip(parts, paths, strict=False):  # a series is one part of many files
+                _require_known_format(part, path)
+                names.append(str(path))
+            groups.append(parts)
+        loaded = from_datasets(groups, names, roles)
+        if len(names) > len(given) and _is_cube(groups[0][0]):
             warn(
-                f"{len(paths)} cubes were found and stacked, but they are not the apertures of one "
+                f"{len(names)} cubes were found and stacked, but they are not the apertures of one "
                 "recording. Load them one at a time, or as a list if you do want the stack."
             )
     return loaded.as_lazy() if lazy and not is_lazy(loaded) else loaded

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..edges.table import edge_named
-from ..io.axes import length_kind
+from ..faults.low_losses import read_low_loss
+from ..findings import Finding
+from ..io.axes import APERTURE, length_kind
+from ..io.shared_axis import stack_on_shared_axis
 from ..low_loss.peak import require_unclipped
 from ..model.priors import PRIORS
 from ..recording.recording import Recording
-from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures
+from .nesting import NESTED_FORM, by_condition, is_nested, require_equal_lengths
+from .roles import ANGLE, CONDITION, PLACE, REPEAT, is_apertures, is_nesting, role_of
+from .running import warn_of
 from .spectra import Spectra
 
 
@@ -23,16 +31,83 @@ def low_loss_recordings(
     """Return no low loss, one for all apertures, or one for each."""
     if low_loss is None:
         return []
-    items = low_loss if isinstance(low_loss, list | tuple) else [low_loss]
-    if len(items) not in (1, recording.passes):
+    groups = [[_spectra(item) for item in items] for items in by_condition(low_loss, "low_loss")]
+    steps = recording.grid[0]
+    if not is_nested(low_loss):
+        pairs = all(_lists_apertures(low, core, recording) for low in groups[0])
+        if not (pairs and len(groups[0]) == steps > 1):
+            return _completed(_of_apertures(groups[0], core, roles, recording), recording)
+        groups = [[low] for low in groups[0]]  # a list of pairs, like the core loss's
+    if len(groups) != steps:
+        raise ValueError(
+            f"low_loss has {len(groups)} inner lists, but the core loss has {steps} "
+            f"condition{'s' * (steps > 1)}. "
+            + (NESTED_FORM if steps > 1 else "Give [plus_low, minus_low], or one low loss for all.")
+        )
+    require_equal_lengths(groups, "low losses")
+    one_step = replace(recording, grid=(1, *recording.grid[1:]))
+    within_step = roles and tuple("" if role == CONDITION else role for role in roles)
+    by_step = [_of_apertures(group, core, within_step, one_step) for group in groups]
+    if len({(len(each), low.grid) for each in by_step for low in each}) > 1:
+        raise ValueError(
+            "The low losses differ in shape. Give a single spectrum for every recording, or for "
+            "every recording one low loss of its own shape."
+        )
+    return _completed([_over_steps(lows) for lows in zip(*by_step, strict=True)], recording)
+
+
+def _of_apertures(
+    parts: list[Spectra], core: Spectra, roles: tuple[str, ...] | None, recording: Recording
+) -> list[Recording]:
+    if len(parts) not in (1, recording.passes):
         each = (
             f", or one for each of the {recording.passes} apertures" if recording.passes > 1 else ""
         )
-        raise ValueError(f"low_loss lists {len(items)} signals. Give one{each}.")
-    parts = [_spectra(item) for item in items]
+        nested = f" If each condition has its own: {NESTED_FORM}" if recording.grid[0] > 1 else ""
+        raise ValueError(f"low_loss lists {len(parts)} signals. Give one{each}.{nested}")
     return [
         each for low in parts for each in _matched(low, core, roles, recording, len(parts) == 1)
     ]
+
+
+def _lists_apertures(low: Spectra, core: Spectra, recording: Recording) -> bool:
+    """Whether a low loss was made from a list with one for each aperture."""
+    if not low.axes or low.axes[0]["name"] != APERTURE or role_of(low.axes[0]) != ANGLE:
+        return False
+    if low.shape[0] == recording.passes == recording.grid[0] > 1 and not is_nesting(core.axes):
+        # Without nested lists, such a list is also the way to give one for each step.
+        warn_of([Finding("low_loss_list_ambiguous", low.shape[0])])
+        return False
+    return low.shape[0] == recording.passes
+
+
+def _over_steps(lows: Sequence[Recording]) -> Recording:
+    """Return one aperture's low losses, one for each condition, as one recording."""
+    data, energy = stack_on_shared_axis(
+        [low.data for low in lows],
+        [low.energy for low in lows],
+        [f"the low loss of condition {step}" for step in range(len(lows))],
+    )
+    return replace(lows[0], data=data, energy=energy, grid=(len(lows), *lows[0].grid[1:]))
+
+
+def _completed(lows: list[Recording], recording: Recording) -> list[Recording]:
+    """Sum those low losses that have several spectra, but not one for each of the core loss's.
+
+    To repeat them instead would lend one recording's energy drift to another.
+    """
+    complete = []
+    for low in lows:
+        if low.size not in (1, recording.size):
+            if low.grid[1:] != (1, 1, 1):
+                warn_of([Finding("low_loss_of_one_condition")])
+            _check_recorded(low.data)
+            read = read_low_loss(low, PRIORS)
+            warn_of(read.findings)
+            (summed,) = read.sums(sparse.csr_array(np.ones((low.size, 1))), np.ones(low.size))
+            low = Recording(summed, read.energy, (1, 1, 1, 1), (1, 1), 1)
+        complete.append(low)
+    return complete
 
 
 def _spectra(low_loss: Any) -> Spectra:
@@ -73,11 +148,16 @@ def _names_an_edge(text: str | PathLike) -> bool:
 def _matched(
     low: Spectra, core: Spectra, roles: tuple[str, ...] | None, recording: Recording, alone: bool
 ) -> list[Recording]:
-    """A low loss may have the core loss's axes, or lack those of q or those of s."""
+    """A low loss may have the core loss's axes, or lack those of q, of the conditions, or of s."""
     own = roles or tuple(ANGLE if size > 1 else "" for size in core.shape)
     shape = tuple(size for size in low.shape if size > 1)
     over_s = (CONDITION, REPEAT, PLACE)
-    for present in (over_s, (*over_s, ANGLE), (ANGLE,), ()):
+    kinds: list[tuple[str, ...]] = [over_s, (*over_s, ANGLE), (ANGLE,), ()]
+    for part in ((REPEAT, PLACE), (CONDITION,)):
+        kinds += [part, (*part, ANGLE)]
+    if alone and _lists_apertures(low, core, recording):
+        kinds.sort(key=lambda present: ANGLE not in present)
+    for present in kinds:
         places = [place for place, role in enumerate(own) if role in present]
         if shape == tuple(core.shape[place] for place in places):
             break
@@ -105,7 +185,9 @@ def _matched(
     data = _summed(data, range(len(apart) + len(order), len(shape)))
     if len(apart) and not order:
         data = np.asarray(data)
-    grid = recording.grid if order else (1, 1, 1, 1)
+    steps, *others = recording.grid
+    repeats, rows, columns = others if {REPEAT, PLACE} & set(kept) else (1, 1, 1)
+    grid = (steps if CONDITION in kept else 1, repeats, rows, columns)
     return [
         Recording(data[at], low.energy, grid, (1, 1), 1)
         for at in np.ndindex(data.shape[: len(apart)])

@@ -60,6 +60,9 @@ def read_roles(axes: Sequence[Axis]) -> tuple[str, ...] | None:
     """
     long = [place for place, axis in enumerate(axes) if len(axis["values"]) > 1]
     roles = {place: role_of(axes[place]) for place in long}
+    if is_nesting(axes):  # each inner list is read as if it were alone
+        inner = read_roles(axes[1:])
+        return (CONDITION, *(inner or (ANGLE if p in long else "" for p in range(1, len(axes)))))
     given = [place for place in long if axes[place].get("role")]
     unclear = [place for place in long if roles[place] is None]
     sizes = {place: len(axes[place]["values"]) for place in long}
@@ -115,6 +118,17 @@ def role_of(axis: Axis) -> str | None:
             if re.fullmatch(pattern, text.strip()):
                 return role
     return PLACE if kind == "real" or name in ("x", "y") else None
+
+
+def is_nesting(axes: Sequence[Axis]) -> bool:
+    """Whether these are the axes of nested lists."""
+    return (
+        len(axes) >= 2
+        and axes[0]["name"] == axes[0].get("role") == CONDITION
+        and axes[1]["name"] == APERTURE
+        and role_of(axes[1]) == ANGLE
+        and all(len(axis["values"]) > 1 for axis in axes[:2])
+    )
 
 
 def _unnamed_apertures(

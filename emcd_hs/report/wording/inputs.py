@@ -26,3 +26,21 @@ def denoised(finding: Finding) -> str:
         "and hides the noise. The ratio may be far off, and its errors too small. Pass the raw "
         "counts: extract_emcd() does its own averaging."
     )
+
+
+@wording
+def low_loss_of_one_condition(finding: Finding) -> str:
+    return (
+        "The low loss covers one condition only, so its sum was used. It then neither aligns the "
+        "energy nor gives each place's thickness. For that, nest the low losses like the core "
+        "losses: [[plus_up, minus_up], [plus_down, minus_down]]."
+    )
+
+
+@wording
+def low_loss_list_ambiguous(finding: Finding) -> str:
+    return (
+        f"A low loss was made from a list of {finding.figure:.0f}, which was taken to run over "
+        "the conditions, not the apertures. To leave no doubt, give low_loss as "
+        "[[plus_up, minus_up], [plus_down, minus_down]]."
+    )
