@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import uniform_filter1d
 
 from ..edges.windows import within
 from ..findings import Findings
@@ -20,7 +19,6 @@ from ..model.noise import noise_probes
 from ..model.options import Options
 from ..model.priors import Priors
 from ..model.shapes import summed_shapes
-from ..model.significance import significance_among
 from ..model.smoothing import polynomials
 from ..recording.accumulator import Accumulator, Buffer, Strip
 from ..recording.reading import Reading, channel_width
@@ -28,6 +26,7 @@ from ..recording.recording import Recording
 from ..recording.survey import Survey, capped
 from .lines import lag_spacing, lags_within, line_finder, peak_positions
 from .resampling import shift_spectra
+from .track import energy_track
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ class _Finder:
             lags=lags,
             near=near,
             filters=filters.astype(np.float32),
-            probes=_probes(survey, priors).astype(np.float32),
+            probes=_probes(survey, near, filters[:, lags.size // 2], priors).astype(np.float32),
             line_channels=min(line_channels, own.widest_spike_channels + 1),
             ceiling=own.ceiling_significance,
         )
@@ -130,8 +129,8 @@ class _Finder:
         return np.minimum(channels, ceiling).T @ self.filters, variance
 
 
-def _probes(survey: Survey, priors: Priors) -> np.ndarray:
-    """Return probes (channels, n) whose mean square is a channel's variance outside the lines."""
+def _probes(survey: Survey, near: slice, on_lines: np.ndarray, priors: Priors) -> np.ndarray:
+    """Return probes (channels, n) whose mean square is the variance of a filter `on_lines`."""
     energy, windows = survey.reading.energy, survey.windows
     shapes = summed_shapes(energy, survey.summed.sum(axis=0), windows, priors)
     some = survey.sample.thinned(
@@ -140,7 +139,7 @@ def _probes(survey: Survey, priors: Priors) -> np.ndarray:
     spectra = some.read(survey.reading).sum(axis=1, dtype=float)
     spectra -= np.outer(spectra @ shapes.total, shapes.total) / (shapes.total @ shapes.total)
     noise = noise_probes(shapes, spectra, Options())
-    return noise.probes * np.sqrt(noise.variance[windows.off_edge(energy)].mean())
+    return noise.probes * np.sqrt(noise.variance[near] @ on_lines**2)
 
 
 def lasting_level(values: np.ndarray, run: int) -> np.ndarray:
@@ -245,33 +244,13 @@ def _from_edges(
     ((curves, variance),) = recording.sweep(survey.reading, _LineFinding(recording, finder))
     curves[~survey.usable] = 0
     variance[~survey.usable] = 0
+    width = survey.windows.width
     return np.column_stack(
         [
-            pooled_track(curves[:, index], variance[:, index], finder.lags, priors)
+            energy_track(curves[:, index], variance[:, index], finder.lags, width, priors.energy)
             for index in range(recording.passes)
         ]
     )
-
-
-def pooled_track(
-    curves: np.ndarray, variance: np.ndarray, lags: np.ndarray, priors: Priors
-) -> np.ndarray:
-    """Return the lag of the lines in each spectrum, from its response (s, lags) to the finder.
-
-    Each is pooled with as many of those recorded before and after it as it takes to see the lines.
-    """
-    track = np.full(len(curves), peak_positions(curves.sum(axis=0)[None], lags)[0])
-    least = significance_among(lags.size, priors.energy.line_significance)
-    pending, size = variance > 0, 1
-    while pending.any() and size < len(curves):
-        pooled = curves if size == 1 else uniform_filter1d(curves, size, axis=0, mode="constant")
-        # A running mean can fall below zero by rounding.
-        noise = np.sqrt(np.abs(uniform_filter1d(variance, size, mode="constant")) / size)
-        clear = pending & (pooled.max(axis=1) > least * noise)
-        track[clear] = peak_positions(pooled[clear], lags)
-        pending &= ~clear
-        size = priors.energy.pooling_factor * size + 1  # odd, so that each pool is centred
-    return track
 
 
 def _bend(recording: Recording, survey: Survey, finder: _Finder, priors: Priors) -> np.ndarray:

@@ -66,9 +66,12 @@ def lags_within(reach: float, spacing: float) -> np.ndarray:
     return spacing * np.arange(-half, half + 1)
 
 
-def peak_positions(curves: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Return where each row is highest, from a parabola through its top."""
-    rows, top = np.arange(len(curves)), np.clip(curves.argmax(axis=1), 1, positions.size - 2)
+def peak_positions(
+    curves: np.ndarray, positions: np.ndarray, top: np.ndarray | None = None
+) -> np.ndarray:
+    """Return where each row peaks, from a parabola through its highest point or the given `top`."""
+    top = curves.argmax(axis=1) if top is None else top
+    rows, top = np.arange(len(curves)), np.clip(top, 1, positions.size - 2)
     before, centre, after = curves[rows, top - 1], curves[rows, top], curves[rows, top + 1]
     curvature = np.minimum(before - 2 * centre + after, -1e-30)
     offset = np.clip((before - after) / 2, curvature, -curvature) / curvature

@@ -1,11 +1,13 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from emcd_hs.align.energy import lasting_level, pooled_track
+from emcd_hs.align.energy import lasting_level
 from emcd_hs.align.lines import lags_within, line_finder, peak_positions
 from emcd_hs.align.offsets import energy_offsets, overlaid
+from emcd_hs.align.track import energy_track
 from emcd_hs.edges.finding import find_edge
 from emcd_hs.edges.windows import choose_windows
 from emcd_hs.model.options import Options
@@ -64,7 +66,28 @@ def test_lines_too_faint_for_one_spectrum_are_followed_in_runs(rng):
     track = np.linspace(-3, 3, 2000)
     curves = 2 * np.exp(-((LAGS - track[:, None]) ** 2) / 4) + rng.standard_normal((2000, 41))
     assert np.std(peak_positions(curves, LAGS) - track) > 2
-    assert np.median(np.abs(pooled_track(curves, np.ones(2000), LAGS, PRIORS) - track)) < 0.4
+    assert np.median(np.abs(followed(curves) - track)) < 0.4
+
+
+def followed(curves):
+    return energy_track(curves, np.ones(len(curves)), LAGS, 3.0, PRIORS.energy)
+
+
+@pytest.mark.parametrize("dose", [0.3, 3, 30])
+def test_a_still_track_does_not_jump_to_an_equal_second_line(dose, rng):
+    close_lines = sum(np.exp(-(((ENERGY - peak) / 1.8) ** 2)) for peak in (708.5, 714)) + 1
+    windows = windows_of(edge(ENERGY))
+    windows = replace(windows, edge=replace(windows.edge, first=708.5, second=714.0))
+    finder = line_finder(ENERGY, windows, LAGS, PRIORS)
+    curves = rng.poisson(dose * close_lines, (2000, ENERGY.size)) @ finder.T
+    assert np.ptp(peak_positions(curves, LAGS)) > 5 or dose > 10
+    assert np.ptp(followed(curves / curves[:, LAGS.size // 2].std())) < 1
+
+
+def test_real_jumps_of_clear_lines_are_followed(rng):
+    track = rng.uniform(-7, 7, 500)
+    curves = 30 * np.exp(-((LAGS - track[:, None]) ** 2) / 4) + rng.standard_normal((500, 41))
+    assert followed(curves) == pytest.approx(track, abs=0.6)
 
 
 def test_spectra_that_lie_apart_are_summed_on_their_mean_scale():

@@ -14,8 +14,9 @@ class EnergyPriors:
 
     # A line is compared with surroundings this wide, under which the background is still straight.
     surround_widths: float = 2.0
-    # L2 is about half as high as L3.
-    second_line_weight: float = 0.5
+    # The second line ranges from nothing to more than the first, as in titanium. With this weight,
+    # both together respond clearly more than either one in the place of the other.
+    second_line_weight: float = 0.8
     # At this spacing the top of the finder's response is a parabola.
     lag_spacing_widths: float = 1 / 6
 
@@ -33,10 +34,18 @@ class EnergyPriors:
     settled_ev: float = 0.0125
     most_refinements: int = 5
 
-    # Lines are seen in a scan's spectrum, or in a run of them, if noise would not reach as high.
-    line_significance: float = 4.0
-    # Each further try pools this many times more spectra, which halves the noise.
+    # Each run of a track joins this many shorter ones, which halves the noise.
     pooling_factor: int = 4
+    # A run's nearest peak is sought this far from its start, which is well short of the other line.
+    nearest_peak_widths: float = 0.5
+    # That peak is followed only if it stands this far out of the noise.
+    line_significance: float = 3.0
+    # The error of its position is this, over its height in units of the noise.
+    position_error_widths: float = 0.5
+    # The track jumps to a farther peak if that is higher by so many times the noise, and has at
+    # least this share of the lines' typical height.
+    jump_significance: float = 5.0
+    least_jump_height: float = 0.25
     # A cosmic ray hits no more channels than this.
     widest_spike_channels: int = 5
     # What is narrower than a line counts up to this height, so that sparse counts stay whole.
