@@ -4,6 +4,7 @@ from .planning import Plan, plan
 from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
 from .signals.conversion import as_emcd
 from .signals.loading import load
+from .signals.results import Results
 from .signals.smooth_nmf import SmoothNMF
 from .simulation.crystal import Crystal
 from .simulation.instrument import Instrument
@@ -19,6 +20,7 @@ __all__ = [
     "LazyEMCDImages",
     "LazyEMCDSignal",
     "Plan",
+    "Results",
     "SmoothNMF",
     "as_emcd",
     "data",

@@ -7,7 +7,19 @@ from ..edges.sum_rules import integral_operator
 from ..edges.windows import within
 from .diagnostics import HEIGHT
 from .layout import Panel
-from .style import ALARM, ENERGY, NO_SIGNAL, RATIO, colour, curve, ink, legend, points, stroke
+from .style import (
+    ALARM,
+    ENERGY,
+    NO_SIGNAL,
+    RATIO,
+    colour,
+    curve,
+    ink,
+    legend,
+    literal,
+    points,
+    stroke,
+)
 from .view import ResultView
 
 Named = dict[str, ResultView]
@@ -38,13 +50,15 @@ def counted_warnings(count: int) -> str:
 
 def spectra_panel(views: Named) -> Panel:
     def draw(panel: Axes) -> None:
+        labels = []
         for index, (name, each) in enumerate(views.items()):
             shown = within(each.energy, (each.limits[0], each.limits[2]))
             p = integral_operator(each.energy, each.limits)[0] @ np.nan_to_num(each.magnetic)
-            label = name if each.detected else f"{name} ({NO_SIGNAL})"
-            panel.plot(each.energy[shown], each.magnetic[shown] / -p, label=label, **curve(index))
+            labels.append(literal(name if each.detected else f"{name} ({NO_SIGNAL})"))
+            panel.plot(each.energy[shown], each.magnetic[shown] / -p, **curve(index))
         panel.set(xlabel=ENERGY, ylabel="EMCD / |p| (1/eV)")
-        legend(panel, loc="lower right")
+        # Handed over by name, since a label that starts with "_" would be left out.
+        legend(panel, handles=panel.lines, labels=labels, loc="lower right")
 
     return Panel("Spectra side by side", draw, height=HEIGHT)
 
@@ -63,7 +77,7 @@ def ratios_panel(views: Named) -> Panel:
             panel.text(
                 0.02,
                 index - 0.2,
-                f"{name}: {', '.join(notes)}" if notes else name,
+                literal(f"{name}: {', '.join(notes)}" if notes else name),
                 transform=panel.get_yaxis_transform(),
                 size=points("small"),
                 color=ALARM if notes else ink(),

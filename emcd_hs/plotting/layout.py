@@ -141,6 +141,11 @@ def new_figure(
 
 def into_axes(panels: Sequence[Panel], given: Sequence[Axes], letters: bool | str) -> Figure:
     """Draw into the user's axes, and leave the rest of their figure as it is."""
+    if len(panels) != len(given):
+        raise ValueError(
+            f"There are {len(panels)} panels for {len(given)} axes. Give one of each, and name "
+            "the panels with panels=."
+        )
     for panel, axes, label in zip(panels, given, _labels(letters, len(panels)), strict=True):
         _draw(panel, axes, label, axes.bbox.width / axes.figure.dpi)
     figure: Any = given[0].figure

@@ -36,20 +36,19 @@ def plot_result(
         panels = best_fitting([chosen(view, each) for each in choices], size)
         words = _words(view, [f"Warning: {text}" for text in view.warnings]) if heading else None
         return new_figure(panels, size, words, letters, on_page=names is None)
+    given = given_axes(ax, figsize)
+    if names is None:
+        names = ["spectrum"] if len(given) == 1 else usual(view)[: len(given)]
+    return into_axes(chosen(view, names), given, letters)
+
+
+def given_axes(ax: Any, figsize: Size) -> list[Axes]:
     given = list(np.ravel(ax))
     if not given or not all(isinstance(each, Axes) for each in given):
         raise TypeError(f"ax is {ax!r}. Give Matplotlib axes, one for each panel.")
     if figsize is not None:
         raise ValueError("Give ax or figsize, not both: your axes have a figure already.")
-    if names is None:
-        names = ["spectrum"] if len(given) == 1 else usual(view)[: len(given)]
-    panels = chosen(view, names)
-    if len(panels) != len(given):
-        raise ValueError(
-            f"There are {len(panels)} panels for {len(given)} axes. Give one of each, and name "
-            "the panels with panels=."
-        )
-    return into_axes(panels, given, letters)
+    return given
 
 
 def plot_diagnostics(view: ResultView, others: list[ResultView], figsize: Size) -> Figure:

@@ -11,6 +11,7 @@ from ...edges.priors import EdgePriors
 from ..effects import EFFECTS, Effect
 from .angles import AnglePriors
 from .baseline import BaselinePriors
+from .comparison import ComparisonPriors
 from .drift import DriftPriors
 from .energy import EnergyPriors
 from .judge import JudgePriors
@@ -51,6 +52,7 @@ class Priors:
     readout: ReadoutPriors = ReadoutPriors()
     paper: PaperPriors = PaperPriors()
     quantification: QuantificationPriors = QuantificationPriors()
+    comparison: ComparisonPriors = ComparisonPriors()
 
 
 PRIORS = Priors()

@@ -1,0 +1,115 @@
+"""Several results in words: one table, and one text for a methods section."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from . import summary, table
+from .markup import block, escaped
+from .methods_steps import joined
+from .methods_text import describe_methods
+from .view import StoredResult
+
+Named = Mapping[str, StoredResult]
+
+
+@dataclass(frozen=True)
+class RelativeSign:
+    """Of two named results: +1, −1 or 0, and whether that is of their spins or of the contrast."""
+
+    first: str
+    second: str
+    sign: int
+    of_spins: bool
+
+    def __str__(self) -> str:
+        both = f"{self.first} and {self.second}"
+        if not self.sign:
+            what = "spins" if self.of_spins else "EMCD contrast"
+            return f"The relative sign of the {what} of {both} is not established."
+        if self.of_spins:
+            return f"The spins of {both} are {'parallel' if self.sign > 0 else 'antiparallel'}."
+        return (
+            f"The EMCD contrast of {both} has {'the same' if self.sign > 0 else 'opposite'} sign. "
+            "That holds for their spins only if they sit on like sites, at a like thickness."
+        )
+
+
+def as_text(results: Named, signs: Sequence[RelativeSign]) -> str:
+    rows = _rows(results)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([*lines, *map(str, signs), *remarks(results)])
+
+
+def as_html(results: Named, signs: Sequence[RelativeSign]) -> str:
+    def row_of(cells: list[str], tag: str) -> str:
+        each = (f'<{tag} style="text-align: left">{escaped(cell)}</{tag}>' for cell in cells)
+        return f"<tr>{''.join(each)}</tr>"
+
+    heading, *rows = _rows(results)
+    body = "".join(row_of(row, "td") for row in rows)
+    lines = "<br>".join(map(escaped, [*map(str, signs), *remarks(results)]))
+    return block(
+        f"<table><thead>{row_of(heading, 'th')}</thead><tbody>{body}</tbody></table><p>{lines}</p>"
+    )
+
+
+def headlines(results: Named) -> list[str]:
+    """Return a sentence for each result, with its name unless its edge says that."""
+    lines = []
+    for name, result in results.items():
+        line, (edge, _) = summary.headline(result).removesuffix("."), result.evaluated()
+        lines.append(f"{line}." if name == edge.element else f"{name}, {line}.")
+    return lines
+
+
+def remarks(results: Named) -> list[str]:
+    """Return each reason, note and warning once, with the results that it is about."""
+    about: dict[tuple[str, str], list[str]] = {}
+    for name, result in results.items():
+        texts = [("Warning", doubt) for doubt in summary.doubts(result)]
+        if result.detection is not None and result.is_undetected:
+            texts.insert(0, ("No ratio", f"{result.detection.reason}."))
+        elif caveat := summary.caveat(result):
+            texts.insert(0, ("Note", caveat))
+        for text in texts:
+            about.setdefault(text, []).append(name)
+    return [f"{kind} for {joined(names)}: {text}" for (kind, text), names in sorted(about.items())]
+
+
+def methods(results: Named, signs: Sequence[RelativeSign]) -> str:
+    texts = [f"{name}: {describe_methods(result)}" for name, result in results.items()]
+    return "\n\n".join([*texts, *map(str, signs)])
+
+
+def _rows(results: Named) -> list[list[str]]:
+    """Return the heading, and a row for each result. A column that none fills is left out."""
+    cells = [_cells(name, result) for name, result in results.items()]
+    columns = ["", "Edge", "m_l/m_s", "m_s (µB)", "m_l (µB)", "Dichroism", "Limits (eV)"]
+    columns = [column for column in columns if any(column in row for row in cells)]
+    return [columns, *([row.get(column, "") for column in columns] for row in cells)]
+
+
+def _cells(name: str, result: StoredResult) -> dict[str, str]:
+    cells = {"": " ".join(name.splitlines()), "Edge": result.edge.name if result.edge else ""}
+    if (rules := result.sum_rules) is None:
+        return cells | {"m_l/m_s": "none: the spectrum was changed"}
+    if result.is_undetected:
+        return cells | {"m_l/m_s": status(result)}
+    cells["m_l/m_s"] = summary.with_errors(rules.ratio, summary.RATIO_DECIMALS)
+    if rules.moments is not None:
+        cells["m_s (µB)"] = summary.with_errors(rules.moments.spin, summary.MOMENT_DECIMALS)
+        cells["m_l (µB)"] = summary.with_errors(rules.moments.orbital, summary.MOMENT_DECIMALS)
+    if rules.dichroism_percent is not None:
+        cells["Dichroism"] = summary.dichroism(result).partition(" (")[0]
+    return cells | {"Limits (eV)": ", ".join(f"{round(limit, 2):g}" for limit in rules.limits)}
+
+
+def status(result: StoredResult) -> str:
+    """Return in a few words whether a result has a ratio, and if not, why."""
+    return "edge not found" if is_absent(result) else table.as_row("", result)["status"]
+
+
+def is_absent(result: StoredResult) -> bool:
+    """Return whether this stands for an edge that could not be analysed, and has no spectrum."""
+    return result.is_undetected and result.over_q is None and result.over_s is None
