@@ -15,6 +15,7 @@ differ. A run jumps further only on evidence that noise cannot give.
 import numpy as np
 
 from ..model.priors.energy import EnergyPriors
+from ..model.significance import chance_power
 from .lines import peak_positions
 
 
@@ -65,6 +66,9 @@ def _followed(
     seen = ~jumped & (at_nearest > priors.line_significance * noise)
     if seen.any():
         error = priors.position_error_widths * width * noise[seen] / at_nearest[seen]
-        wander_squared = max(np.average(step[seen] ** 2 - error**2, weights=error**-2), 0)
+        # Without wander, the steps in units of their errors have a mean square of about 1.
+        by_chance = chance_power(error.size, priors.wander_significance)
+        excess = max(np.mean((step[seen] / error) ** 2) - by_chance, 0)
+        wander_squared = excess / np.mean(error**-2)
         share[seen] = wander_squared / (wander_squared + error**2)
     return start + share * step

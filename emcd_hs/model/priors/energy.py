@@ -42,6 +42,8 @@ class EnergyPriors:
     line_significance: float = 3.0
     # The error of its position is this, over its height in units of the noise.
     position_error_widths: float = 0.5
+    # The runs of one length move only as far as their peaks scatter beyond chance at this level.
+    wander_significance: float = 2.0
     # The track jumps to a farther peak if that is higher by so many times the noise, and has at
     # least this share of the lines' typical height.
     jump_significance: float = 5.0
