@@ -1,31 +1,20 @@
 """Finding a white-line pair in a spectrum.
 
-The spectrum S is filtered with the difference of a narrow and a wide Gaussian,
-
-    response(E) = (G_narrow ∗ S)(E) − (G_wide ∗ G_narrow ∗ S)(E),
-
-which is zero on a smooth background and peaks at each white line. The edge is the strongest two
-peaks whose energies are those of a tabulated pair.
+The edge is the strongest two peaks of the filtered spectrum whose energies are those of a
+tabulated pair.
 """
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from ..findings import Finding, Findings
-from ..scatter import robust_std
 from .priors import EdgePriors
+from .response import Peak, Response, line_width, response_of
 from .table import EDGES, Edge, edge_named
 
 EdgeChoice = str | Sequence[float] | None
-
-GRID = 0.25  # eV; the search runs on this even grid, whatever the channels
-SEARCHED = (330.0, 1700.0)  # eV, the table's span with room for windows
-GAUSSIAN_REACH = 4  # standard deviations, beyond which a Gaussian is as good as zero
-FWHM = 2.355  # of a Gaussian, in standard deviations
 
 
 @dataclass(frozen=True)
@@ -50,12 +39,6 @@ class FoundEdge:
 
 
 @dataclass(frozen=True)
-class _Peak:
-    energy: float
-    height: float
-
-
-@dataclass(frozen=True)
 class _Candidate:
     """Two peaks under an edge's name, with their summed height and the name's chi-squared."""
 
@@ -68,21 +51,16 @@ def find_edge(
     energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors, choice: EdgeChoice = None
 ) -> FoundEdge:
     """Return the strongest white-line pair, or the one chosen by element or by its two energies."""
-    span = f"between {energy[0]:g} and {energy[-1]:g} eV"
-    spacing = float(np.median(np.diff(energy)))
-    grid, even = _on_even_grid(energy, spectrum, spacing)
-    if grid.size * GRID < priors.shortest_range_ev:
-        raise _not_found(span)
-    smooth, response = _line_response(even, priors)
-    faintest = priors.faintest_line * np.abs(smooth)
-    noise = _response_noise(energy, spectrum, spacing, grid, priors)
-    peaks = _peaks(grid, response, np.maximum(priors.line_significance * noise, faintest))
+    response, pairs = _search(energy, spectrum, priors)
+    grid, peaks, span = response.grid, response.peaks, _span(energy)
 
     findings: Findings = ()
     if choice is None:
-        edge, findings = _strongest(peaks, span, priors)
+        if not pairs:
+            raise _not_found(span)
+        edge, findings = _strongest(pairs, priors)
     elif isinstance(choice, str):
-        edge, findings = _named(edge_named(choice), peaks, priors)
+        edge, findings = _named(edge_named(choice), response, priors)
     else:
         edge = _edge_at(choice, priors)
     if not energy[0] < edge.first < edge.second < energy[-1]:
@@ -93,19 +71,46 @@ def find_edge(
 
     start = edge.first - priors.own_structure_ev.before
     end = edge.second + priors.own_structure_ev.after
-    least = priors.neighbour_share * np.interp([edge.first, edge.second], grid, response).max()
+    heights = np.interp([edge.first, edge.second], grid, response.values)
+    least = priors.neighbour_share * heights.max()
     others = (peak for peak in peaks if not start <= peak.energy <= end)
-    # The first line must stand out by itself. The second may be lost in the noise, but is no dip.
-    has_first = any(abs(peak.energy - edge.first) < priors.seen_within_ev for peak in peaks)
-    at_second = response[np.abs(grid - edge.second) < priors.seen_within_ev].max(initial=0)
-    has_second = at_second > priors.faintest_line * np.interp(edge.second, grid, smooth)
     return FoundEdge(
         edge=edge,
-        width=_width(grid, smooth, edge, priors),
+        width=line_width(response, edge.first, priors),
         neighbours=tuple(peak.energy for peak in others if peak.height > least),
-        seen=bool(has_first and has_second),
+        seen=_is_seen(edge, response, priors),
         findings=findings,
     )
+
+
+def edges_in(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) -> list[Edge]:
+    """Return every white-line pair in a spectrum, in order of energy. There must be one."""
+    _, pairs = _search(energy, spectrum, priors)
+    if not pairs:
+        raise _not_found(_span(energy))
+    return sorted(_distinct(pairs, priors), key=lambda edge: edge.first)
+
+
+def find_magnetic_edge(
+    energy: np.ndarray, magnetic: np.ndarray, priors: EdgePriors, choice: EdgeChoice = None
+) -> FoundEdge:
+    """Return the edge of a magnetic spectrum, whose lines may each have several lobes."""
+    size = np.abs(magnetic)
+    # The strongest lobes of the two lines can lie further apart than the lines do, or closer.
+    lenient = replace(priors, separation_tolerance_ev=priors.lobe_spread_ev, deepest_dips=np.inf)
+    found = find_edge(energy, size, lenient, choice)
+    edge, usual = found.edge, EDGES[found.edge.element]
+    if choice is None:
+        # Faint lobes behind a line whose partner is lost in the noise are no edge of their own.
+        start = edge.first - priors.lobe_spread_ev
+        before = (energy > start - usual.separation) & (energy < start)
+        on_lines = (energy >= start) & (energy <= edge.second)
+        if size[before].max(initial=0) > priors.strongest_second_line * size[on_lines].max():
+            raise _not_found(_span(energy))
+    on_a_side_lobe = abs(edge.separation - usual.separation) > priors.usual_separation_error_ev
+    if on_a_side_lobe and (choice is None or isinstance(choice, str)):
+        edge = replace(edge, second=edge.first + usual.separation)
+    return replace(found, edge=edge)
 
 
 def refind_edge(
@@ -117,62 +122,53 @@ def refind_edge(
     return found if found.seen and is_same else None
 
 
+def _search(
+    energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors
+) -> tuple[Response, list[_Candidate]]:
+    """Return the filtered spectrum and its pairs of lines. Refuse one whose lines are dips."""
+    response = response_of(energy, spectrum, priors)
+    if response is None:
+        raise _not_found(_span(energy))
+    pairs = _pairs(EDGES.values(), response, priors.scale_error_ev, priors)
+    # The filter puts weaker peaks beside each dip, and those would pass for an edge.
+    dips = _candidates(EDGES.values(), response.dips, priors.scale_error_ev, priors)
+    highest = sum(sorted(peak.height for peak in response.peaks)[-2:])
+    if dips and dips[0].strength > priors.deepest_dips * highest:
+        edge = dips[0].edge
+        raise ValueError(
+            f"The {edge.name} lines at {edge.first:.0f} and {edge.second:.0f} eV are dips, as in "
+            "X-ray transmission. Give the absorption instead, which is -log(I / I0) of the "
+            "transmitted and the incident intensity."
+        )
+    return response, pairs
+
+
+def _is_seen(edge: Edge, response: Response, priors: EdgePriors) -> bool:
+    """Whether the stronger line stands out. The other may be lost in the noise, but is no dip."""
+
+    def is_clear(line: float) -> bool:
+        return any(abs(peak.energy - line) < priors.seen_within_ev for peak in response.peaks)
+
+    def is_raised(line: float) -> bool:
+        near = response.values[np.abs(response.grid - line) < priors.seen_within_ev]
+        level = np.interp(line, response.grid, response.smooth)
+        return bool(near.max(initial=0) > priors.faintest_line * level)
+
+    if is_clear(edge.first):
+        return is_raised(edge.second)
+    return _has_equal_lines(edge, priors) and is_clear(edge.second) and is_raised(edge.first)
+
+
+def _span(energy: np.ndarray) -> str:
+    return f"between {energy[0]:g} and {energy[-1]:g} eV"
+
+
 def _not_found(span: str) -> ValueError:
     return ValueError(
         f"No white-line pair was found {span}. EMCD needs both lines of a 3d L2,3 or 4f M4,5 edge "
         "in range, and above the noise. Check the energy calibration, or name the edge, as in "
         "edge='Fe' or edge=(709, 722)."
     )
-
-
-def _on_even_grid(
-    energy: np.ndarray, spectrum: np.ndarray, spacing: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the grid, and the spectrum on it. Finer channels are averaged, for less noise."""
-    borders = np.arange(max(energy[0], SEARCHED[0]), min(energy[-1], SEARCHED[1]) + 1e-9, GRID)
-    centres = borders[:-1] + GRID / 2
-    if spacing >= GRID:
-        return centres, np.interp(centres, energy, spectrum)
-    area = np.append(0, np.cumsum(np.diff(energy) * (spectrum[1:] + spectrum[:-1]) / 2))
-    return centres, np.diff(np.interp(borders, energy, area)) / GRID
-
-
-@lru_cache(maxsize=8)
-def _gaussian(std_ev: float) -> np.ndarray:
-    reach = round(GAUSSIAN_REACH * std_ev / GRID)
-    kernel = np.exp(-((np.arange(-reach, reach + 1) * GRID / std_ev) ** 2) / 2)
-    return kernel / kernel.sum()
-
-
-def _line_response(even: np.ndarray, priors: EdgePriors) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spectrum under the narrow Gaussian, and the response."""
-    narrow, wide = _gaussian(priors.narrow_filter_ev), _gaussian(priors.wide_filter_ev)
-    smooth = np.convolve(np.pad(even, narrow.size // 2, "edge"), narrow, "valid")
-    # Point reflection continues the background's slope, so the ends give no response.
-    continued = np.pad(smooth, wide.size // 2, "reflect", reflect_type="odd")
-    return smooth, smooth - np.convolve(continued, wide, "valid")
-
-
-def _response_noise(
-    energy: np.ndarray, spectrum: np.ndarray, spacing: float, grid: np.ndarray, priors: EdgePriors
-) -> np.ndarray:
-    """Return the response's standard deviation along the grid, from the channels' scatter."""
-    lag = max(1, min(priors.blur_channels, int(priors.blur_ev / spacing)))
-    kinks = spectrum[2 * lag :] - 2 * spectrum[lag:-lag] + spectrum[: -2 * lag]
-    parts = max(1, kinks.size // priors.noise_channels)
-    scatter = [robust_std(part) / math.sqrt(6) for part in np.array_split(kinks, parts)]
-    centres = [(part[0] + part[-1]) / 2 for part in np.array_split(energy, parts)]
-    averaged = max(1, 2 * math.sqrt(math.pi) * priors.narrow_filter_ev / spacing)  # channels
-    return np.interp(grid, centres, scatter) / math.sqrt(averaged)
-
-
-def _peaks(grid: np.ndarray, response: np.ndarray, floor: np.ndarray) -> list[_Peak]:
-    """Return the maxima above `floor`, each placed by the parabola through its three points."""
-    before, centre, after = response[:-2], response[1:-1], response[2:]
-    found = np.flatnonzero((centre > before) & (centre >= after) & (centre > floor[1:-1]))
-    slope, curvature = (after - before)[found] / 2, (after - 2 * centre + before)[found]
-    energies = grid[found + 1] - GRID * slope / curvature
-    return list(map(_Peak, energies.tolist(), centre[found].tolist()))
 
 
 def _misfit(usual: Edge, first: float, second: float, priors: EdgePriors) -> float:
@@ -183,8 +179,34 @@ def _misfit(usual: Edge, first: float, second: float, priors: EdgePriors) -> flo
     return of_scale**2 + of_separation**2 + rarity
 
 
+def _pairs(
+    edges: Collection[Edge], response: Response, scale_error: float, priors: EdgePriors
+) -> list[_Candidate]:
+    """Return the candidates with two clear lines, or else those with a clear and a faint one.
+
+    Noise moves a faint peak, so such a line is put at its usual distance from the clear one.
+    """
+    if clear := _candidates(edges, response.peaks, scale_error, priors):
+        return clear
+    sure, found = {peak.energy for peak in response.peaks}, []
+    for pair in _candidates(edges, response.faint_peaks, scale_error, priors):
+        edge, usual = pair.edge, EDGES[pair.edge.element]
+        if edge.first in sure:
+            edge = replace(edge, second=edge.first + usual.separation)
+        elif edge.second in sure and _has_equal_lines(usual, priors):
+            edge = replace(edge, first=edge.second - usual.separation)
+        else:
+            continue
+        found.append(replace(pair, edge=edge))
+    return found
+
+
+def _has_equal_lines(edge: Edge, priors: EdgePriors) -> bool:
+    return edge.separation < priors.equal_lines_within_ev
+
+
 def _candidates(
-    edges: Iterable[Edge], peaks: list[_Peak], scale_error: float, priors: EdgePriors
+    edges: Collection[Edge], peaks: list[Peak], scale_error: float, priors: EdgePriors
 ) -> list[_Candidate]:
     """Return every pair of peaks that could be one of these edges, the strongest first."""
     found = []
@@ -209,29 +231,33 @@ def _candidates(
     return sorted(found, key=lambda candidate: (-candidate.strength, candidate.misfit))
 
 
-def _strongest(peaks: list[_Peak], span: str, priors: EdgePriors) -> tuple[Edge, Findings]:
+def _distinct(pairs: list[_Candidate], priors: EdgePriors) -> list[Edge]:
+    """Return the best candidate for each element and each first line, the strongest first."""
+    edges: list[Edge] = []
+    for pair in pairs:
+        taken = any(pair.edge.element == e.element or pair.edge.first == e.first for e in edges)
+        if not taken and pair.strength > priors.further_edge_share * pairs[0].strength:
+            edges.append(pair.edge)
+    return edges
+
+
+def _strongest(pairs: list[_Candidate], priors: EdgePriors) -> tuple[Edge, Findings]:
     """Return the strongest edge, and findings for other names of it and for further edges."""
-    candidates = _candidates(EDGES.values(), peaks, priors.scale_error_ev, priors)
-    if not candidates:
-        raise _not_found(span)
-    best, findings = candidates[0], []
-    for other in candidates[1:]:
-        both = {"taken": best.edge, "other": other.edge}
-        if other.edge.first == best.edge.first:
-            if other.misfit < best.misfit + priors.ambiguous_misfit:
-                findings.append(Finding("ambiguous_edge", details=both))
-        elif (
-            other.edge.element != best.edge.element
-            and other.strength > priors.further_edge_share * best.strength
-        ):
-            findings.append(Finding("further_edge", details=both))
+    best, findings = pairs[0], []
+    for other in pairs[1:]:
+        is_likely = other.misfit < best.misfit + priors.ambiguous_misfit
+        if other.edge.first == best.edge.first and is_likely:
+            both = {"taken": best.edge, "other": other.edge}
+            findings.append(Finding("ambiguous_edge", details=both))
+    for further in _distinct(pairs, priors)[1:]:
+        findings.append(Finding("further_edge", details={"taken": best.edge, "other": further}))
     return best.edge, tuple(findings)
 
 
-def _named(usual: Edge, peaks: list[_Peak], priors: EdgePriors) -> tuple[Edge, Findings]:
+def _named(usual: Edge, response: Response, priors: EdgePriors) -> tuple[Edge, Findings]:
     """Return this element's edge: near its usual place, further off, or else as it is tabulated."""
     for scale_error in (priors.scale_error_ev, priors.named_scale_error_ev):
-        if candidates := _candidates([usual], peaks, scale_error, priors):
+        if candidates := _pairs([usual], response, scale_error, priors):
             return candidates[0].edge, ()
     return usual, (Finding("edge_not_seen", details={"edge": usual}),)
 
@@ -246,18 +272,3 @@ def _edge_at(energies: Sequence[float], priors: EdgePriors) -> Edge:
     first, second = map(float, energies)
     nearest = min(EDGES.values(), key=lambda usual: _misfit(usual, first, second, priors))
     return replace(nearest, first=first, second=second)
-
-
-def _width(grid: np.ndarray, smooth: np.ndarray, edge: Edge, priors: EdgePriors) -> float:
-    """Return twice the half width of the first line's rising flank, less our own smoothing."""
-    flank = smooth[(grid > edge.first - priors.flank_ev) & (grid <= edge.first)]
-    if flank.size * GRID < priors.least_width_ev or flank[-1] <= flank.min():
-        return priors.usual_width_ev
-    half = (flank[-1] + flank.min()) / 2
-    below = np.flatnonzero(flank < half)[-1]
-    crossing = below + (half - flank[below]) / (flank[below + 1] - flank[below])
-    top = flank.size - 0.5  # on average, half a step after the flank's last point
-    measured = 2 * GRID * (top - crossing)
-    return math.sqrt(
-        max(measured**2 - (FWHM * priors.narrow_filter_ev) ** 2, priors.least_width_ev**2)
-    )

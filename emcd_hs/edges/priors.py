@@ -20,7 +20,11 @@ class EdgePriors:
     shortest_range_ev: float = 8.0
     # A line must stand this far out of the noise of that response.
     line_significance: float = 5.0
-    # It must also reach this share of the local intensity, which is all that noise-free data show.
+    # Its partner needs far less, where no pair is that clear: it is sought at one energy only.
+    partner_significance: float = 1.5
+    # Lines this close mix, as up to vanadium, and the second may be the clear one.
+    equal_lines_within_ev: float = 8.0
+    # Each must reach this share of the local intensity, which is all that noise-free data show.
     faintest_line: float = 2e-3
     # A camera's blur correlates the noise of channels up to this far apart, by either measure.
     blur_ev: float = 0.6
@@ -35,6 +39,8 @@ class EdgePriors:
     # How far the lines' separation may be off: by this share of it, and at least by so many eV.
     separation_tolerance: float = 0.11
     separation_tolerance_ev: float = 1.2
+    # The same in a magnetic spectrum, whose strongest lobe can lie anywhere in a line's multiplet.
+    lobe_spread_ev: float = 3.0
     # The second line's height over the first's. It nearly vanishes in the late rare earths.
     weakest_second_line: float = 0.02
     strongest_second_line: float = 3.0
@@ -45,6 +51,9 @@ class EdgePriors:
     rare_earth_penalty: float = 2.0
     # Another name for the same lines is mentioned if its chi-squared is higher by less than this.
     ambiguous_misfit: float = 3.0
+    # Two dips this many times as deep as the two highest peaks are the lines. The filter itself
+    # puts dips beside peaks that are half as deep, and beside a step that are equally deep.
+    deepest_dips: float = 1.3
     # A further pair of lines is mentioned from this share of the strongest pair's response.
     further_edge_share: float = 0.04
 

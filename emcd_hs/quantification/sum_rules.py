@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ..edges.finding import EdgeChoice, find_edge
+from ..edges.finding import EdgeChoice, find_magnetic_edge
 from ..edges.limits import Limits, default_limits
 from ..edges.sum_rules import SPIN_COEFFICIENTS, integral_operator, integration_weights
 from ..edges.table import EDGES, Edge
@@ -35,7 +35,7 @@ def edge_of_spectrum(
         near = within(energy, (limits[0] - margin, limits[-1] + margin))
         energy, spectrum = energy[near], spectrum[near]
     try:
-        found = find_edge(energy, np.abs(spectrum), priors.edges, choice)
+        found = find_magnetic_edge(energy, spectrum, priors.edges, choice)
     except ValueError:
         if choice is not None or limits is None or len(limits) != 3:
             raise
@@ -71,7 +71,7 @@ def recalibrated_edge(
 ) -> Edge | None:
     """Return where the lines of a changed result lie now, or None if they have not moved."""
     try:
-        found = find_edge(energy, np.abs(spectrum), priors.edges, earlier.element).edge
+        found = find_magnetic_edge(energy, spectrum, priors.edges, earlier.element).edge
     except ValueError:
         return None
     seen = found != EDGES[earlier.element]  # the search falls back on the table

@@ -18,7 +18,8 @@ def further_edge(finding: Finding) -> str:
     taken, other = finding.details["taken"], finding.details["other"]
     return (
         f"More than one white-line pair is in range: {taken.name} was taken, as the strongest. "
-        f"For {other.name} at {other.first:.0f} eV, pass edge='{other.element}'."
+        f"For {other.name} at {other.first:.0f} eV, pass edge='{other.element}', or call "
+        "extract_edges() for all of them."
     )
 
 
