@@ -34,7 +34,7 @@ def as_emcd(signal: Any, *, energy: Any = None, roles: Roles | None = None) -> E
     ----------
     signal : HyperSpy signal, array, or list of them
         Spectra or images in any orientation. A list of spectra, or of spectrum images, is one
-        recording for each aperture; they are put on the part of the first one's energy axis that
+        recording for each aperture; they are put on the part of the coarsest energy axis that
         all of them cover. A list of images is a series, and needs `energy`. In nested lists, such
         as ``[[plus_up, minus_up], [plus_down, minus_down]]``, the outer one runs over conditions
         such as the field, and the inner ones over apertures.

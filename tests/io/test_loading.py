@@ -139,7 +139,7 @@ def test_a_pair_is_put_on_the_energies_that_both_cover(tmp_path):
         ("b", np.arange(705.2, 750, 0.25)),
         ("far", np.arange(800.0, 840)),
     ):
-        spectra(2 * energy, energy).save(tmp_path / f"{name}.msa")
+        spectra(4 * energy * (energy[1] - energy[0]), energy).save(tmp_path / f"{name}.msa")
     pair = emcd_hs.load([tmp_path / "a.msa", tmp_path / "b.msa"])
     assert pair.data == pytest.approx(2 * np.tile(np.arange(705.5, 740, 0.5), (2, 1)))
     with pytest.raises(
