@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ examples:
   emcd-hs analyze plus.dm4 minus.dm4 --together --low-loss plus_low.dm4 minus_low.dm4
   emcd-hs analyze plus.dm4 minus.dm4 --together --line 22 1 22 38 8 --bins 3
   emcd-hs analyze plus.dm4 minus.dm4 --together --roles 0=condition --conditions "B (mT)" B.txt
+  emcd-hs analyze up_a.dm4 up_b.dm4 down_a.dm4 down_b.dm4 --together --conditions "B (T)" 2 -2
   emcd-hs analyze frames.hspy --roles 0=angle 1=repeat
   emcd-hs analyze day1/ --output day1_results
 
@@ -127,6 +129,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--post-edge", **window, help="where the paper's methods normalise, in eV")
     add(
         "--background",
+        type=_background,
         choices=("power-law", "linear", "constant"),
         help="its form, for a pair's single_difference with --pre-edge (default: power-law)",
     )
@@ -137,8 +140,8 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         metavar="FILE",
-        help="a low loss, or one for each aperture, to remove plural scattering and to align scans "
-        "(default: the one in the same file, as DualEELS saves it)",
+        help="a low loss, or one for each aperture or each file, to remove plural scattering and "
+        "to align scans (default: the one in the same file, as DualEELS saves it)",
     )
     low_loss.add_argument(
         "--no-low-loss", action="store_true", help="do not use the low loss in the same file"
@@ -189,7 +192,8 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         metavar=("LABEL", "VALUE"),
         help='a series\' label, such as "Field (mT)", and then the value at each step in the order '
-        "of recording, or a text file of them",
+        "of recording, or a text file of them; if each step has files of its own, give --together "
+        "the apertures of the first step, then those of the second, and so on",
     )
     add("--lazy", action="store_true", help="leave the data on disk, for cubes larger than memory")
     return parser
@@ -221,6 +225,11 @@ def _method(text: str) -> str:
     """Accept hyphens, and the first word alone."""
     name = text.lower().replace("-", "_")
     return next((method for method in METHODS if method.partition("_")[0] == name), name)
+
+
+def _background(text: str) -> str:
+    """Accept Python's "power law" too."""
+    return re.sub(r"^power[ _]?law$", "power-law", text.lower())
 
 
 def _conditions(label: str, *words: str) -> dict[str, list[float]]:

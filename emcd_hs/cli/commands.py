@@ -12,12 +12,20 @@ from .. import data
 from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..report import summary, table
 from ..signals import stored
-from ..signals.loading import load, load_low_loss
+from ..signals.loading import load_low_loss
 from ..simulation.instrument import Instrument
 from . import outputs, saving
 from .low_loss import LowLoss, own_low_loss
 from .messages import as_flags, complain, explain
-from .sources import data_sets, energies, require_one_pair
+from .sources import (
+    Steps,
+    data_sets,
+    files_by_step,
+    label_of,
+    load_data_set,
+    require_one_pair,
+    steps_in_words,
+)
 
 if TYPE_CHECKING:
     from ..signals import EMCDSignal
@@ -89,16 +97,17 @@ def _report(
     sources: list[str], name: str, arguments: Namespace, low_loss: LowLoss | None, doubts: list[str]
 ) -> dict[str, Any]:
     """Analyse one data set unless that is done, print the outcome, and return its summary row."""
-    label = " + ".join(sources) if len(sources) < 5 else f"{sources[0]} … {sources[-1]}"
+    label = label_of(sources)
     heading = f"{label} (kept from an earlier run)"
     try:
         require_one_pair(sources, arguments)
         recipe = outputs.recipe(sources, arguments)
+        steps = files_by_step(sources, arguments)
         result = None
         if not arguments.overwrite:
             result = outputs.finished_result(arguments.output, name, recipe)
         if result is None:
-            heading, result = label, _analyze_one(sources, arguments, low_loss, doubts)
+            heading, result = label, _analyze_one(sources, steps, arguments, low_loss, doubts)
             stored.keep_command(result, **recipe)
             saving.write_result(result, arguments.output, name)
     except Exception as error:  # one bad file must not stop a batch
@@ -107,6 +116,7 @@ def _report(
         return {"source": label, "status": "failed", "messages": message}
     found = stored.read_result(result)
     lines = [as_flags(line) for line in summary.as_text(found).splitlines()]
+    lines += steps_in_words(steps, arguments)
     if origin := found.command and found.command.low_loss:
         hint = "" if low_loss else " (--no-low-loss leaves it out)"
         lines.append(f"Low loss: {origin}{hint}.")
@@ -115,34 +125,30 @@ def _report(
 
 
 def _analyze_one(
-    sources: list[str], arguments: Namespace, low_loss: LowLoss | None, doubts: list[str]
+    sources: list[str],
+    steps: Steps,
+    arguments: Namespace,
+    low_loss: LowLoss | None,
+    doubts: list[str],
 ) -> EMCDSignal:
     with silenced_warnings(), recorded_warnings() as issued:  # the printed result repeats them
-        cube = load(
-            sources,
-            energy=energies(sources, arguments),
-            lazy=arguments.lazy,
-            columns=arguments.columns,
-            signal=arguments.signal,
-            decimal=arguments.decimal,
-            roles=dict(arguments.roles) if arguments.roles else None,
-        )
+        cube = load_data_set(steps or sources, arguments, arguments.lazy)
         if low_loss or arguments.no_low_loss or arguments.method != "extract_emcd":
-            result = _extract(cube, arguments, low_loss)
+            result = _extract(cube, arguments, low_loss and low_loss.like(steps))
         else:
-            result = _extract_with_own_low_loss(cube, sources, arguments)
+            result = _extract_with_own_low_loss(cube, sources, steps, arguments)
     _, rules = stored.read_result(result).evaluated()
     stored.keep_warnings(result, [m for m in (*issued, *doubts) if m not in rules.warnings])
     return result
 
 
 def _extract_with_own_low_loss(
-    cube: EMCDSignal, sources: list[str], arguments: Namespace
+    cube: EMCDSignal, sources: list[str], steps: Steps, arguments: Namespace
 ) -> EMCDSignal:
     """A low loss that nobody asked for must not cost the result."""
     try:
-        if low_loss := own_low_loss(sources, arguments):
-            return _extract(cube, arguments, low_loss)
+        if low_loss := own_low_loss(sources, steps, arguments):
+            return _extract(cube, arguments, low_loss.like(steps))
     except (ValueError, MemoryError) as error:
         # If the core loss is at fault, the next line raises again and this is never shown.
         warn(f"The low loss in the same file was not used. {error}")
@@ -153,8 +159,7 @@ def _extract(cube: EMCDSignal, arguments: Namespace, low_loss: LowLoss | None) -
     options = {"edge": arguments.edge, "show_progressbar": sys.stderr.isatty()}
     is_pair = cube.axes_manager.navigation_size == 2
     if arguments.pre_edge and arguments.method == "single_difference" and is_pair:
-        form = arguments.background and arguments.background.replace("-", " ")
-        options |= {"pre_edge": arguments.pre_edge, "background": form}
+        options |= {"pre_edge": arguments.pre_edge, "background": arguments.background}
     elif arguments.background:
         raise ValueError("--background is for a pair of spectra. Leave it out.")
     elif arguments.method != "extract_emcd":

@@ -3,32 +3,36 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..exceptions import warn
 from ..io import choice, files, formats
 from ..io.loading import find_files
 from ..recording.working import MAX_APERTURES
 from ..signals.loading import load
-
-if TYPE_CHECKING:
-    from ..signals import EMCDSignal
+from .sources import Steps, in_equal_parts
 
 
 @dataclass(frozen=True)
 class LowLoss:
     """A low loss or one for each aperture, and where they came from in words."""
 
-    signals: list[EMCDSignal]
+    signals: list[Any]
     origin: str
 
+    def like(self, steps: Steps) -> LowLoss:
+        """Return them nested like the files of a series, if there is one for each file."""
+        if not steps or len(self.signals) != sum(map(len, steps)):
+            return self
+        return replace(self, signals=in_equal_parts(self.signals, len(steps)))
 
-def own_low_loss(sources: list[str], arguments: Namespace) -> LowLoss | None:
+
+def own_low_loss(sources: list[str], steps: Steps, arguments: Namespace) -> LowLoss | None:
     """Return the low loss of a data set if each of its files holds one."""
     paths = [path for source in sources for path in find_files(source)]
-    if len(paths) > MAX_APERTURES:
+    if len(paths) > MAX_APERTURES * max(len(steps), 1):
         return None
     found = {path: one for path in paths if (one := _beside_core_loss(path, arguments))}
     if not found:

@@ -1,18 +1,80 @@
 """From the files on the command line to data sets."""
 
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..exceptions import silenced_warnings
 from ..io import files, formats
 from ..io.errors import naming
 from ..io.loading import find_files, is_image
 from ..recording.working import MAX_APERTURES
+from ..signals.loading import load
+from ..signals.nesting import by_condition
+from ..signals.roles import CONDITION, role_of
+from ..signals.spectra import Spectra
 from .contents import Content, content_of, is_bystander, shows_an_edge
 from .folders import split
 from .messages import complain
+
+Steps = list[list[str]]  # the files of each step of a series; empty if no step has its own
+
+
+def load_data_set(sources: list[str] | Steps, arguments: Namespace, lazy: bool) -> Any:
+    return load(
+        sources,
+        energy=energies(by_condition(sources)[0], arguments),
+        lazy=lazy,
+        columns=arguments.columns,
+        signal=arguments.signal,
+        decimal=arguments.decimal,
+        roles=dict(arguments.roles) if arguments.roles else None,
+    )
+
+
+def files_by_step(sources: list[str], arguments: Namespace) -> Steps:
+    """Share the files out among the steps of --conditions, unless the data have such an axis."""
+    if not arguments.conditions:
+        return []
+    (values,) = arguments.conditions.values()
+    paths = [str(path) for source in sources for path in find_files(source)]
+    if len(paths) == 1:
+        return []
+    # Several series of images cannot be joined, and any other fault is met again on loading.
+    with suppress(ValueError), silenced_warnings():
+        joined = Spectra.of(load_data_set(sources, arguments, lazy=True))
+        if CONDITION in map(role_of, joined.axes):
+            return []
+    if len(paths) % len(values):
+        raise ValueError(
+            f"{len(paths)} files cannot be shared out among the {len(values)} steps of "
+            "--conditions. Give each step the same apertures, as in up_plus up_minus down_plus "
+            "down_minus, or name an axis of the files with --roles 0=condition."
+        )
+    return in_equal_parts(paths, len(values))
+
+
+def in_equal_parts(items: list[Any], count: int) -> list[list[Any]]:
+    size = len(items) // count
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def steps_in_words(steps: Steps, arguments: Namespace) -> list[str]:
+    """Return a line for each step. A pattern orders files by name, not as they were recorded."""
+    if not steps:
+        return []
+    ((label, values),) = arguments.conditions.items()
+    return [
+        f"{label} = {value:g}: {label_of(paths)}"
+        for value, paths in zip(values, steps, strict=True)
+    ]
+
+
+def label_of(sources: list[str]) -> str:
+    return " + ".join(sources) if len(sources) < 5 else f"{sources[0]} … {sources[-1]}"
 
 
 def energies(sources: list[str], arguments: Namespace) -> np.ndarray | None:

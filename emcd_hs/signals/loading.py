@@ -15,6 +15,7 @@ from ..io.loading import find_files, read_datasets
 from ..io.private import is_lazy
 from .conversion import as_emcd, from_datasets
 from .nesting import by_condition
+from .results import Results, load_results
 from .roles import Roles
 from .stored import require_known_format
 
@@ -31,7 +32,7 @@ def load(
     signal: int | str | None = None,
     decimal: str | None = None,
     roles: Roles | None = None,
-) -> EMCDSignal:
+) -> EMCDSignal | Results:
     """Read a cube, a series of images, spectra or a table, with energy in eV as the signal axis.
 
     Parameters
@@ -55,6 +56,11 @@ def load(
     roles : dict, optional
         What each axis stands for, where its name and units do not say. See `as_emcd`.
 
+    Returns
+    -------
+    EMCDSignal
+        Or `Results`, from a file that `Results.save` wrote.
+
     Examples
     --------
     >>> import emcd_hs
@@ -62,6 +68,10 @@ def load(
     >>> emcd_hs.load("series.hspy").data.shape
     (57, 97, 101)
     """
+    if signal is None and isinstance(source, str | os.PathLike):
+        results = load_results(source)
+        if results is not None:
+            return results
     return _load(
         source, signal, energy=energy, lazy=lazy, columns=columns, decimal=decimal, roles=roles
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -200,7 +201,8 @@ def _raw_pair(
             "or call preprocess(pre_edge) first."
         )
     counts = np.asarray(spectra.data, float).reshape(2, -1)
-    kind = "power law" if background is None else background
+    spelt = re.fullmatch(r"power[ _-]?law", str(background), re.IGNORECASE)
+    kind = "power law" if background is None or spelt else background
     return RawPair(spectra.energy, counts, pre_edge=window, kind=kind, priors=PRIORS)
 
 
