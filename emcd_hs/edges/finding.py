@@ -52,43 +52,25 @@ def find_edge(
 ) -> FoundEdge:
     """Return the strongest white-line pair, or the one chosen by element or by its two energies."""
     response, pairs = _search(energy, spectrum, priors)
-    grid, peaks, span = response.grid, response.peaks, _span(energy)
-
     findings: Findings = ()
     if choice is None:
-        if not pairs:
-            raise _not_found(span)
-        edge, findings = _strongest(pairs, priors)
+        edge, *others = _distinct(pairs, energy, priors)
+        further = (Finding("further_edge", details={"taken": edge, "other": e}) for e in others)
+        findings = (*_other_names(edge, pairs, priors), *further)
     elif isinstance(choice, str):
         edge, findings = _named(edge_named(choice), response, priors)
     else:
         edge = _edge_at(choice, priors)
-    if not energy[0] < edge.first < edge.second < energy[-1]:
-        raise ValueError(
-            f"The {edge.name} lines at {edge.first:g} and {edge.second:g} eV are not {span}, the "
-            "range of the data. Check the energy calibration, or choose another edge."
-        )
-
-    start = edge.first - priors.own_structure_ev.before
-    end = edge.second + priors.own_structure_ev.after
-    heights = np.interp([edge.first, edge.second], grid, response.values)
-    least = priors.neighbour_share * heights.max()
-    others = (peak for peak in peaks if not start <= peak.energy <= end)
-    return FoundEdge(
-        edge=edge,
-        width=line_width(response, edge.first, priors),
-        neighbours=tuple(peak.energy for peak in others if peak.height > least),
-        seen=_is_seen(edge, response, priors),
-        findings=findings,
-    )
+    return _measured(edge, energy, response, findings, priors)
 
 
-def edges_in(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) -> list[Edge]:
-    """Return every white-line pair in a spectrum, in order of energy. There must be one."""
-    _, pairs = _search(energy, spectrum, priors)
-    if not pairs:
-        raise _not_found(_span(energy))
-    return sorted(_distinct(pairs, priors), key=lambda edge: edge.first)
+def find_edges(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) -> list[FoundEdge]:
+    """Return every white-line pair in a spectrum, the strongest first. There must be one."""
+    response, pairs = _search(energy, spectrum, priors)
+    return [
+        _measured(edge, energy, response, _other_names(edge, pairs, priors), priors)
+        for edge in _distinct(pairs, energy, priors)
+    ]
 
 
 def find_magnetic_edge(
@@ -141,6 +123,30 @@ def _search(
             "transmitted and the incident intensity."
         )
     return response, pairs
+
+
+def _measured(
+    edge: Edge, energy: np.ndarray, response: Response, findings: Findings, priors: EdgePriors
+) -> FoundEdge:
+    """Return an edge with the width of its first line, and the lines of other edges around it."""
+    if not energy[0] < edge.first < edge.second < energy[-1]:
+        raise ValueError(
+            f"The {edge.name} lines at {edge.first:g} and {edge.second:g} eV are not "
+            f"{_span(energy)}, the range of the data. Check the energy calibration, or choose "
+            "another edge."
+        )
+    start = edge.first - priors.own_structure_ev.before
+    end = edge.second + priors.own_structure_ev.after
+    heights = np.interp([edge.first, edge.second], response.grid, response.values)
+    least = priors.neighbour_share * heights.max()
+    others = (peak for peak in response.peaks if not start <= peak.energy <= end)
+    return FoundEdge(
+        edge=edge,
+        width=line_width(response, edge.first, priors),
+        neighbours=tuple(peak.energy for peak in others if peak.height > least),
+        seen=_is_seen(edge, response, priors),
+        findings=findings,
+    )
 
 
 def _is_seen(edge: Edge, response: Response, priors: EdgePriors) -> bool:
@@ -231,8 +237,10 @@ def _candidates(
     return sorted(found, key=lambda candidate: (-candidate.strength, candidate.misfit))
 
 
-def _distinct(pairs: list[_Candidate], priors: EdgePriors) -> list[Edge]:
+def _distinct(pairs: list[_Candidate], energy: np.ndarray, priors: EdgePriors) -> list[Edge]:
     """Return the best candidate for each element and each first line, the strongest first."""
+    if not pairs:
+        raise _not_found(_span(energy))
     edges: list[Edge] = []
     for pair in pairs:
         taken = any(pair.edge.element == e.element or pair.edge.first == e.first for e in edges)
@@ -241,17 +249,14 @@ def _distinct(pairs: list[_Candidate], priors: EdgePriors) -> list[Edge]:
     return edges
 
 
-def _strongest(pairs: list[_Candidate], priors: EdgePriors) -> tuple[Edge, Findings]:
-    """Return the strongest edge, and findings for other names of it and for further edges."""
-    best, findings = pairs[0], []
-    for other in pairs[1:]:
-        is_likely = other.misfit < best.misfit + priors.ambiguous_misfit
-        if other.edge.first == best.edge.first and is_likely:
-            both = {"taken": best.edge, "other": other.edge}
-            findings.append(Finding("ambiguous_edge", details=both))
-    for further in _distinct(pairs, priors)[1:]:
-        findings.append(Finding("further_edge", details={"taken": best.edge, "other": further}))
-    return best.edge, tuple(findings)
+def _other_names(edge: Edge, pairs: list[_Candidate], priors: EdgePriors) -> Findings:
+    """Find other elements that the same lines fit nearly as well."""
+    taken, *others = (pair for pair in pairs if pair.edge.first == edge.first)
+    return tuple(
+        Finding("ambiguous_edge", details={"taken": edge, "other": other.edge})
+        for other in others
+        if other.misfit < taken.misfit + priors.ambiguous_misfit and other.edge != edge
+    )
 
 
 def _named(usual: Edge, response: Response, priors: EdgePriors) -> tuple[Edge, Findings]:

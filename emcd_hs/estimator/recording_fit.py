@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..edges.windows import Windows
-from ..faults.mending import mend
+from ..faults.mending import Mended, mend
 from ..low_loss.losses import Losses
 from ..model.components import Components
 from ..model.options import Options
@@ -40,7 +40,14 @@ def fit_recording(
 
     `windows` are chosen from the summed spectrum unless they are given.
     """
-    aligned = align(mend(working, options, priors, windows), options, priors)
+    return fit_mended(mend(working, options, priors, windows), options, priors, losses)
+
+
+def fit_mended(
+    mended: Mended, options: Options, priors: Priors, losses: Losses | None = None
+) -> Result:
+    """Run the stages after the mending, which several edges can share. The counts may change."""
+    aligned = align(mended, options, priors)
     shapes = aligned.shapes
     weights = weigh(aligned, options)
     summed = sum_spectra(aligned, weights, losses, priors)
@@ -69,7 +76,7 @@ def fit_recording(
     extras = dict(verdict.evidence)
     if aligned.drift is not None:
         # From (y, x) in bins to (x, y) in pixels.
-        extras["drift"] = aligned.drift.shifts[:, ::-1] * working.factors[::-1]
+        extras["drift"] = aligned.drift.shifts[:, ::-1] * mended.working.factors[::-1]
         corrections |= aligned.drift.record(aligned.data.working)
     return Result(
         windows=shapes.windows,

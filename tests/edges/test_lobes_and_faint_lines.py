@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emcd_hs
-from emcd_hs.edges.finding import edges_in, find_edge
+from emcd_hs.edges.finding import find_edge, find_edges
 from tests.edges.test_finding import PRIORS, spectrum
 from tests.oxides import OXIDES
 from tests.support import plain_ratio, quiet
@@ -50,7 +50,8 @@ def test_transmission_is_refused_with_its_remedy(edge, absorption):
         find_edge(energy, np.exp(-absorption * spectrum(energy, (709, 722, 1))), PRIORS, edge)
 
 
-def test_all_edges_are_listed_in_order_of_energy():
+def test_all_edges_are_listed_with_the_strongest_first():
     energy = np.arange(600, 940, 0.5)
     counts = spectrum(energy, (640, 651, 0.3), (709, 722, 0.5), (779, 794, 1), (854, 871, 0.2))
-    assert [edge.element for edge in edges_in(energy, counts, PRIORS)] == ["Mn", "Fe", "Co", "Ni"]
+    found = find_edges(energy, counts, PRIORS)
+    assert [each.edge.element for each in found] == ["Co", "Fe", "Mn", "Ni"]
