@@ -31,11 +31,16 @@ def energy_track(
         finer, finer_variance = levels[-1]
         starts = np.arange(0, len(finer), priors.pooling_factor)
         levels.append((np.add.reduceat(finer, starts), np.add.reduceat(finer_variance, starts)))
-    track = peak_positions(levels.pop()[0], lags)
-    for pooled, pooled_variance in reversed(levels):
-        start = np.repeat(track, priors.pooling_factor)[: len(pooled)]
-        noise = np.sqrt(np.where(pooled_variance > 0, pooled_variance, np.inf))
-        track = _followed(start, pooled, noise, lags, width, priors)
+    longer, longer_variance = levels.pop()
+    track = peak_positions(longer, lags)
+    for runs, run_variance in reversed(levels):
+        around = np.arange(len(runs)) // priors.pooling_factor
+        noise = np.sqrt(np.where(run_variance > 0, run_variance, np.inf))
+        # A run should hold its share of the longer one's lines. Its own peak may be mere noise.
+        share = run_variance / np.maximum(longer_variance[around], 1e-30)
+        expected = share * longer.max(axis=1)[around]
+        track = _followed(track[around], runs, noise, expected, lags, width, priors)
+        longer, longer_variance = runs, run_variance
     return track
 
 
@@ -43,11 +48,12 @@ def _followed(
     start: np.ndarray,
     curves: np.ndarray,
     noise: np.ndarray,
+    expected: np.ndarray,
     lags: np.ndarray,
     width: float,
     priors: EnergyPriors,
 ) -> np.ndarray:
-    """Move runs from their `start`, given their responses (runs, lags) and the noise of those."""
+    """Move runs from their `start`, given responses (runs, lags), their noise and likely height."""
     runs, spacing = np.arange(len(curves)), lags[1] - lags[0]
     reach = max(1, round(priors.nearest_peak_widths * width / spacing))
     centre = np.rint((start - lags[0]) / spacing).astype(int)
@@ -63,7 +69,7 @@ def _followed(
     step = peak_positions(curves, lags, np.where(jumped, highest, nearest)) - start
 
     share = jumped.astype(float)
-    seen = ~jumped & (at_nearest > priors.line_significance * noise)
+    seen = ~jumped & (np.minimum(at_nearest, expected) > priors.line_significance * noise)
     if seen.any():
         error = priors.position_error_widths * width * noise[seen] / at_nearest[seen]
         # Without wander, the steps in units of their errors have a mean square of about 1.
