@@ -22,6 +22,8 @@ class Request:
         True for the places, and for the angles, to leave out.
     conditions
         The value of each condition.
+    field_signs
+        If the conditions are fields of both signs, the sign of each.
     regions
         The matrix (regions, conditions × places) of their members.
     separate, aspect
@@ -35,6 +37,7 @@ class Request:
     place_mask: np.ndarray | None = None
     angle_mask: np.ndarray | None = None
     conditions: np.ndarray | None = None
+    field_signs: np.ndarray | None = None
     regions: sparse.csr_array | None = None
     separate: bool | None = None
     aspect: float = 1.0

@@ -34,9 +34,12 @@ class Readout:
 
     def __call__(self, counts: np.ndarray) -> np.ndarray:
         """Take counts (..., rows, columns, channels) to spectra (..., channels)."""
+        return self.scale * self.errors.without_baseline(self.summed(counts))
+
+    def summed(self, counts: np.ndarray) -> np.ndarray:
+        """Return the weighted sum over the angles alone, with its baseline and not yet scaled."""
         summed = np.tensordot(np.nan_to_num(counts), self.weights, ((-3, -2), (0, 1)))
-        summed = summed[..., self.channels] / self.exposure
-        return self.scale * self.errors.without_baseline(summed)
+        return summed[..., self.channels] / self.exposure
 
     def reversed(self) -> "Readout":
         return replace(self, scale=-self.scale, errors=self.errors.scaled(-1))

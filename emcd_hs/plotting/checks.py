@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..edges.windows import within
 from .layout import Panel
-from .style import RATIO, colour, ink, legend, stroke, zero_line
+from .style import ENERGY, RATIO, colour, curve, ink, legend, stroke, zero_line
 from .view import ResultView
 
 
@@ -50,6 +51,24 @@ def symmetry_panel(view: ResultView) -> Panel:
         legend(panel)
 
     return _panel(view, "symmetry", "Symmetry", draw)
+
+
+def controls_panel(view: ResultView) -> Panel:
+    shown = within(view.energy, (view.limits[0], view.limits[2]))
+    spectra = {
+        "Reverses with the field": view.magnetic,
+        "Apertures' mismatch": view.curves["mismatch"],
+        "Change with time": view.curves["change_with_time"],
+    }
+
+    def draw(panel: Axes) -> None:
+        zero_line(panel)
+        for index, (label, spectrum) in enumerate(spectra.items()):
+            panel.plot(view.energy[shown], spectrum[shown], label=label, **curve(index))
+        panel.set(xlabel=ENERGY, ylabel="Signal (edge steps)")
+        legend(panel)
+
+    return Panel("Field reversal and its controls", draw, height=10)
 
 
 def _panel(view: ResultView, name: str, title: str, draw: Callable[[Axes], None]) -> Panel:

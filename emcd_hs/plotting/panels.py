@@ -30,6 +30,7 @@ PANELS: dict[str, Callable[[ResultView], Panel]] = {
     "blind_weights": checks.blind_weights_panel,
     "parts": checks.parts_panel,
     "symmetry": checks.symmetry_panel,
+    "controls": checks.controls_panel,
 }
 
 
@@ -52,6 +53,7 @@ def available(view: ResultView) -> list[str]:
         "pattern": np.size(view.maps.get("intensity", 0)) > 4,
         "blind_weights": view.detected and "blind_changes" in view.maps,
         "parts": view.detected and "part_ratios" in view.maps,
+        "controls": "mismatch" in view.curves,
         "symmetry": "value" in view.checks.get("symmetry", {}),
     }
     return [name for name in PANELS if name in over_s or has.get(name)]

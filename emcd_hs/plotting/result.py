@@ -17,7 +17,7 @@ from .style import em
 from .view import ResultView
 
 DIAGNOSTICS = (
-    *("limits", "normalisation", "baseline", "drift"),
+    *("limits", "normalisation", "baseline", "controls", "drift"),
     *("blind_weights", "parts", "symmetry", "pattern"),
 )
 

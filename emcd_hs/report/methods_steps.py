@@ -135,7 +135,15 @@ def _summing(settings: Settings) -> Iterator[str]:
         yield f"{settings.repeats} frames were combined."
     if settings.regions is None or settings.weights_from is None:
         return
-    if settings.weights_from == "intensity":
+    if settings.field_reversal:
+        yield (
+            "The field was reversed, and only the part of the difference between the angles that "
+            "changes with it was kept. The part that does not, which is the apertures' mismatch, "
+            "and the change of their sum with time served as controls."
+        )
+    if settings.weights_from == "field":
+        yield "The spectra were summed as for a uniform magnetisation that follows the field."
+    elif settings.weights_from == "intensity":
         yield "The spectra were summed as for a uniform magnetisation."
     else:
         yield (

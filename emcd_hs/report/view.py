@@ -161,6 +161,7 @@ class Settings:
     repeats: int = 1
     error_from: str = "noise"
     weights_from: str | None = None
+    field_reversal: bool = False
     regions: int | None = None
     regions_detected: int = 0
     bins: Sequence[int] = ()
@@ -223,6 +224,8 @@ class Curves:
     errors: ErrorModel | None = None
     noise: np.ndarray | None = None
     baseline: np.ndarray | None = None
+    mismatch: np.ndarray | None = None
+    change_with_time: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

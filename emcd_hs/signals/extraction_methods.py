@@ -17,6 +17,7 @@ from ..model.options import Options
 from ..model.priors import PRIORS
 from ..recording.working import WorkingCube
 from . import inputs, stack_results, stored
+from .fields import field_signs, unlabelled_steps
 from .finishing import evaluated, finish
 from .low_loss import low_loss_recordings
 from .region_notes import note_regions
@@ -65,7 +66,7 @@ class ExtractionMethods:
         low_loss : signal, path, or a list of them, optional
             To remove plural scattering: one for all apertures, or one for each. For scans, frames
             and series each is a single spectrum, or has one at every place, frame and step, which
-            then aligns the energy too.
+            then aligns the energy too. A nested list goes with a nested list of core losses.
         edge : str or (float, float), optional
             The element, or the energies of both white lines in eV. By default the strongest pair.
         limits : (float, float, float) or SpanROI, optional
@@ -85,7 +86,8 @@ class ExtractionMethods:
             For scans: the regions to analyse instead of bins, or the line of a profile.
         conditions : array or {label: array}, optional
             For a series: the field or temperature of each step, in the order of recording, in place
-            of the axis's own values. A label such as "field (mT)" gives its name and units.
+            of the axis's own values. A label such as "field (mT)" gives its name and units. If
+            they are fields of both signs, only what reverses with the field counts as a signal.
         show_progressbar : bool, optional
             By default, as in HyperSpy's preferences.
 
@@ -129,6 +131,7 @@ class ExtractionMethods:
                 saturation,
                 *_masks(mask, places, angles),
                 conditions=steps[0]["values"] if len(steps) == 1 else None,
+                field_signs=field_signs(steps),
                 regions=None if chosen is None else chosen.members,
                 separate=recording.separate or not is_image(angles),
                 aspect=pixel_aspect(angles),
@@ -142,7 +145,7 @@ class ExtractionMethods:
             found = replace(whole.result, settings=settings)
             if roles is None:
                 return finish(self, spectra, found, whole.working, "extract_emcd", limits, issued)
-            warn_of(found.findings)
+            warn_of([*found.findings, *unlabelled_steps(steps, found)])
             whole = replace(whole, result=found)
             result = stack_results.stack_signal(self, whole, angles, steps, places, chosen, options)
             if chosen is not None:

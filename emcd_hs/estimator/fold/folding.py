@@ -19,16 +19,13 @@ from ...low_loss.losses import Losses
 from ...low_loss.thickness import compare_losses, to_common_thickness
 from ...model.priors import Priors
 from ...recording.reading import channel_width
-from ...recording.sweep import WAVE_BYTES
 from ..places.alignment import Places
 from ..places.contrast import Contrast
 from ..places.weights import PlaceWeights
 from ..result import Check
 from .chemistry import oxidation_between_passes, oxide_over_angles
+from .groups import Grouping, label_groups
 from .sums import Evening, add_domains, by_sign, over_repeats, shares_of
-
-# The fold holds about so many bytes for each value of one group's pattern, in all its copies.
-BYTES_PER_VALUE = 64
 
 
 @dataclass(frozen=True)
@@ -38,9 +35,11 @@ class Folded:
     Attributes
     ----------
     groups
-        Its parts, one for each group of frames. They add up to it.
+        Its parts, which add up to it. `grouping` says what they hold, if there are several.
     error_modes
         Changes of the recording by which it may be wrong, each by its cause.
+    domains
+        Under field reversal: the two sums that it was joined from, before one was turned.
     """
 
     groups: Any
@@ -49,6 +48,8 @@ class Folded:
     error_modes: dict[str, np.ndarray] = field(default_factory=dict)
     checks: dict[str, Check] = field(default_factory=dict)
     findings: Findings = ()
+    grouping: Grouping | None = None
+    domains: np.ndarray | None = None
 
     @property
     def cube(self) -> Any:
@@ -65,7 +66,8 @@ def fold(
 ) -> Folded:
     """Sum the recording with its weights, in one sweep, and its low losses alike."""
     recording, fit, energy = places.recording, places.fit, places.shifts.energy
-    signed = by_sign(over_repeats(weights.values, recording.grid), _frame_groups(places, priors))
+    kind, labels = label_groups(places, weights, priors)
+    signed = by_sign(over_repeats(weights.values, recording.grid), labels)
     matrices = evening.matrices(signed, places)
     # From here on, `sums` is (groups × 2 domains, q, channels).
     sums = evening.sums(matrices, places) * places.live[:, None]
@@ -99,10 +101,12 @@ def fold(
             places, sums, domains, by_domain, low_losses
         )
 
-    shares = shares_of(sums.sum(axis=0) @ fit.edge_filter)
+    heights = sums @ fit.edge_filter
+    shares = shares_of(heights.sum(axis=0))
     groups = add_domains(sums[0::2], sums[1::2], shares)
     within_bin = places.bins * shares / np.maximum(places.bins @ shares, 1e-300)[:, None]
     groups -= np.outer(weights.own_noise @ within_bin, fit.own_noise) / len(groups)
+    by_field = np.array([sums[0::2].sum(axis=0), sums[1::2].sum(axis=0)])
     return Folded(
         groups=groups.reshape(len(groups), *recording.angles, -1),
         energy=energy,
@@ -115,17 +119,9 @@ def fold(
             if mode is not None
         },
         checks=checks,
+        grouping=Grouping.of(kind, labels, heights.sum(axis=1), places, contrast, weights),
+        domains=by_field.reshape(2, *recording.angles, -1) if weights.reverses else None,
     )
-
-
-def _frame_groups(places: Places, priors: Priors) -> np.ndarray:
-    """Return a group for every s. Consecutive frames share one, since drift makes them alike."""
-    recording = places.recording
-    kept = places.registration.valid.reshape(*recording.grid[:2], -1).any(axis=(0, 2))
-    room = WAVE_BYTES // (BYTES_PER_VALUE * recording.width * recording.energy.size)
-    count = min(kept.sum(), priors.places.frame_groups, max(2, room))
-    groups = np.maximum(np.cumsum(kept) - 1, 0) * count // kept.sum()
-    return np.broadcast_to(groups[:, None, None], recording.grid).ravel()
 
 
 def _to_equal_thickness(

@@ -3,16 +3,18 @@
 The best weight of a place is v = c · I / variance. There are three kinds of guess at c: the same
 everywhere, the mean of the neighbours without the place itself, and the place's own value. The one
 that is expected to come closest is taken. A guess must beat the uniform one significantly, so
-without domains the weights hold no noise.
+without domains the weights hold no noise. Under field reversal, the uniform guess follows the
+field, and all guesses are about the part of c that changes.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model.priors import Priors
 from .contrast import Contrast, box_sum, boxes_within, dot_over_q, sum_over_s
+from .reversal import Reversal
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,22 @@ class PlaceWeights:
         For each bin of q, the amount of M that the weighted sum gathers from noise alone.
     source
         What the weights were learned from, as the metadata name it.
+    signal
+        How much each place is expected to add to the sum's signal, up to a factor.
+    reverses
+        Whether they gather only what reverses with the field.
     """
 
     values: np.ndarray
     domains: np.ndarray
     own_noise: np.ndarray
     source: str
+    signal: np.ndarray
+    reverses: bool
 
     @property
     def has_both_domains(self) -> bool:
-        return _has_both(self.domains)
+        return self.reverses or _has_both(self.domains)
 
 
 @dataclass(frozen=True)
@@ -60,43 +68,73 @@ class _Guess:
     slopes: np.ndarray | None = None
 
 
-def weigh_places(contrast: Contrast, conditions: np.ndarray, priors: Priors) -> PlaceWeights:
+def weigh_places(
+    contrast: Contrast,
+    conditions: np.ndarray,
+    priors: Priors,
+    field_signs: np.ndarray | None = None,
+) -> PlaceWeights:
     """`conditions` holds each step's value, since steps of like value are neighbours too."""
+    reversal = Reversal(contrast.sensitivity, field_signs)
+    contrast = replace(contrast, scores=reversal.changing(contrast.scores))
     sensitivity = contrast.sensitivity * contrast.presence
-    mean = sum_over_s(contrast.scores, sensitivity) / np.sum(sensitivity**2)
-    # Whatever errors of the model could explain does not speak for domains either.
-    explained = np.sum(sensitivity**2) * mean @ mean + max(contrast.model_variance.sum(), 0)
-    uniform = _Guess("intensity", sensitivity, explained, domains=np.zeros(sensitivity.shape))
-    guesses = [uniform, *_from_neighbours(contrast.scores, sensitivity, mean, conditions, priors)]
-    guess = max(guesses, key=lambda each: each.explained)
-    guess = _from_own_values(contrast, sensitivity, guess.explained, priors) or guess
+    uniform = _uniform(contrast, sensitivity, reversal)
+    neighbours = _from_neighbours(
+        contrast.scores, sensitivity, uniform.expected, conditions, reversal, priors
+    )
+    guess = max([uniform, *neighbours], key=lambda each: each.explained)
+    guess = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors) or guess
 
-    factors = contrast.precision * _balance(guess, contrast, priors)
+    # Weights that are blind to the steady part are balanced already, at every place.
+    factors = contrast.precision * (1.0 if reversal.applies else _balance(guess, contrast, priors))
     values = guess.expected * factors
     own_noise = np.zeros(len(contrast.scores))
     if guess.slopes is not None:
         # Stein's lemma: a weight gathers its slope times the covariance with the noise.
         deviations = contrast.shares / np.maximum(contrast.response, 1e-300)
         own_noise = sum_over_s(guess.slopes * deviations, factors)
-    # With this scale the sum's variance equals its counts, and the larger domain is not turned.
-    scale = np.copysign(np.abs(values).sum() / np.sum(values**2), values.sum())
+    # With this scale the sum's variance equals its counts. The larger domain is not turned, or
+    # under field reversal the sign of field that came first.
+    leading = values[np.flatnonzero(field_signs)[0]] if field_signs is not None else values
+    scale = np.copysign(np.abs(values).sum() / np.sum(values**2), leading.sum())
     return PlaceWeights(
         values=scale * values,
         domains=np.sign(scale) * guess.domains,
         own_noise=scale * own_noise,
         source=guess.source,
+        signal=values * guess.expected / np.maximum(contrast.precision, 1e-300),
+        reverses=reversal.applies,
     )
+
+
+def _uniform(contrast: Contrast, sensitivity: np.ndarray, reversal: Reversal) -> _Guess:
+    expected = reversal.changing(sensitivity * reversal.usual_signs)
+    if reversal.applies and not np.sum(expected**2) > 1e-12 * np.sum(sensitivity**2):
+        raise ValueError(
+            "No place has usable spectra at both signs of the field. Check that the scans overlap "
+            "and are not empty."
+        )
+    gathered = sum_over_s(contrast.scores, expected)
+    # Whatever errors of the model could explain does not speak for domains either.
+    explained = gathered @ gathered / np.sum(expected**2) + max(contrast.model_variance.sum(), 0)
+    if reversal.applies:
+        return _Guess("field", expected, explained, domains=reversal.usual_signs)
+    return _Guess("intensity", expected, explained, domains=np.zeros(expected.shape))
 
 
 def _from_neighbours(
     scores: np.ndarray,
     sensitivity: np.ndarray,
-    mean: np.ndarray,
+    usual: np.ndarray,
     conditions: np.ndarray,
+    reversal: Reversal,
     priors: Priors,
 ) -> Iterator[_Guess]:
-    """Yield the guesses of those neighbourhoods that predict how c departs from its `mean`."""
-    uniform = mean[:, None, None, None] * sensitivity
+    """Yield the guesses of those neighbourhoods that predict how c departs from the `usual` one."""
+    mean = sum_over_s(scores, usual) / np.sum(usual**2)
+    uniform = mean[:, None, None, None] * usual
+    # Without their steady part, the steps at one place share some of their noise.
+    independent = np.mean(reversal.noise_kept, where=sensitivity > 0)
     departure = scores - uniform
     weighted = sensitivity * np.concatenate([departure, sensitivity[None]])
     for source, sums in _neighbourhoods(weighted, conditions, priors):
@@ -105,10 +143,10 @@ def _from_neighbours(
         predicted = sums[:-1] * (sensitivity * known / (information + ~known))
         agreement = dot_over_q(departure, predicted)
         # Each pair of neighbours enters twice, which doubles the variance of the sum.
-        noise = np.sqrt(2 * np.vdot(agreement, agreement))
+        noise = np.sqrt(2 * np.vdot(agreement, agreement) / independent)
         if not agreement.sum() > priors.places.neighbour_significance * noise:
             continue
-        predicted += uniform * known
+        predicted = reversal.changing(predicted + uniform * known)
         direction = _leading_direction(scores, predicted)
         expected = np.tensordot(direction, predicted, 1)
         explained = (direction @ sum_over_s(scores, expected)) ** 2 / np.vdot(expected, expected)
@@ -142,7 +180,11 @@ def _neighbourhoods(
 
 
 def _from_own_values(
-    contrast: Contrast, sensitivity: np.ndarray, explained: float, priors: Priors
+    contrast: Contrast,
+    sensitivity: np.ndarray,
+    explained: float,
+    reversal: Reversal,
+    priors: Priors,
 ) -> _Guess | None:
     """Return each place's own score as its guess, if the best other guess misses too much."""
     scores, presence, tuned = contrast.scores, contrast.presence, priors.places
@@ -150,18 +192,19 @@ def _from_own_values(
     own = np.tensordot(direction, scores, 1) * (sensitivity > 0)
     # A place's own value errs by its noise, so it is better only if the others miss twice that.
     # Choosing the direction over q gathers a little noise too.
-    noise = np.sqrt(2 * np.count_nonzero(sensitivity)) + np.sqrt(len(scores) - 1)
+    noise = np.sqrt(2 * reversal.noise_kept.sum()) + np.sqrt(len(scores) - 1)
     power = float(np.vdot(own, own))
     if power - explained <= (noise + tuned.own_value_significance) ** 2:
         return None
     most = tuned.largest_own_weight * sensitivity * np.sqrt(power / np.sum(sensitivity**2))
-    expected = np.clip(own * presence, -most, most)
+    unclipped = np.abs(own * presence) < most
+    expected = reversal.changing(np.clip(own * presence, -most, most))
     return _Guess(
         source="own value",
         expected=expected,
         explained=power,
         domains=np.sign(expected) * (np.abs(expected) > tuned.domain_significance),
-        slopes=np.multiply.outer(direction, presence * (np.abs(expected) < most)),
+        slopes=np.multiply.outer(direction, presence * unclipped * reversal.noise_kept),
     )
 
 

@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...findings import Finding
 from ...model.errors import ErrorModel, evaluate_ratio
-from ...model.priors import Priors
 from ..result import Result
 
 
-def with_scatter_of_frames(found: Result, groups: np.ndarray, priors: Priors) -> Result:
+def with_scatter_of_frames(found: Result, groups: np.ndarray) -> Result:
     """Return the result with the error from its `groups` of frames (n, rows, columns, channels).
 
     The noise within the summed spectra is a floor: frames cannot show a fault that all share.
@@ -32,16 +30,7 @@ def with_scatter_of_frames(found: Result, groups: np.ndarray, priors: Priors) ->
     )
     if _standard_error(found, errors) <= _standard_error(found, found.errors):
         return replace(found, settings=found.settings | {"error_from": "noise"})
-
-    detection = found.detection
-    lines = found.magnetic * ~found.windows.off_edge(found.energy)
-    significance = lines @ lines / np.linalg.norm(modes @ lines)
-    least = priors.places.frame_significance
-    if detection.detected and significance < least:
-        reason = Finding("frames_scatter", significance, least)
-        detection = replace(detection, detected=False, reason=reason)
-    settings = found.settings | {"error_from": "frames"}
-    return replace(found, errors=errors, detection=detection, settings=settings)
+    return replace(found, errors=errors, settings=found.settings | {"error_from": "frames"})
 
 
 def _standard_error(found: Result, errors: ErrorModel) -> float:

@@ -68,8 +68,18 @@ class PlacePriors:
 
     # Groups of frames that are left out in turn. Their scatter gives an error to 16 %.
     frame_groups: int = 20
-    # A detection is withdrawn if the signal is not this far above the frames' own scatter.
-    frame_significance: float = 4.0
+    # Groups of places or steps. There are more, since the signal itself may vary between them.
+    place_groups: int = 32
+    # With fewer, that variation could not be told from a false signal.
+    fewest_place_groups: int = 8
+    # By which the groups must scatter beyond their noise for that scatter to count instead.
+    scatter_significance: float = 2.0
+
+    # The two passes at one field oxidise a little more or less than those at the other. That leaves
+    # this share of the change between the fields: 0 if it is steady, and 0.3 if it goes as √time.
+    unsteady_change: float = 0.15
+    # A part that does not reverse is warned of if it moves the map's zero by this much.
+    steady_share: float = 0.1
 
     # Oxidation between the passes is reported if the lines moved by this much, beyond their noise.
     oxidation_shift_ev: float = 0.05

@@ -3,7 +3,7 @@
 from ...findings import Finding
 
 # Importing a topic enters its functions into the table.
-from . import align, edges, inputs, judge, moments, paper, places, series, spikes  # noqa: F401
+from . import align, controls, edges, inputs, judge, moments, paper, places, series, spikes  # noqa: F401
 from .registry import WORDINGS
 
 

@@ -29,11 +29,6 @@ def many_dropped_frames(finding: Finding) -> str:
 
 
 @wording
-def frames_scatter(finding: Finding) -> str:
-    return "the frames scatter by more than their mean signal allows"
-
-
-@wording
 def grains_without_thickness(finding: Finding) -> str:
     return (
         f"{finding.figure:.0f} of {finding.details['grains']} grains were given the mean "

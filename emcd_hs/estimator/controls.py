@@ -1,0 +1,79 @@
+"""The controls of a field reversal: the combinations of apertures and fields that are no signal.
+
+    signal             (+↑) − (−↑) − (+↓) + (−↓)
+    mismatch           (+↑) − (−↑) + (+↓) − (−↓)
+    change with time   (+↑) + (−↑) − (+↓) − (−↓)
+
+Each control is fitted as a recording of its own, so it has the signal's unit and loses its own
+baseline. The fourth combination is the ordinary edge.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..findings import Finding
+from ..model.priors import Priors
+from .places.alignment import Places
+from .readout.pattern import Pattern
+from .result import Check, Result
+
+# Fits counts (rows, columns, channels), and is told whether they are a plain pair.
+Fit = Callable[[np.ndarray, bool], Result]
+
+
+def with_controls(
+    found: Result, domains: np.ndarray, places: Places, fit: Fit, priors: Priors
+) -> Result:
+    """Add the controls of the two sums (2, rows, columns, channels) that the result comes from."""
+    steady_cube, fields = domains.sum(axis=0), domains.sum(axis=(1, 2))[None]
+    steady, change = _fitted(fit, steady_cube, False), _fitted(fit, fields, True)
+    mismatch = change_with_time = np.zeros(found.energy.size)
+    if steady is not None:
+        mismatch = Pattern.of(steady, steady_cube, places).turn * _on_axis_of(found, steady)
+    if change is not None:
+        first, second = change.components.angles.ravel()
+        change_with_time = np.sign(first - second) * _on_axis_of(found, change)
+
+    errors = found.errors
+    if places.recording.passes > 1:
+        # A steady change cancels. The closer two passes are in time, the less is left of any other.
+        share = priors.places.unsteady_change * 2 / places.recording.grid[0]
+        modes = np.vstack([errors.systematic_modes, share * change_with_time])
+        errors = replace(errors, systematic_modes=modes)
+    curves = found.curves | {"mismatch": mismatch, "change_with_time": change_with_time}
+    looks_magnetic = steady is not None and steady.detection.detected
+    settings = found.settings | {"field_reversal": True, "steady_dichroism": looks_magnetic}
+    return replace(found, errors=errors, curves=curves, settings=settings)
+
+
+def check_reversal(found: Result, priors: Priors) -> Result:
+    """Say how large the controls are beside the signal, or else that nothing reverses."""
+    looks_magnetic = found.settings["steady_dichroism"]
+    if not found.detection.detected:
+        details = {"reason": found.detection.reason, "looks_magnetic": looks_magnetic}
+        reason = Finding("nothing_reverses", details=details)
+        return replace(found, detection=replace(found.detection, reason=reason))
+
+    lines = found.magnetic * ~found.windows.off_edge(found.energy)
+    steady, change = (
+        abs(found.curves[name] @ lines) / (lines @ lines)
+        for name in ("mismatch", "change_with_time")
+    )
+    check = Check(True, Finding("signal_reverses", steady, details={"change": change}))
+    findings = found.findings
+    if looks_magnetic and steady > priors.places.steady_share:
+        findings += (Finding("steady_part", steady, priors.places.steady_share),)
+    return replace(found, checks=found.checks | {"reversal": check}, findings=findings)
+
+
+def _fitted(fit: Fit, counts: np.ndarray, is_pair: bool) -> Result | None:
+    try:
+        return fit(counts, is_pair)
+    except ValueError:  # spectra that are exactly alike have no difference to fit
+        return None
+
+
+def _on_axis_of(found: Result, control: Result) -> np.ndarray:
+    return np.interp(found.energy, control.energy, control.magnetic, left=0, right=0)
