@@ -13,6 +13,7 @@ from .edges.table import EDGES
 from .signals import simulated
 from .signals.conversion import as_emcd
 from .signals.creation import new_spectra
+from .signals.running import running
 from .simulation import cubes, experiments
 from .simulation.beams import warn_of_other_zones
 from .simulation.crystal import as_crystal
@@ -119,6 +120,7 @@ def simulate(
     m_spin: float | None = None,
     ml_ms: float | None = None,
     magnetic_spectrum: Any = None,
+    show_progressbar: bool | None = None,
 ) -> EMCDSignal:
     """Return the ideal cube of any crystal, from a Bloch-wave calculation.
 
@@ -164,6 +166,8 @@ def simulate(
         line shapes. The defaults are typical of the element.
     magnetic_spectrum : signal, optional
         A measured spectrum, such as XMCD, to use as the magnetic line shape.
+    show_progressbar : bool, optional
+        By default, as in HyperSpy's preferences.
 
     Examples
     --------
@@ -204,7 +208,8 @@ def simulate(
         measured = (spectrum.axes_manager[-1].axis, np.asarray(spectrum.data, float))
     lines = model_lines(edge, holes, m_spin, ml_ms, measured)
     warn_of_other_zones(setup)
-    maps = cubes.grid_maps(setup, grid, float(thickness), edge.first)
+    with running(show_progressbar):
+        maps = cubes.grid_maps(setup, grid, float(thickness), edge.first)
     energy = start + dispersion * np.arange(channels)
     data = cubes.ideal_cube(maps, lines, energy)
     return simulated.simulated_signal(data, energy, setup, grid, thickness, lines, maps)

@@ -89,6 +89,7 @@ def plan(
     for depth in depths:
         require_thickness(depth)
     simulation = {"dispersion": 0.5, **simulation, "zone_axis": zone_axis, "reflection": reflection}
+    simulation["show_progressbar"] = show_progressbar
     steps = centres.size + (3 if beam_current else 2)  # each tilt; the apertures, dose and time
     with running(show_progressbar), progress(None, "step", total=steps, desc="Planning") as bar:
         first_cube = data.simulate(

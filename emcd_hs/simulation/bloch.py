@@ -15,8 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..exceptions import warn
-from .beams import Beams, beam_amplitudes, excitation_errors, zone_reflections
+from ..recording.progress import progress
+from .beams import Beams, beam_amplitudes, zone_reflections
 from .setup import Setup, longitudinal_transfer, require_thickness
+from .waves import bloch_waves, coupling_matrix, waves_in_batches
 
 SLICE = 0.5  # nm; the strong beams vary over tens of nm, the weak ones that matter over a few
 MIN_SLICES = 12
@@ -37,37 +39,6 @@ class SiteMaps:
     magnetic: np.ndarray
 
 
-def coupling_matrix(setup: Setup, hkl: np.ndarray) -> np.ndarray:
-    """Return U_(g−h)/2k. The time-reversed wave sees its transpose."""
-    potential = setup.coupling(hkl[:, None] - hkl)
-    # With a centre of symmetry at the origin it is real, which is a third of the work.
-    return potential.real if np.abs(potential.imag).max() < 1e-12 else potential
-
-
-class BlochWaves:
-    """The Bloch waves of one set of beams, for several directions of incidence."""
-
-    def __init__(
-        self, setup: Setup, hkl: np.ndarray, potential: np.ndarray, transverse: np.ndarray
-    ) -> None:
-        errors = excitation_errors(hkl @ setup.reciprocal_basis, transverse, setup.k)
-        values, self.vectors = np.linalg.eigh(potential + errors[..., None] * np.eye(len(hkl)))
-        vectors = self.vectors
-        self.rates = 2j * np.pi * values
-        if setup.absorption:
-            # First-order perturbation by an imaginary potential proportional to the real one.
-            sampled = np.sum(vectors.conj() * (potential @ vectors), axis=1).real
-            self.rates -= 2 * np.pi * setup.absorption * sampled
-
-    def amplitudes(self, depths: np.ndarray) -> np.ndarray:
-        """Return beam amplitudes as (directions, beams, depths), at evenly spaced depths in nm."""
-        waves = np.empty((*self.rates.shape, depths.size), complex)
-        waves[..., 0] = self.vectors[:, 0].conj() * np.exp(self.rates * depths[0])
-        waves[..., 1:] = np.exp(self.rates * (depths[1] - depths[0]))[..., None]
-        np.cumprod(waves, axis=-1, out=waves)
-        return (self.vectors @ waves.view(self.vectors.dtype)).view(complex)
-
-
 def site_maps(
     setup: Setup,
     beams: Beams,
@@ -77,39 +48,43 @@ def site_maps(
 ) -> SiteMaps:
     """Return the maps at scattering vectors q (directions, 2) in 1/nm, for thicknesses in nm.
 
-    The energy loss in eV is common to all thicknesses, or given for each. They share the costly
-    part, the outgoing Bloch waves.
+    The energy loss in eV is common to all thicknesses, or given for each. All thicknesses come from
+    one solution: a thinner crystal is fewer slices of the same two waves.
     """
     for thickness in thicknesses:
         require_thickness(thickness)
     losses = np.broadcast_to(energy_loss, len(thicknesses))
-    q_z = [longitudinal_transfer(setup.voltage, loss) for loss in losses]
+    q_z = np.array([longitudinal_transfer(setup.voltage, loss) for loss in losses])
     cone = _cone(setup, float(np.median(q_z)))
-    potential = coupling_matrix(setup, beams.incoming)
-    incoming = BlochWaves(setup, beams.incoming, potential, setup.incoming + cone)
-    potential = coupling_matrix(setup, beams.outgoing).T
+    z = _depths(max(thicknesses))
+    of_slices = _interpolation(np.asarray(thicknesses, float), z)
     phase_in, phase_out, shares = _columns(setup, beams)
     g, h = ((hkl @ setup.reciprocal_basis)[:, :2] for hkl in (beams.incoming, beams.outgoing))
-    depths = [_depths(thickness) for thickness in thicknesses]
-    waves = [incoming.amplitudes(z) for z in depths]
+    potential = coupling_matrix(setup, beams.incoming)
+    incoming = bloch_waves(setup, beams.incoming, potential, setup.incoming + cone).amplitudes(z)
+    # Single precision halves the cost, and its 1e-7 is far below any tolerance.
+    psi = incoming.astype(np.complex64)[:, :, None] * phase_in
 
-    a, b = np.zeros((2, len(thicknesses), len(shares), len(q)))
-    per_direction = 3 * len(h) * max(len(h), phase_in.shape[1] * max(z.size for z in depths))
+    maps = np.zeros((2, len(thicknesses), len(q), len(shares)))
+    per_direction = max(len(h) ** 2, max(len(h), 3 * len(g)) * psi[0, 0].size)
     batch = max(1, WORKSPACE // per_direction)
-    for first in range(0, len(q), batch):
-        part = slice(first, first + batch)
-        outgoing = BlochWaves(setup, beams.outgoing, potential, setup.incoming + q[part])
-        for index, (z, psi) in enumerate(zip(depths, waves, strict=True)):
-            # Single precision halves the cost, and its 1e-7 is far below any tolerance.
-            phi = outgoing.amplitudes(z).astype(np.complex64)[:, :, None, ::-1] * phase_out
-            weights = shares * thicknesses[index] / z.size / len(cone)
-            for tilt, wave in zip(cone, psi, strict=True):
-                kernel = dipole_kernel(
-                    q[part] - tilt, h[:, None] - g, q_z[index], setup.contraction
-                )
-                v = _vector_amplitude(kernel, wave[:, None] * phase_in, phi)
-                a[index, :, part] += weights @ np.sum(v.real**2 + v.imag**2, axis=(0, 3)).T
-                b[index, :, part] += weights @ _chirality(v, setup.magnetisation).T
+    potential = coupling_matrix(setup, beams.outgoing).T
+    outgoing = waves_in_batches(setup, beams.outgoing, potential, setup.incoming + q, z, batch)
+    with progress(None, "direction", total=len(q), desc="Bloch waves") as bar:
+        for part, excited, amplitudes in outgoing:
+            phi = amplitudes[:, :, None, ::-1].astype(np.complex64, order="C") * phase_out[excited]
+            steps = h[excited] - g[:, None]
+            for transfer in np.unique(q_z):
+                (rows,) = np.nonzero(q_z == transfer)
+                (counts,) = np.nonzero(of_slices[rows].any(axis=0))
+                sums = np.zeros((2, counts.size, part.size, shares.shape[1]))
+                for tilt, wave in zip(cone, psi, strict=True):
+                    kernel = dipole_kernel(q[part] - tilt, steps, transfer, setup.contraction)
+                    sums += _depth_sums(kernel, wave, phi, counts, setup.magnetisation)
+                weights = of_slices[np.ix_(rows, counts)] * (z[1] - z[0]) / len(cone)
+                maps[:, rows[:, None], part] = np.einsum("tn,mnqs->mtqs", weights, sums @ shares.T)
+            bar.update(part.size)
+    a, b = maps.swapaxes(2, 3)
     return SiteMaps(a, b * np.array([site.spin for site in setup.absorbers])[:, None])
 
 
@@ -163,6 +138,20 @@ def _depths(thickness: float) -> np.ndarray:
     return (np.arange(slices) + 0.5) * thickness / slices
 
 
+def _interpolation(thicknesses: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """Return the weights (thicknesses, slices + 1) of the crystals of 0, 1, 2, ... slices.
+
+    A thickness between two of those lies on the cubic through the nearest four.
+    """
+    weights = np.zeros((thicknesses.size, depths.size + 1))
+    for row, slices in zip(weights, (thicknesses / (depths[1] - depths[0])).round(9), strict=True):
+        nearest = np.clip(int(slices) - 1, 0, depths.size - 3) + np.arange(4)
+        for count in nearest:
+            others = nearest[nearest != count]
+            row[count] = np.prod((slices - others) / (count - others))
+    return weights
+
+
 def _cone(setup: Setup, q_z: float) -> np.ndarray:
     """Return transverse wave vectors that fill the cone of illumination evenly."""
     radius = setup.convergence * 1e-3 * setup.k
@@ -197,19 +186,39 @@ def _columns(setup: Setup, beams: Beams) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 def dipole_kernel(q: np.ndarray, h_minus_g: np.ndarray, q_z: float, gamma: float) -> np.ndarray:
-    """Return K(Q) as (3, directions, h, g). γ = 1 leaves out retardation."""
+    """Return K(Q) as (3, directions, g, h). γ = 1 leaves out retardation."""
     q, h_minus_g = q.astype(np.float32), h_minus_g.astype(np.float32)
-    x, y = (q[:, axis, None, None] + h_minus_g[..., axis] for axis in (0, 1))
-    inverse = 1 / (x**2 + y**2 + (q_z / gamma) ** 2)
-    return np.stack([x * inverse, y * inverse, -q_z / gamma**2 * inverse])
+    kernel = np.empty((3, len(q), *h_minus_g.shape[:2]), np.float32)
+    x, y, z = kernel
+    np.add(q[:, 0, None, None], h_minus_g[..., 0], out=x)
+    np.add(q[:, 1, None, None], h_minus_g[..., 1], out=y)
+    z[:] = -q_z / gamma**2
+    kernel /= x**2 + y**2 + np.float32(q_z / gamma) ** 2
+    return kernel
 
 
-def _vector_amplitude(kernel: np.ndarray, psi: np.ndarray, phi: np.ndarray) -> np.ndarray:
-    """Return v as (3, directions, groups, depths)."""
-    # The kernel is real, so one real matrix product serves both parts of ψ.
-    flat = np.ascontiguousarray(psi, np.complex64).reshape(len(psi), -1).view(np.float32)
-    summed = (kernel.reshape(-1, len(psi)) @ flat).view(np.complex64).reshape(3, *phi.shape)
-    return np.einsum("aqhcz,qhcz->aqcz", summed, phi)
+def _depth_sums(
+    kernel: np.ndarray,
+    psi: np.ndarray,
+    phi: np.ndarray,
+    counts: np.ndarray,
+    magnetisation: tuple[float, ...],
+) -> np.ndarray:
+    """Return Σ|v|² and Σ Im(v* × v)·m as (2, crystals, directions, groups).
+
+    The crystals have `counts` slices. ψ is (g, groups, depths) from the entrance down, and φ is
+    (directions, h, groups, depths) and ends at the exit, so a thinner crystal takes the first
+    slices of ψ and the last of φ.
+    """
+    # The kernel is real, so one real matrix product serves both parts of φ.
+    flat = np.ascontiguousarray(phi).reshape(*phi.shape[:2], -1).view(np.float32)
+    summed = (kernel @ flat).view(np.complex64).reshape(3, len(phi), *psi.shape)
+    sums = np.empty((2, counts.size, len(phi), psi.shape[1]))
+    for index, count in enumerate(counts):
+        v = (summed[..., psi.shape[-1] - count :] * psi[..., :count]).sum(axis=2)
+        sums[0, index] = np.sum(v.real**2 + v.imag**2, axis=(0, 3))
+        sums[1, index] = _chirality(v, magnetisation)
+    return sums
 
 
 def _chirality(v: np.ndarray, magnetisation: tuple[float, ...]) -> np.ndarray:

@@ -13,6 +13,8 @@ from .lines import Lines
 from .setup import Setup, require_thickness
 
 MAX_DIRECTIONS = 2048 * 2048
+# Directions on no special line, as shares of the field, at which a mirror line is tested.
+MIRROR_PROBES = np.array([[0.13, 0.83], [0.41, 0.23], [0.71, 0.59], [0.93, 0.11]])
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,22 @@ def beams_for(setup: Setup, grid: Grid, thickness: float) -> Beams:
 def grid_maps(setup: Setup, grid: Grid, thickness: float, energy_loss: float) -> SiteMaps:
     """Return a and b as (sites, rows, columns). They are shared, so do not write to them."""
     beams = beams_for(setup, grid, thickness)
-    maps = site_maps(setup, beams, grid.vectors, [thickness], energy_loss)
-    return SiteMaps(*(m.reshape(-1, *grid.shape) for m in (maps.nonmagnetic, maps.magnetic)))
+
+    def at(q: np.ndarray) -> np.ndarray:
+        maps = site_maps(setup, beams, q.reshape(-1, 2), [thickness], energy_loss)
+        return np.reshape([maps.nonmagnetic, maps.magnetic], (2, -1, *q.shape[:-1]))
+
+    # A mirror line leaves a as it is and reverses b, so half of the field then gives the other.
+    q = grid.vectors.reshape(*grid.shape, 2)
+    probes = MIRROR_PROBES * q[-1, -1]
+    here, *images = (at(probes * flip) for flip in ([1, 1], [1, -1], [-1, 1]))
+    parity = np.array([1, -1])[:, None, None]
+    mirrored = [np.allclose(parity * each / here[0], here / here[0], 0, 1e-5) for each in images]
+    rows, columns = (size // 2 * is_so for size, is_so in zip(grid.shape, mirrored, strict=True))
+    maps = at(q[rows:, columns:])
+    maps = np.concatenate([parity[..., None] * maps[:, :, ::-1][:, :, :rows], maps], axis=2)
+    maps = np.concatenate([parity[..., None] * maps[..., ::-1][..., :columns], maps], axis=3)
+    return SiteMaps(*maps)
 
 
 def require_room(grid: Grid, channels: int, copies: int) -> None:

@@ -158,8 +158,12 @@ class Setup:
 
     def coupling(self, hkl: np.ndarray) -> np.ndarray:
         """Return U_g/2k in 1/nm, which is half the inverse extinction distance."""
-        factors = structure_factors(self.crystal, hkl, self.thermal_damping)
-        return self.gamma * factors / (2 * np.pi * self.k)
+        # The differences between n beams are n², but only a few n of them are distinct.
+        listed = hkl.reshape(-1, 3)
+        codes = listed @ (2 * np.abs(listed).max(initial=0) + 1) ** np.arange(3)
+        _, first, index = np.unique(codes, return_index=True, return_inverse=True)
+        factors = structure_factors(self.crystal, listed[first], self.thermal_damping)
+        return self.gamma * factors[index].reshape(hkl.shape[:-1]) / (2 * np.pi * self.k)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

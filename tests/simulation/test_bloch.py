@@ -5,9 +5,10 @@ import pytest
 
 import emcd_hs
 from emcd_hs.simulation.beams import Beams, zone_reflections
-from emcd_hs.simulation.bloch import BlochWaves, coupling_matrix, site_maps
+from emcd_hs.simulation.bloch import site_maps
 from emcd_hs.simulation.crystal import Crystal, Site
 from emcd_hs.simulation.setup import Setup, longitudinal_transfer
+from emcd_hs.simulation.waves import bloch_waves, coupling_matrix
 from tests.support import correlation, ideal, reference_cube
 
 IRON = Crystal.built_in("Fe")
@@ -45,7 +46,7 @@ def test_intensity_is_conserved_only_without_absorption():
     hkl, depths, tilt = zone_reflections(setup)[:37], np.linspace(0, 60, 7), np.array([[1.0, 0.4]])
     kept, absorbed = (
         np.sum(
-            np.abs(BlochWaves(each, hkl, coupling_matrix(each, hkl), tilt).amplitudes(depths)[0])
+            np.abs(bloch_waves(each, hkl, coupling_matrix(each, hkl), tilt).amplitudes(depths)[0])
             ** 2,
             axis=0,
         )
