@@ -127,10 +127,11 @@ def _count(beams: Beams) -> int:
 
 
 def _change(before: SiteMaps, after: SiteMaps) -> float:
-    """Return the larger RMS change of a and of b, each relative to a."""
+    """Return the larger RMS change of a and of b, relative to a, for any order of the spins."""
+    of_a = (after.nonmagnetic - before.nonmagnetic).sum(axis=1)
+    of_b = np.abs(after.magnetic - before.magnetic).sum(axis=1)
     a = after.nonmagnetic.sum(axis=1)
-    changes = (after.nonmagnetic - before.nonmagnetic, after.magnetic - before.magnetic)
-    return max(float(np.sqrt(np.mean((change.sum(axis=1) / a) ** 2))) for change in changes)
+    return max(float(np.sqrt(np.mean((change / a) ** 2))) for change in (of_a, of_b))
 
 
 def _depths(thickness: float) -> np.ndarray:

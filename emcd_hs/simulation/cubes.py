@@ -53,15 +53,26 @@ def grid_in_g(setup: Setup, shape: tuple[int, int], extent: tuple[float, float])
     return Grid((rows, columns), (float(x), float(y)))
 
 
-@lru_cache(maxsize=32)
 def beams_for(setup: Setup, grid: Grid, thickness: float) -> Beams:
+    """Return the beams that the grid needs, which do not depend on the crystal's spins."""
     require_thickness(thickness)
+    return _beams(setup.with_unit_spins(), grid, thickness)
+
+
+@lru_cache(maxsize=32)
+def _beams(setup: Setup, grid: Grid, thickness: float) -> Beams:
     return choose_beams(setup, grid.vectors, thickness, EDGES[setup.element].first)
 
 
-@lru_cache(maxsize=16)
 def grid_maps(setup: Setup, grid: Grid, thickness: float, energy_loss: float) -> SiteMaps:
     """Return a and b as (sites, rows, columns). They are shared, so do not write to them."""
+    maps = _grid_maps(setup.with_unit_spins(), grid, thickness, energy_loss)
+    spins = np.array([site.spin for site in setup.absorbers])
+    return SiteMaps(maps.nonmagnetic, spins[:, None, None] * maps.magnetic)
+
+
+@lru_cache(maxsize=16)
+def _grid_maps(setup: Setup, grid: Grid, thickness: float, energy_loss: float) -> SiteMaps:
     beams = beams_for(setup, grid, thickness)
 
     def at(q: np.ndarray) -> np.ndarray:

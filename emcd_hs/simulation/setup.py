@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -155,6 +155,11 @@ class Setup:
     @property
     def absorbers(self) -> list[Site]:
         return [site for site in self.crystal.sites if site.element == self.element]
+
+    def with_unit_spins(self) -> Setup:
+        """Return the same experiment with a spin of +1 on every site."""
+        spins = {site.label: 1.0 for site in self.crystal.sites}
+        return replace(self, crystal=self.crystal.with_spins(spins))
 
     def coupling(self, hkl: np.ndarray) -> np.ndarray:
         """Return U_g/2k in 1/nm, which is half the inverse extinction distance."""
