@@ -23,10 +23,14 @@ def misfits(
     """
     own, amplitudes, poor = priors.pixels, fitted.amplitudes, np.zeros(usable.shape, bool)
     misfit, counts = amplitudes.misfit, np.abs(amplitudes.counts)
-    size, angles = misfit.shape
-    mean_counts = np.full(size, 1 / size) @ counts
+    angles = misfit.shape[1]
+    whole = np.flatnonzero(usable.all(axis=1))
+    if not whole.size:
+        return poor
+    sample = whole[:: 1 + whole.size // SAMPLED_SPECTRA]
+    mean_counts = counts[sample].mean(axis=0)
     relative = misfit / (counts + (own.counts_floor * mean_counts + TINY))
-    usual = np.median(relative[:: 1 + size // SAMPLED_SPECTRA], axis=0)
+    usual = np.median(relative[sample], axis=0)
     at = np.flatnonzero(relative > own.misfit_over_usual * usual)
     if not at.size or not (usual > 0).all():
         return poor

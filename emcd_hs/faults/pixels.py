@@ -1,5 +1,6 @@
 """Pixels and spectra that cannot be used: empty, NaN, saturated, hot or dead."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -173,29 +174,50 @@ def _sum_valid_channels(
     return sums, channels
 
 
+@dataclass(frozen=True)
+class Spectra:
+    """What the sums and the highest values of a recording's spectra say of them.
+
+    Attributes
+    ----------
+    usable, empty, incomplete
+        Which recordings (s, passes) have no fault, which are all zero, and which hold NaN.
+    live
+        Which angles can be used.
+    masked
+        How many spectra have each fault.
+    """
+
+    usable: np.ndarray
+    empty: np.ndarray
+    incomplete: np.ndarray
+    live: np.ndarray
+    masked: dict[str, int]
+
+
 def usable_spectra(
     recording: Recording,
     totals: np.ndarray,
     maxima: np.ndarray,
     saturation: float | None,
     priors: Priors,
-) -> tuple[np.ndarray, np.ndarray, dict[str, int]]:
-    """Return the usable recordings (s, passes), the live angles, and the faults' counts by cause.
-
-    An angle that is faulty at most s is left out. Any other fault costs its recording.
-    """
+) -> Spectra:
+    """An angle that is faulty at most s is left out. Any other fault costs its recording."""
     missing = ~np.isfinite(totals)
     tops = np.where(missing, 0, maxima).reshape(recording.data.shape[:3])
     saturated = find_saturated(recording.data, tops, saturation, priors.pixels).reshape(
         totals.shape
     )
-    faulty, filled = missing | saturated, totals != 0
+    faulty, filled, incomplete = missing | saturated, totals != 0, missing
     live = np.ones(recording.width, bool)
     if not recording.separate:
-        live = faulty.mean(axis=0) <= 0.5
         by_pass = (recording.size, recording.passes, -1)
-        faulty = (faulty & live).reshape(by_pass).any(axis=2)
-        filled = (filled & live).reshape(by_pass).any(axis=2)
+        # Where a whole pattern is absent, it says nothing about single angles.
+        present = (filled & ~missing).reshape(by_pass).any(axis=2, keepdims=True)
+        live = (2 * np.sum(faulty.reshape(by_pass) & present, axis=0) <= present.sum(0)).ravel()
+        faulty, filled, incomplete = (
+            (each & live).reshape(by_pass).any(axis=2) for each in (faulty, filled, missing)
+        )
     usable = filled & ~faulty
     counted = {"empty": ~filled, "nan": missing, "saturated": saturated}
     masked = {cause: int(np.count_nonzero(at)) for cause, at in counted.items()}
@@ -205,4 +227,4 @@ def usable_spectra(
             f"{masked['saturated']} are saturated and {masked['empty']} are empty. Crop the energy "
             "range to the valid channels, or record with less dose."
         )
-    return usable, live, masked
+    return Spectra(usable, ~filled, incomplete, live, masked)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 BATCH_VALUES = 2**16  # of spectra whose temporaries all stay in the fastest cache
+NOISE_CHANNELS = 16  # give a spectrum's noise to a fifth, and are read at almost no cost
 
 
 def batches(count: int, channels: int) -> Iterator[slice]:
@@ -29,6 +30,13 @@ def along_energy(strip: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     if strip.shape[0] > strip.shape[1] and strip.strides[2] == strip.itemsize:
         return (strip.swapaxes(0, 1) @ matrix).swapaxes(0, 1)  # few large products, not many small
     return strip @ matrix
+
+
+def channel_noise(spectra: np.ndarray) -> np.ndarray:
+    """Return the noise of one channel in spectra (..., channels), from the first few of each."""
+    # Adjacent channels share their noise through the camera's blur.
+    steps = spectra[..., 2 : NOISE_CHANNELS + 2] - spectra[..., :-2][..., :NOISE_CHANNELS]
+    return np.sqrt(np.vecdot(steps, steps) / (2 * steps.shape[-1]))
 
 
 def sum_rows(strip: np.ndarray) -> np.ndarray:

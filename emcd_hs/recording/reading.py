@@ -38,6 +38,8 @@ class Reading:
         Whether there are values that are not finite. They are read as zero.
     dead
         Channels to bridge from their neighbours.
+    dark
+        Which recordings (s, passes) hold only the camera's noise. They are read as zero too.
     spikes
         Rows of s, q, kept channel and the counts to take away, sorted by s.
     """
@@ -48,6 +50,7 @@ class Reading:
     bend: np.ndarray | None = None
     gaps: bool = False
     dead: tuple[int, ...] = ()
+    dark: np.ndarray | None = None
     spikes: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
 
     @classmethod
@@ -72,7 +75,9 @@ class Reading:
         else:
             picked = self._moved(raw, self.moves.take(places, axis=0))
         # Unmoved spectra are still the user's own, and are copied before they are changed.
-        to_change = self.moves is None and (self.gaps or self.spikes.size > 0)
+        to_change = self.moves is None and (
+            self.gaps or self.dark is not None or self.spikes.size > 0
+        )
         if picked.strides[3] == picked.itemsize:
             spectra = picked.astype(np.float32, order="K", copy=to_change)
         else:
@@ -82,6 +87,8 @@ class Reading:
             spectra[~np.isfinite(spectra)] = 0
         if self.spikes.size:
             self._remove_spikes(spectra, places)
+        if self.dark is not None:
+            spectra[self.dark[places].repeat(spectra.shape[1] // self.dark.shape[1], axis=1)] = 0
         return spectra
 
     def _bridged(self, raw: np.ndarray) -> np.ndarray:

@@ -8,13 +8,14 @@ import numpy as np
 from ..edges.windows import Windows
 from ..findings import Findings
 from .accumulator import Accumulator, Buffer, Rows, Strip
-from .arrays import along_energy
+from .arrays import along_energy, channel_noise
 from .reading import Reading
 from .recording import Recording
 
 SAMPLE_SPECTRA = 4096  # their mean has a sixtieth of one spectrum's noise
 SAMPLE_BYTES = 2**25  # a sample of large patterns holds fewer places, but no fewer than these:
 FEWEST_SAMPLED_PLACES = 64
+OUTLINE_BLOCKS = 8  # so that an edge's rise cannot hide the background's fall
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Survey:
         Which angles can be used.
     masked
         How many spectra were left out, by cause.
+    missing
+        How many of them lie in gaps of the recording or of its low loss, and in no known hole.
     """
 
     reading: Reading
@@ -65,7 +68,23 @@ class Survey:
     brightness: np.ndarray
     live: np.ndarray
     masked: dict[str, int]
+    missing: int
     findings: Findings = ()
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """The coarse shape of each recording, summed over its angles.
+
+    Attributes
+    ----------
+    blocks, noise
+        Its means over a few runs of channels as (blocks, passes, s), and the noise of such a mean
+        as (passes, s).
+    """
+
+    blocks: np.ndarray
+    noise: np.ndarray
 
 
 def capped(brightness: np.ndarray, axis: int) -> np.ndarray:
@@ -77,10 +96,10 @@ def capped(brightness: np.ndarray, axis: int) -> np.ndarray:
 class SumOverS(Accumulator):
     """The sum as (q, channels), how many spectra lack each channel, and how many lack them all."""
 
-    def __init__(self, recording: Recording) -> None:
-        self.frames = not recording.is_scan
-        self.summed = Buffer((recording.width, recording.energy.size))
-        self.gaps = Buffer((recording.energy.size,), int)
+    def __init__(self, recording: Recording, channels: int | None = None) -> None:
+        self.frames, channels = not recording.is_scan, channels or recording.energy.size
+        self.summed = Buffer((recording.width, channels))
+        self.gaps = Buffer((channels,), int)
         self.absent = Buffer((1,), int)
 
     def update(self, strip: Strip) -> None:
@@ -117,6 +136,35 @@ class Extremes(Accumulator):
 
     def result(self) -> tuple[np.ndarray, np.ndarray]:
         return self.totals.array(), self.maxima.array()
+
+
+class Outlining(Accumulator):
+    """Gathers the `Outlines`."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.passes = recording.passes
+        self.values = Buffer((OUTLINE_BLOCKS + 1, recording.passes, recording.size), np.float32)
+
+    def update(self, strip: Strip) -> None:
+        spectra, (count, width, channels) = strip.values, strip.values.shape
+        length = max(1, channels // OUTLINE_BLOCKS)
+        starts = np.linspace(0, channels - length, OUTLINE_BLOCKS).astype(int)
+        mean = np.full(length, 1 / length, np.float32)
+        with np.errstate(invalid="ignore", over="ignore"):
+            if width > self.passes:
+                by_pass = spectra.reshape(count, self.passes, -1, channels)
+                ones = np.ones(by_pass.shape[2], np.float32)
+                spectra = ones @ by_pass
+                if not np.isfinite(spectra).all():  # an angle may be dead
+                    spectra = ones @ np.nan_to_num(by_pass, posinf=0, neginf=0)
+            spectra = spectra.swapaxes(0, 1)
+            blocks = [spectra[..., start : start + length] @ mean for start in starts]
+            noise = channel_noise(spectra) / np.float32(np.sqrt(length))
+        self.values.add((slice(None), slice(None), strip.rows), np.array([*blocks, noise]))
+
+    def result(self) -> Outlines:
+        values = self.values.array()
+        return Outlines(values[:-1], values[-1])
 
 
 class Sampling(Accumulator):

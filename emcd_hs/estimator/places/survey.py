@@ -1,5 +1,6 @@
 """Survey: the channels and spectra that can be used, and the edge that they show."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,21 +8,26 @@ from scipy.ndimage import median_filter
 
 from ...edges.finding import EdgeChoice, find_edge
 from ...edges.windows import Windows, choose_windows
+from ...faults.gaps import find_gaps
+from ...faults.low_losses import LowLoss
 from ...faults.pixels import usable_spectra
 from ...findings import Finding
 from ...model.priors import Priors
 from ...recording.reading import Reading, channel_width
 from ...recording.recording import Recording
-from ...recording.survey import Extremes, Sampling, SumOverS, Survey
+from ...recording.survey import Extremes, Outlining, Sampling, SumOverS, Survey
 from ..request import Request
 
 
-def survey_recording(recording: Recording, request: Request, priors: Priors) -> Survey:
-    """Sweep the recording as it lies. Channels with gaps make that two sweeps."""
-    (summed, gaps, absent), (totals, maxima), sample = recording.sweep(
+def survey_recording(
+    recording: Recording, request: Request, priors: Priors, low_losses: Sequence[LowLoss] = ()
+) -> Survey:
+    """Sweep the recording as it lies. Channels with gaps cost another sweep, as do dark spectra."""
+    (summed, gaps, absent), (totals, maxima), outlines, sample = recording.sweep(
         Reading.as_recorded(recording.energy),
         SumOverS(recording),
         Extremes(recording),
+        Outlining(recording),
         Sampling(recording),
     )
     if not summed.any():
@@ -33,30 +39,40 @@ def survey_recording(recording: Recording, request: Request, priors: Priors) -> 
     gap_shares = (gaps - absent) / (totals.size - absent)
     reading = _sound_channels(recording.energy, summed, gap_shares, priors)
     if gap_shares.any():  # a spectrum is not spoilt by a gap in a channel that is left out anyway
-        ((totals, maxima),) = recording.sweep(reading, Extremes(recording))
+        (totals, maxima), outlines = recording.sweep(
+            reading, Extremes(recording), Outlining(recording)
+        )
     summed = reading(summed[None, None], np.zeros(1, int))[0].astype(float)
+    reading = replace(reading, gaps=bool(gaps.any()))
+
+    spectra = usable_spectra(recording, totals, maxima, request.saturation, priors)
+    live, masked = spectra.live, spectra.masked
+    if request.angle_mask is not None:
+        live = live & ~request.angle_mask.ravel()
+    found = find_gaps(recording, spectra, outlines, low_losses, request.place_mask, priors)
+    usable, findings = found.usable, list(found.findings)
+    if found.dark.any():
+        reading = replace(reading, dark=found.dark)
+        ((summed, _, _),) = recording.sweep(reading, SumOverS(recording, reading.channels.size))
     first_pass = summed[: recording.width // recording.passes].sum(axis=0)
     windows = edge_windows(reading.energy, first_pass, request.options.edge, priors)
 
-    usable, live, masked = usable_spectra(recording, totals, maxima, request.saturation, priors)
-    if request.angle_mask is not None:
-        live = live & ~request.angle_mask.ravel()
-    findings = []
     if reading.dead:
         first = float(recording.energy[reading.dead[0]])
         findings.append(Finding("dead_channels", len(reading.dead), details={"first": first}))
     if masked["saturated"]:
         findings.append(Finding("saturated_spectra", masked["saturated"]))
-    maxima = np.where(np.isfinite(maxima), maxima, 0)
+    highest = np.where(np.isfinite(maxima), maxima, 0).reshape(*usable.shape, -1).max(axis=2)
     return Survey(
-        reading=replace(reading, gaps=bool(gaps.any())),
+        reading=reading,
         summed=summed,
         sample=sample,
         windows=windows,
         usable=usable,
-        brightness=maxima if recording.separate else maxima.reshape(*usable.shape, -1).max(axis=2),
+        brightness=np.where(found.dark, 0, highest),
         live=live,
-        masked=masked,
+        masked=found.masked,
+        missing=found.missing,
         findings=tuple(findings),
     )
 

@@ -44,3 +44,8 @@ class LowLossPriors:
     clipped_share_of_spectra: float = 0.05
     # A peak of a scan that lies this far from the usual place is not the zero-loss peak.
     largest_jump_ev: float = 20.0
+    # Aligning a scan in HyperSpy can blank this much at either end. That does no harm.
+    blank_ends_ev: float = 8.0
+    # Dark places with under this share of the sample's thickness are a hole. The tail of the
+    # zero-loss peak makes vacuum seem up to 0.02 mean free paths thick.
+    hole_share: float = 0.1

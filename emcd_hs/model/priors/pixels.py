@@ -31,6 +31,22 @@ class PixelPriors:
     # Up to this share of blank images are lost frames. More are a pre-edge that was set to zero.
     most_blank_images: float = 0.05
 
+    # At least this share of a recording's spectra is taken to be sound. They say what is bright.
+    bright_share: float = 0.02
+    # A spectrum with under this share of their relief or peak is dark, whatever its noise. A
+    # camera's own unevenness stays below that, and a carbon support above.
+    dark_share: float = 0.01
+    # A relief within this many times the noise is none. Few channels measure that, and it may be
+    # blurred.
+    dark_significance: float = 4.0
+    # Nor is a peak. The highest of some thousand channels of noise reaches half as far.
+    dark_peak_significance: float = 8.0
+    # A zero-loss peak with this share of the bright ones' height is kept, however noisy it is.
+    dim_peak_share: float = 0.25
+    # Spectra that start under this share of their range have lost their background. A place without
+    # the element is then as flat as a dark one.
+    subtracted_share: float = 0.02
+
     # The model's own errors stay below this share of the white line, even without noise.
     model_error: float = 1e-3
     # A spectrum is left out if its squared misfit is this many times the usual one,

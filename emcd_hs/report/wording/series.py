@@ -85,3 +85,12 @@ def unsteady_beam(finding: Finding) -> str:
         f"{'. '.join(faults)}. preprocess() does not correct that, and the paper's methods can "
         "then be far off. Use extract_emcd() on the raw counts."
     )
+
+
+@wording
+def missing_low_losses(finding: Finding) -> str:
+    return (
+        f"{finding.figure:.0f} of {finding.details['spectra']} spectra were left out, since their "
+        "low losses are blank, NaN, dark or far off in energy. To keep them, pass a single "
+        "spectrum as the low loss, which leaves differences in thickness uncorrected."
+    )
