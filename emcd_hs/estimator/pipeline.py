@@ -31,7 +31,7 @@ def estimate(recording: Recording, request: Request, priors: Priors) -> Estimate
         return fit_folded(single_recording(recording, request, priors), request, priors)
 
     low_losses = [read_low_loss(each, priors) for each in request.low_loss]
-    places = align_places(recording.arranged(), request, low_losses, priors)
+    (places,) = align_places(recording.arranged(), request, low_losses, priors)[1].values()
     contrast = contrast_of(places, priors)
     conditions = np.arange(recording.grid[0]) if request.conditions is None else request.conditions
     weights = weigh_places(contrast, conditions, priors, request.field_signs)

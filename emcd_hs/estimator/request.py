@@ -28,6 +28,9 @@ class Request:
         The matrix (regions, conditions × places) of their members.
     separate, aspect
         Whether the angles are separate recordings, and else a pixel's height over its width.
+    every_edge, elements
+        Whether several edges are wanted in place of that of the `options`, and the symbols of
+        their elements if not all are.
     """
 
     options: Options
@@ -41,3 +44,5 @@ class Request:
     regions: sparse.csr_array | None = None
     separate: bool | None = None
     aspect: float = 1.0
+    every_edge: bool = False
+    elements: tuple[str, ...] = ()

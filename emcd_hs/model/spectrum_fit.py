@@ -74,6 +74,10 @@ class LinearFit:
         kept = [index for index, name in enumerate(self.names) if name in (*names, "magnetic")]
         return LinearFit(self.terms[kept], tuple(self.names[i] for i in kept), self.whiten)
 
+    def over(self, channels: slice) -> "LinearFit":
+        """Return the same fit, for spectra that are cut to a run that holds all fitted channels."""
+        return LinearFit(self.terms[:, channels], self.names, self.whiten[channels])
+
     @cached_property
     def filters(self) -> np.ndarray:
         """(terms, channels): the product of a spectrum with each gives that term's amount."""

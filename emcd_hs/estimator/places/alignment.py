@@ -1,4 +1,7 @@
-"""Align a recording in energy and in place, fit every spectrum, and leave out the bad ones."""
+"""Align a recording in energy and in place, fit every spectrum, and leave out the bad ones.
+
+All edges share the alignment, the sweep of the fit, and the choice of spectra.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,14 +21,15 @@ from ...model.spectrum_fit import Fitted, LinearFit, usual_dichroism
 from ...recording.reading import Reading, channel_width
 from ...recording.recording import Recording
 from ...recording.survey import Sample, Survey, capped
+from ..elements import Elements, elements_in, without_spikes
 from ..request import Request
 from .amplitudes import angle_bins, fit_spectra
-from .survey import edge_windows, survey_recording
+from .survey import survey_recording
 
 
 @dataclass(frozen=True)
 class FittedSpectra:
-    """The fit of every spectrum of a recording that is aligned in energy.
+    """One edge's fit to every spectrum of a recording that is aligned in energy.
 
     Attributes
     ----------
@@ -100,10 +104,15 @@ class Places(FittedSpectra):
 
 def align_places(
     recording: Recording, request: Request, low_losses: list[LowLoss], priors: Priors
-) -> Places:
-    """Survey the recording, align it in energy, fit its spectra, and register its scans."""
+) -> tuple[Elements, dict[str, Places]]:
+    """Survey the recording, align it in energy, fit its spectra, and register its scans.
+
+    Return its elements, and the places as each element's edge shows them.
+    """
     survey = survey_recording(recording, request, priors)
-    found = _aligned_and_fitted(recording, survey, request, low_losses, priors)
+    elements, fits = _aligned_and_fitted(recording, survey, request, low_losses, priors)
+    guiding = [fits[element] for element in elements.guiding]
+    found = guiding[0]
     fitted, usable, masked = found.fitted, found.usable, dict(survey.masked)
     findings = [*survey.findings, *found.shifts.findings]
 
@@ -113,7 +122,7 @@ def align_places(
         masked["empty"] += int(blank.sum())
         usable = usable & ~blank
     if request.options.spikes is not False:
-        poor = misfits(fitted, usable, recording.grid, priors)
+        poor = np.any([misfits(e.fitted, usable, recording.grid, priors) for e in guiding], axis=0)
         if poor.any():
             masked["misfit"] = int(poor.sum())
             findings.append(Finding("misfitting_spectra", masked["misfit"]))
@@ -136,14 +145,18 @@ def align_places(
         if dropped.mean() > priors.places.most_dropped_share:
             details = {"frames": dropped.size}
             findings.append(Finding("many_dropped_frames", int(dropped.sum()), details=details))
-    return Places(
-        **vars(replace(found, usable=usable, dropped=dropped)),
-        recording=recording,
-        registration=replace(registration, valid=valid.ravel()),
-        live=survey.live,
-        masked=masked,
-        findings=tuple(findings),
-    )
+    registration = replace(registration, valid=valid.ravel())
+    return elements, {
+        element: Places(
+            **vars(replace(fits[element], usable=usable, dropped=dropped)),
+            recording=recording,
+            registration=registration,
+            live=survey.live,
+            masked=masked,
+            findings=tuple(findings),
+        )
+        for element in elements.wanted
+    }
 
 
 def _aligned_and_fitted(
@@ -152,17 +165,18 @@ def _aligned_and_fitted(
     request: Request,
     low_losses: list[LowLoss],
     priors: Priors,
-) -> FittedSpectra:
+) -> tuple[Elements, dict[str, FittedSpectra]]:
     # A low loss that all passes share can only tell where the first one lies.
     peaks = [each.peaks if each.recording.size > 1 else None for each in low_losses]
     peaks += [None] * (recording.passes - len(peaks))
     bent = request.options.non_isochromaticity is not False
     shifts = align_energy(recording, survey, peaks, bent, priors)
-    found = _fitted(recording, survey, shifts, request, priors)
-    if not found.fitted.reading.spikes.size or "edge" not in shifts.sources:
-        return found
+    elements, fits = _fitted(recording, survey, shifts, request, priors)
+    reading = fits[elements.guiding[0]].fitted.reading
+    if not reading.spikes.size or "edge" not in shifts.sources:
+        return elements, fits
     # A spike beside a white line has pulled its spectrum out of place.
-    spikes = _unmoved_spikes(found.fitted.reading, survey.reading, recording)
+    spikes = _unmoved_spikes(reading, survey.reading, recording)
     survey = replace(survey, reading=replace(survey.reading, spikes=spikes))
     shifts = align_energy(recording, survey, peaks, bent, priors)
     return _fitted(recording, survey, shifts, request, priors)
@@ -170,7 +184,7 @@ def _aligned_and_fitted(
 
 def _fitted(
     recording: Recording, survey: Survey, shifts: EnergyShifts, request: Request, priors: Priors
-) -> FittedSpectra:
+) -> tuple[Elements, dict[str, FittedSpectra]]:
     """Fit with the shapes of the mean spectrum, and again if spikes or bad frames spoilt that."""
     bins, energy = angle_bins(recording, survey.live, priors), shifts.energy
     frames, despike = recording.grid[:2], request.options.spikes is not False
@@ -181,23 +195,31 @@ def _fitted(
 
     for turn in range(priors.places.most_fits):
         mean = _mean_spectrum(survey.sample, reading, dose * usable, survey.live)
-        windows = edge_windows(energy, mean, request.options.edge, priors)
-        shapes = summed_shapes(energy, mean, windows, priors)
-        fit = LinearFit.of(shapes, usual_dichroism(energy, windows))
+        elements = elements_in(energy, without_spikes(energy, mean, priors), request, priors)
+        edges = {}
+        for element, windows in elements.windows.items():
+            shapes = summed_shapes(energy, mean, windows, priors)
+            edges[element] = shapes, LinearFit.of(shapes, usual_dichroism(energy, windows))
         complete = survey.sample.thinned(
             np.asarray(usable.all(axis=1)), priors.noise.sampled_spectra // len(bins)
         )
-        fitted = fit_spectra(recording, reading, shapes, fit, bins, complete, despike)
+        fitted = fit_spectra(recording, reading, edges, bins, complete, despike)
+        guiding = [fitted[element] for element in elements.guiding]
 
-        outliers = outlying_frames(fitted, usable, recording.grid, priors)
+        outliers = np.any(
+            [outlying_frames(e, usable, recording.grid, priors) for e in guiding], axis=0
+        )
         dropped |= outliers
         usable = usable & ~np.repeat(outliers, recording.size // outliers.size)[:, None]
-        spikes, earlier = (_sampled_spikes(survey.sample, r) for r in (fitted.reading, reading))
+        spikes, earlier = (_sampled_spikes(survey.sample, r) for r in (guiding[0].reading, reading))
         spoilt = np.abs(spikes - earlier).max() > priors.places.spoilt_mean * np.ptp(mean)
-        reading = fitted.reading
+        reading = guiding[0].reading
         if not spoilt and (turn > 0 or not outliers.any()):
             break
-    return FittedSpectra(shifts, shapes, bins, fit, fitted, usable, dropped)
+    return elements, {
+        element: FittedSpectra(shifts, shapes, bins, fit, fitted[element], usable, dropped)
+        for element, (shapes, fit) in edges.items()
+    }
 
 
 def _mean_spectrum(

@@ -1,5 +1,6 @@
-"""The sweep that fits every spectrum: how much of the edge it holds, how much of M, its noise."""
+"""The sweep that fits every spectrum: how much of each edge it holds, of its M, its noise."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,30 +40,38 @@ def bin_angles(spectra: np.ndarray, bins: np.ndarray) -> np.ndarray:
 def fit_spectra(
     recording: Recording,
     reading: Reading,
-    shapes: Shapes,
-    fit: LinearFit,
+    edges: Mapping[str, tuple[Shapes, LinearFit]],
     bins: np.ndarray,
     sample: Sample,
     despike: bool,
-) -> Fitted:
-    """Fit every spectrum, in one sweep. The noise is learned from the `sample`.
+) -> dict[str, Fitted]:
+    """Fit every spectrum at all `edges`, in one sweep. The noise is learned from the `sample`.
 
     Spikes are sought anew, since those of the given reading were measured against another fit.
     """
     reading = replace(reading, spikes=np.zeros((0, 4)))
-    fitting = _Fitting(recording.size, shapes, fit, bins, despike)
+    fitting = _Fitting(recording.size, list(edges.values()), bins, despike)
     ((values, spikes),) = recording.sweep(reading, fitting)
     reading = replace(reading, spikes=spikes[np.argsort(spikes[:, 0], kind="stable")])
-    misfit = values[MISFIT]
-
     spectra = bin_angles(sample.read(reading), bins)
-    gain, hidden = _measure_noise(spectra, misfit[sample.places], shapes, fit)
+    return {
+        element: Fitted(_with_noise(own, spectra, sample.places, *edges[element]), reading)
+        for element, own in zip(edges, values, strict=True)
+    }
+
+
+def _with_noise(
+    values: np.ndarray, sampled: np.ndarray, places: np.ndarray, shapes: Shapes, fit: LinearFit
+) -> Amplitudes:
+    """Return one edge's `COLUMNS` with their variances, given the spectra `sampled` at `places`."""
+    misfit = values[MISFIT]
+    gain, hidden = _measure_noise(sampled, misfit[places], shapes, fit)
 
     def variance(weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
         power = weights @ weights
         return power * gain(counts + weights**2 @ hidden / power, misfit)
 
-    amplitudes = Amplitudes(
+    return Amplitudes(
         edge=values[EDGE],
         magnetic=values[MAGNETIC],
         edge_variance=variance(fit.edge_filter, values[UNDER_EDGE]),
@@ -70,7 +79,6 @@ def fit_spectra(
         counts=values[COUNTS],
         misfit=misfit,
     )
-    return Fitted(amplitudes, reading)
 
 
 def _measure_noise(
@@ -87,40 +95,28 @@ def _measure_noise(
     return fit_gain(noise, spectra, hidden, misfit, shapes.priors), hidden
 
 
-class _Fitting(Accumulator):
-    """Gathers the `COLUMNS` as (columns, s, bins of q), and the spikes for a `Reading`."""
+class _EdgeFit:
+    """The fit of one edge, in the `span` of channels that it can describe.
 
-    def __init__(
-        self, size: int, shapes: Shapes, fit: LinearFit, bins: np.ndarray, despike: bool
-    ) -> None:
-        self.fit, self.bins, self.priors = fit, bins, shapes.priors
-        self.despike = despike
+    That is the whole spectrum, unless there is another edge before or after the windows. Its lines
+    would look like spikes at every place that has more of that element than the mean.
+    """
+
+    def __init__(self, shapes: Shapes, fit: LinearFit) -> None:
+        others = np.array(shapes.windows.neighbours) - shapes.windows.edge.first
+        self.span = slice(
+            fit.channels.start if np.any(others < 0) else 0,
+            fit.channels.stop if np.any(others > 0) else shapes.energy.size,
+        )
+        self.fit = fit = fit.over(self.span)
         squares = np.array([fit.edge_filter, fit.magnetic_filter, fit.whiten > 0]) ** 2
         means = squares / squares.sum(axis=1, keepdims=True)
         self.filters = np.vstack([fit.filters, means]).T.astype(np.float32)
         self.terms = fit.terms.astype(np.float32)
-        self.values, self.spikes = Buffer((len(COLUMNS), size, len(bins))), Rows()
 
-    def update(self, strip: Strip) -> None:
-        # The spectra of one bin follow each other, as the search for spikes expects.
-        spectra = bin_angles(strip.values, self.bins).swapaxes(0, 1)
-        spectra = spectra.reshape(-1, spectra.shape[2])
-        values, highest = self._fitted(spectra)
-        spikes = np.zeros((0, 4))
-        if self.despike:
-            rows, excess = spikes_in_fitted(
-                spectra, highest, values[COUNTS], values[MISFIT], self.fit, self.priors
-            )
-            if rows.size:
-                values[:, rows] = self._fitted(spectra[rows] - excess.astype(np.float32))[0]
-                spikes = self._located(strip, rows, excess)
-        by_bin = values.reshape(len(COLUMNS), len(self.bins), -1)
-        self.values.add((slice(None), strip.rows), by_bin.swapaxes(1, 2))
-        self.spikes.add(spikes)
-
-    def _fitted(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the `COLUMNS` of spectra (n, channels), and the highest residual of each."""
-        count, channels = len(self.terms), self.fit.channels
+        spectra, count, channels = spectra[:, self.span], len(self.terms), self.fit.channels
         values = np.empty((len(COLUMNS), len(spectra)), np.float32)
         highest = np.empty(len(spectra), np.float32)
         for part in batches(*spectra.shape):
@@ -133,6 +129,62 @@ class _Fitting(Accumulator):
             values[MISFIT, part] = np.vecdot(left[:, channels], left[:, channels])
         values[MISFIT] /= channels.stop - channels.start
         return values, highest
+
+
+class _Fitting(Accumulator):
+    """Gathers the `COLUMNS` as (edges, columns, s, bins of q), and the spikes for a `Reading`."""
+
+    def __init__(
+        self, size: int, edges: Sequence[tuple[Shapes, LinearFit]], bins: np.ndarray, despike: bool
+    ) -> None:
+        self.edges = [_EdgeFit(shapes, fit) for shapes, fit in edges]
+        self.bins, self.despike, self.priors = bins, despike, edges[0][0].priors
+        self.values, self.spikes = Buffer((len(edges), len(COLUMNS), size, len(bins))), Rows()
+
+    def update(self, strip: Strip) -> None:
+        # The spectra of one bin follow each other, as the search for spikes expects.
+        spectra = bin_angles(strip.values, self.bins).swapaxes(0, 1)
+        spectra = spectra.reshape(-1, spectra.shape[2])
+        fitted = [edge(spectra) for edge in self.edges]
+        self.spikes.add(np.zeros((0, 4)))
+        searched = zip(self.edges, fitted, strict=True) if self.despike else ()
+        for edge, (values, highest) in searched:
+            rows, found = spikes_in_fitted(
+                spectra[:, edge.span],
+                highest,
+                values[COUNTS],
+                values[MISFIT],
+                edge.fit,
+                self.priors,
+            )
+            if rows.size:
+                excess = np.zeros((rows.size, spectra.shape[1]))
+                excess[:, edge.span] = found
+                self.spikes.add(self._located(strip, rows, excess))
+                spectra = self._without(spectra, rows, excess, fitted)
+        by_bin = np.reshape(
+            [values for values, _ in fitted], (*self.values.shape[:2], len(self.bins), -1)
+        )
+        self.values.add((slice(None), slice(None), strip.rows), by_bin.swapaxes(2, 3))
+
+    def _without(
+        self,
+        spectra: np.ndarray,
+        rows: np.ndarray,
+        excess: np.ndarray,
+        fitted: list[tuple[np.ndarray, np.ndarray]],
+    ) -> np.ndarray:
+        """Return the spectra less the spikes in these rows, and mend every edge's fit in place.
+
+        Neighbouring edges share channels, and a spike in those must be taken away only once.
+        """
+        clean = spectra[rows] - excess.astype(np.float32)
+        for edge, (values, highest) in zip(self.edges, fitted, strict=True):
+            values[:, rows], highest[rows] = edge(clean)
+        if len(self.edges) > 1:
+            spectra = spectra.copy()  # they may be the user's own
+            spectra[rows] = clean
+        return spectra
 
     def _located(self, strip: Strip, rows: np.ndarray, excess: np.ndarray) -> np.ndarray:
         """Trace the spikes in these rows of the binned spectra back to their s and q."""

@@ -3,7 +3,19 @@
 from ...findings import Finding
 
 # Importing a topic enters its functions into the table.
-from . import align, controls, edges, inputs, judge, moments, paper, places, series, spikes  # noqa: F401
+from . import (  # noqa: F401
+    align,
+    controls,
+    edges,
+    elements,
+    inputs,
+    judge,
+    moments,
+    paper,
+    places,
+    series,
+    spikes,
+)
 from .registry import WORDINGS
 
 
