@@ -86,6 +86,14 @@ def gradient_noise(shape: tuple[int, ...], priors: RegistrationPriors) -> float:
     return float(axes * (slope @ slope) * (kernel @ kernel) ** (axes - 1))
 
 
+def detail_noise(shape: tuple[int, ...], priors: RegistrationPriors) -> float:
+    """Return the variance of the `details` of an image of noise whose variance is 1."""
+    size, axes = 2 * priors.background_reach_pixels + 1, np.count_nonzero(np.greater(shape, 1))
+    kernel = np.pad(_gaussian(priors.smoothing_pixels), size // 2)
+    wide = np.convolve(kernel, np.full(size, 1 / size), "same")
+    return float((kernel @ kernel) ** axes - 2 * (kernel @ wide) ** axes + (wide @ wide) ** axes)
+
+
 def tied_length(priors: RegistrationPriors) -> float:
     """Return the pixels along one axis whose noise the smoothing ties together, 2√π σ."""
     return float(2 * np.sqrt(np.pi) * priors.smoothing_pixels)
@@ -102,10 +110,14 @@ def wide_axes(shape: tuple[int, ...], priors: RegistrationPriors) -> np.ndarray:
 
 
 def overlap(shape: tuple[int, ...], offset: np.ndarray) -> tuple[slice, ...]:
-    """Return the pixels that are still inside the image when the offset is added to them."""
+    """Return the pixels that are still inside the image when the offset is added to them.
+
+    For an offset (2, rows, columns) that changes, they are those that always are.
+    """
+    before, after = (np.ceil(np.reshape(each, (2, -1)).max(axis=1)) for each in (-offset, offset))
     return tuple(
-        slice(max(0, int(np.ceil(-shift))), max(0, size - max(0, int(np.ceil(shift)))))
-        for size, shift in zip(shape, offset, strict=True)
+        slice(max(0, int(start)), max(0, size - max(0, int(end))))
+        for size, start, end in zip(shape, before, after, strict=True)
     )
 
 

@@ -1,6 +1,7 @@
 """Every scan onto the first, by the images of the sample that both hold.
 
-Scan k shows at pixel p + offset_k what the first shows at p. Its values are interpolated there.
+Scan k shows at pixel p + d_k(t) what the first shows at p, at the time t within that scan. Its
+values are interpolated there.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from ..recording.recording import Recording
 from .images import COUNTS, ScanImages
 from .matching import find_offset
 from .resampling import shift_matrix
+from .scan_drift import TERMS, displacements, lines_of, polynomials
 
 
 @dataclass(frozen=True)
@@ -24,20 +26,42 @@ class Registration:
 
     Attributes
     ----------
-    offsets, covariances
-        Pixels along y and x as (conditions × repeats, passes, 2), and the 2 × 2 covariance that
-        noise gives each. That is zero for the first scan, and for any that was not fitted.
+    paths, covariances
+        Each scan's offset over time as (conditions × repeats, passes, terms, y and x), and the
+        covariance of each flattened path. That is zero for any scan that was not fitted.
     resampling
         For each pass, the matrix (s, s) from its own places to those of the first scan.
     valid
         The s at which every pass has usable data.
     """
 
-    offsets: np.ndarray
+    paths: np.ndarray
     covariances: np.ndarray
     resampling: list[sparse.csr_array]
     valid: np.ndarray
     findings: Findings = ()
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """Each scan's mean offset in pixels, as (conditions × repeats, passes, y and x)."""
+        return self.paths[:, :, 0]
+
+    @property
+    def largest_drift(self) -> float:
+        """The most pixels by which any scan's offset changes between its start and its end."""
+        over_time = polynomials(4 * TERMS**2) @ self.paths
+        return float(np.linalg.norm(np.ptp(over_time, axis=-2), axis=-1).max())
+
+    def errors(self, grid: tuple[int, ...]) -> np.ndarray:
+        """Return the covariance of the offset between the passes, as (conditions × places, 2, 2).
+
+        Repeats count as one, which errs on the large side.
+        """
+        conditions, repeats, rows, columns = grid
+        summed = self.covariances.sum(axis=1).reshape(conditions, repeats, TERMS, 2, TERMS, 2)
+        times = polynomials(lines_of((rows, columns)))
+        by_line = np.einsum("tj,tk,cjakb->ctab", times, times, summed.mean(axis=1))
+        return by_line.repeat(rows * columns // len(times), axis=1).reshape(-1, 2, 2)
 
     @cached_property
     def _squared(self) -> list[sparse.csr_array]:
@@ -57,7 +81,7 @@ class Registration:
         moved = np.empty(by_pass.shape)
         for index, matrix in enumerate(matrices):
             own = by_pass[:, index]
-            moved[:, index] = matrix @ own if self.offsets[:, index].any() else own
+            moved[:, index] = matrix @ own if self.paths[:, index].any() else own
         moved[self._not_valid] = 0
         return moved.reshape(values.shape)
 
@@ -69,33 +93,45 @@ class Registration:
 
 
 def register_scans(
-    recording: Recording, amplitudes: Amplitudes, usable: np.ndarray, wanted: bool, priors: Priors
+    recording: Recording,
+    amplitudes: Amplitudes,
+    usable: np.ndarray,
+    wanted: bool,
+    priors: Priors,
+    given: np.ndarray | None = None,
 ) -> Registration:
-    """Register the scans if that is `wanted`. `usable` marks their spectra, as (s, passes)."""
+    """Register the scans by their images, if that is `wanted`.
+
+    `usable` marks their spectra, as (s, passes). `given` are the mean offsets, where the user knows
+    them, as in `Registration.offsets`. They are applied in any case.
+    """
     conditions, repeats, rows, columns = recording.grid
-    offsets = np.zeros((conditions * repeats, recording.passes, 2))
-    covariances = np.zeros((*offsets.shape, 2))
-    findings: list[Finding] = []
+    paths = np.zeros((conditions * repeats, recording.passes, TERMS, 2))
+    covariances = np.zeros((*paths.shape[:2], 2 * TERMS, 2 * TERMS))
+    findings: dict[str, Finding] = {}  # one of each kind is enough
+    if given is not None:
+        paths[:, :, 0] = given
     if wanted and rows * columns > 1 and conditions * repeats * recording.passes > 1:
         scans = _scans_with_contrast(recording, amplitudes, usable, priors)
         first = next(iter(scans), None)
         for at, scan in scans.items():
             if first is not None and at != first:
-                found = find_offset(scans[first], scan, priors.registration)
-                offsets[at], covariances[at] = found.offset, found.covariance
-                findings += [each for each in found.findings if each not in findings]
+                known = None if given is None else given[at] - given[first]
+                found = find_offset(scans[first], scan, priors.registration, known)
+                paths[at], covariances[at] = paths[first] + found.path, found.path_covariance
+                findings = {each.code: each for each in found.findings} | findings
 
-    resampling, valid = [], np.ones(recording.size, bool)
-    for own, good in zip(offsets.swapaxes(0, 1), usable.T, strict=True):
+    resampling, valid, shape = [], np.ones(recording.size, bool), (rows, columns)
+    for own, good in zip(paths.swapaxes(0, 1), usable.T, strict=True):
         matrix = sparse.eye_array(recording.size, format="csr")
         if own.any():
-            blocks = [shift_matrix((rows, columns), offset) for offset in own]
+            blocks = [shift_matrix(shape, displacements(path, shape)) for path in own]
             matrix = sparse.block_diag(blocks, format="csr") if len(blocks) > 1 else blocks[0]
         valid &= np.diff(matrix.indptr) > 0  # the rows of places outside a scan are empty
         if not good.all():
             valid &= _drop_missing(matrix, good) < priors.registration.largest_missing_weight
         resampling.append(matrix)
-    return Registration(offsets, covariances, resampling, valid, tuple(findings))
+    return Registration(paths, covariances, resampling, valid, tuple(findings.values()))
 
 
 def _drop_missing(matrix: sparse.csr_array, good: np.ndarray) -> np.ndarray:

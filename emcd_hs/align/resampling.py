@@ -78,34 +78,40 @@ def shift_in_energy(energy: np.ndarray, spectra: np.ndarray, offsets: np.ndarray
 def shift_matrix(shape: tuple[int, ...], offset: np.ndarray) -> sparse.csr_array:
     """Return the matrix that samples a flattened image at each pixel plus the (y, x) `offset`.
 
-    It is cubic. A row is empty if its place lies over half a pixel outside the image.
+    That is one pair, or (2, rows, columns). The interpolation is cubic. A row is empty if its place
+    lies over half a pixel outside the image.
     """
-    (rows, along_y), (columns, along_x) = map(_cubic_rows, shape, offset)
-    # Each pixel's weights are the outer product of those of its row and those of its column.
-    # Spelling out one of the two gives NumPy long runs, which is several times faster.
-    tall, wide = along_y.shape[1], along_x.shape[1]
-    weights = np.tile(along_y.repeat(wide, axis=1), shape[1]) * np.tile(along_x, tall).ravel()
-    sources = np.tile(shape[1] * rows.repeat(wide, axis=1), shape[1])
-    sources += np.tile(columns, tall).ravel()
-    size = shape[0] * shape[1]
-    starts = np.arange(0, weights.size + 1, tall * wide, dtype=sources.dtype)
-    matrix = sparse.csr_array((weights.ravel(), sources.ravel(), starts), shape=(size, size))
+    pixels = np.ogrid[: shape[0], : shape[1]]
+    (rows, along_y), (columns, along_x) = map(_cubic_weights, pixels, shape, offset)
+    # Each pixel's weights are the outer product of those along y and those along x.
+    weights = (along_y[:, None] * along_x).reshape(-1, shape[0] * shape[1]).T
+    around = shape[1] * np.arange(len(along_y))[:, None] + np.arange(len(along_x))
+    sources = (shape[1] * rows + columns).reshape(-1, 1) + around.ravel().astype(np.int32)
+    starts = np.arange(0, weights.size + 1, around.size, dtype=sources.dtype)
+    matrix = sparse.csr_array((weights.ravel(), sources.ravel(), starts), shape=(len(weights),) * 2)
     matrix.eliminate_zeros()
     return matrix
 
 
-def _cubic_rows(size: int, shift: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return for each sample of a moved line the samples that it is read from, and their w_j."""
-    (whole,), (weights,) = _stencils(np.array([shift]), CUBIC)
-    own = np.arange(size)[:, None]
-    nearest, mirrored = _continued(own + whole + _nodes(CUBIC), size)
-    width = min(CUBIC, size)
-    first = np.minimum(nearest[:, :1], size - width)
-    gathered = np.zeros((size, width))
-    np.add.at(gathered, (own, nearest - first), 2 * weights)
-    np.add.at(gathered, (own, np.clip(mirrored - first, 0, width - 1)), -weights)
+def _cubic_weights(own: np.ndarray, size: int, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first sample that each of a line's `own` is read from, and the w_j from there on.
+
+    The w_j have j as their first axis.
+    """
+    whole, stencils = _stencils(np.asarray(shift), CUBIC)
+    start, width = own + whole + _nodes(CUBIC)[0], min(CUBIC, size)
+    stencils = np.broadcast_to(stencils, (*start.shape, CUBIC))
+    first, weights = np.clip(start, 0, size - width), np.moveaxis(stencils, -1, 0)[:width].copy()
+    # Near the ends, the samples that are missing hand their weights to those that continue them.
+    near = (start != first) | (size < CUBIC)
+    nearest, mirrored = _continued(start[near, None] + np.arange(CUBIC), size)
+    gathered, each = np.zeros((len(nearest), width)), np.arange(len(nearest))[:, None]
+    for samples, factor in ((nearest, 2), (mirrored, -1)):
+        places = np.clip(samples - first[near, None], 0, width - 1)
+        np.add.at(gathered, (each, places), factor * stencils[near])
     inside = np.abs(own + shift - (size - 1) / 2) <= size / 2
-    return (first + np.arange(width)).astype(np.int32), np.where(inside, gathered, 0)
+    weights[:, near] = gathered.T * inside[near]
+    return first.astype(np.int32), weights
 
 
 def _nodes(points: int) -> np.ndarray:

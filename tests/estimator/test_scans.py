@@ -155,7 +155,6 @@ def test_a_narrow_scan_across_an_oxide_says_that_its_registration_is_unsure(shap
         (lambda y, x: (x, y), 0, "transposed"),
         (lambda y, x: (1.1 * y, 1.1 * x), 4, "pixel sizes"),
         (lambda y, x: (1.3 * y, 1.3 * x), 0, "pixel sizes"),
-        (lambda y, x: (y, x + y / 10), 0, "sheared"),
     ],
 )
 def test_a_second_scan_that_no_shift_can_match_is_named(where, layout, cause):

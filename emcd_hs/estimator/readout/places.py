@@ -89,6 +89,8 @@ def read_out_places(
     maps = {name: np.where(contrast.valid, image, np.nan) for name, image in maps.items()}
 
     gathered = weights * contrast.intensity
+    # Each place's share in the result's spectrum, with the sign of its domain.
+    maps["share"] = pattern.turn * gathered / np.abs(gathered).sum()
     region_sums = regions.finished(
         sums,
         found,
@@ -96,7 +98,7 @@ def read_out_places(
         edge_filter=fit.edge_filter,
         noise=amplitudes.variance * noisier * contrast.excess,
         unit=unit,
-        whole_balance=float(pattern.turn * gathered.sum() / np.abs(gathered).sum()),
+        whole_balance=float(maps["share"].sum()),
         low_losses=low_losses,
     )
     components = replace(

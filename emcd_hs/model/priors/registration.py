@@ -64,6 +64,20 @@ class RegistrationPriors:
     # A place is left out if spectra that are missing would give more than this part of its value.
     largest_missing_weight: float = 0.01
 
+    # The drift during a scan.
+    # Its steady part may have any of these RMS sizes.
+    drifts_pixels: tuple[float, ...] = (0.1, 0.4, 2.0)
+    # Each higher power of time is smaller by one of these factors: for an even drift, or for creep.
+    falloffs: tuple[float, ...] = (0.1, 0.5)
+    # It is corrected if it shows this clearly. A needless correction errs only by its own noise.
+    drift_significance: float = 3.0
+    # Where the images cannot show it, it counts in the errors with this RMS size.
+    unseen_drift_pixels: float = 0.2
+    # Scans that match poorly are tried with drifts whose RMS is up to this share of their size.
+    largest_drift_share: float = 0.07
+    # The search and the fit of the drift take so many turns at most.
+    most_searches: int = 3
+
     # What is refused, or draws a warning.
     # With less of their area in common, two scans are not fitted.
     least_overlap: float = 0.5

@@ -36,14 +36,24 @@ def scan_offset_unsettled(finding: Finding) -> str:
         f"The offset between the scans is not settled: a shift of {finding.details['x']:.0f} "
         f"pixels along x and {finding.details['y']:.0f} along y fits at least as well as the one "
         "applied. A periodic sample or an unsteady beam can mimic it. If it is the drift, the map "
-        "is wrong and chemistry can pass for dichroism. Scan a distinct feature too, or crop the "
-        "scans to the area that they share and pass drift=False."
+        "is wrong and chemistry can pass for dichroism. Scan a distinct feature too, or give the "
+        "true one as offset=."
+    )
+
+
+@wording
+def scan_offset_contradicted(finding: Finding) -> str:
+    return (
+        f"The offset that was given is {finding.figure:.1f} pixels from the one that the images "
+        f"show: {finding.details['x']:.1f} pixels along x and {finding.details['y']:.1f} along y. "
+        "It is a feature's position in that scan minus its position in the first, in the scan's "
+        "units. If it is wrong, chemistry can pass for dichroism. Check it, or leave it out."
     )
 
 
 def _poor_match(figure: str) -> str:
     return (
         f"The scans match poorly even at their best offset ({figure}). Their pixel sizes may "
-        "differ, or drift may have sheared them. Where they show different places, chemistry can "
+        "differ, or the sample may have jumped. Where they show different places, chemistry can "
         "pass for dichroism."
     )
