@@ -67,11 +67,11 @@ def ratios_panel(views: Named) -> Panel:
     def draw(panel: Axes) -> None:
         for index, (name, each) in enumerate(views.items()):
             ratio, std, systematic = each.ratio
-            if each.detected:
+            if each.has_ratio:
                 total = np.hypot(std or 0, systematic or 0)
                 panel.errorbar(ratio, index, xerr=total, color=ink(), lw=stroke(0.5), capsize=3)
                 panel.errorbar(ratio, index, xerr=std or 0, fmt="o", color=colour(index), lw=3)
-            notes = [] if each.detected else [NO_SIGNAL]
+            notes = [] if each.has_ratio else ["ratio undefined" if each.detected else NO_SIGNAL]
             if each.warnings:
                 notes.append(counted_warnings(len(each.warnings)))
             panel.text(

@@ -59,7 +59,7 @@ def residual_panel(view: ResultView) -> Panel:
 def ratio_panel(view: ResultView) -> Panel:
     measured = view.over_s["ratio"]()
     title = "Ratio" if len(measured.axes) > 1 else "Ratio, with standard errors"
-    whole = view.ratio[0] if view.detected else None
+    whole = view.ratio[0] if view.has_ratio else None
     span = _scale(measured.values, measured.errors)
     return measured_panel(measured, title, RATIO, span=span, joined=False, level=whole)
 

@@ -46,13 +46,13 @@ def available(view: ResultView) -> list[str]:
         "intensity": "intensity" in view.maps and not over_s,
         "ratio_error": "ratio" in over_s,
         "angle": bool(over_s) and "emcd" in view.maps,
-        "limits": view.detected,
-        "normalisation": view.detected and "nonmagnetic" in view.curves,
+        "limits": view.has_ratio,
+        "normalisation": view.has_ratio and "nonmagnetic" in view.curves,
         "baseline": "baseline" in view.curves,
         "drift": len(view.maps.get("drift", ())) == view.energy.size,
         "pattern": np.size(view.maps.get("intensity", 0)) > 4,
-        "blind_weights": view.detected and "blind_changes" in view.maps,
-        "parts": view.detected and "part_ratios" in view.maps,
+        "blind_weights": view.has_ratio and "blind_changes" in view.maps,
+        "parts": view.has_ratio and "part_ratios" in view.maps,
         "controls": "mismatch" in view.curves,
         "symmetry": "value" in view.checks.get("symmetry", {}),
     }
@@ -75,7 +75,7 @@ def usual(view: ResultView, brief: bool = False) -> list[str]:
         names = ["spectrum", "integral", "map", "residual"]
     else:
         names = ["spectra", "spectrum", "integral"]
-    shown = [name for name in available(view) if view.detected or not name.startswith("ratio")]
+    shown = [name for name in available(view) if view.has_ratio or not name.startswith("ratio")]
     return [name for name in names if name in shown]
 
 

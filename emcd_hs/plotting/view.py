@@ -65,3 +65,7 @@ class ResultView:
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
     over_s: dict[str, Callable[[], Measured]] = field(default_factory=dict)
     line: tuple[float, ...] | None = None
+
+    @property
+    def has_ratio(self) -> bool:
+        return self.detected and bool(np.isfinite(self.ratio[0]))

@@ -133,9 +133,13 @@ def _detection(result: StoredResult, first_line: str, second_line: str) -> list[
         return []
     # Not "p", which the sum rules need for the integral over the first line.
     chance = "below 0.000001" if test.p_value < 1e-6 else f"of {float(f'{test.p_value:.1g}'):f}"
+    seen = f"a change of {first_line} against {second_line}"
+    if result.settings.field_reversal:
+        seen = "a difference that reverses with the field"
+    elif result.sum_rules and result.sum_rules.undefined:
+        seen = "a difference between the white lines"
     return [
-        f"A signal was detected, as a change of {first_line} against {second_line}, with a "
-        f"false-alarm probability {chance.rstrip('0')}."
+        f"A signal was detected, as {seen}, with a false-alarm probability {chance.rstrip('0')}."
     ]
 
 
@@ -161,6 +165,8 @@ def _ratio(result: StoredResult) -> list[str]:
     sentences = []
     if rules.dichroism_percent is not None:
         sentences.append(f"The dichroism is {summary.dichroism(result)}.")
+    if rules.undefined:
+        return [*sentences, f"No ratio m_l/m_s is reported, since {rules.undefined}."]
     sentences.append(
         f"With p the integral from {span((start, split))} and q that from {span((start, end))}, "
         f"the sum rules {_cite('rusz')} give m_l/m_s = 2q/({of_p:g}p − {of_q:g}q) = "

@@ -96,7 +96,8 @@ def _cells(name: str, result: StoredResult) -> dict[str, str]:
         return cells | {"m_l/m_s": "none: the spectrum was changed"}
     if result.is_undetected:
         return cells | {"m_l/m_s": status(result)}
-    cells["m_l/m_s"] = summary.with_errors(rules.ratio, summary.RATIO_DECIMALS)
+    ratio = "" if rules.undefined else summary.with_errors(rules.ratio, summary.RATIO_DECIMALS)
+    cells["m_l/m_s"] = ratio or status(result)
     if rules.moments is not None:
         cells["m_s (µB)"] = summary.with_errors(rules.moments.spin, summary.MOMENT_DECIMALS)
         cells["m_l (µB)"] = summary.with_errors(rules.moments.orbital, summary.MOMENT_DECIMALS)

@@ -39,6 +39,8 @@ def headline(result: StoredResult) -> str:
     edge, rules = result.evaluated()
     if result.is_undetected:
         return f"No EMCD signal detected at {edge.name}: no ratio is reported."
+    if rules.undefined:
+        return f"{edge.name}: a signal, but m_l/m_s is undefined."
     return f"{edge.name}: m_l/m_s = {with_errors(rules.ratio, RATIO_DECIMALS)}"
 
 
@@ -57,7 +59,7 @@ def details(result: StoredResult, brief: bool = False) -> list[str]:
 
 def caveat(result: StoredResult) -> str:
     """Return what the errors of a result's method leave out, if anything."""
-    if result.is_undetected or result.windows.normalisation is None:
+    if not result.has_ratio or result.windows.normalisation is None:
         return thickness_caveat(result)
     also = ", and any misfit of the backgrounds" if result.is_conventional else ""
     return f"Post-edge normalisation adds about +0.01 to the ratio; the errors leave it out{also}."
@@ -66,7 +68,7 @@ def caveat(result: StoredResult) -> str:
 def thickness_caveat(result: StoredResult) -> str:
     """Return what unequal thickness would do, if no low losses could rule that out."""
     check = result.checks.get("thickness")
-    if result.is_undetected or check is None or check.passed is not None or check.value is None:
+    if not result.has_ratio or check is None or check.passed is not None or check.value is None:
         return ""
     return (
         "Thickness not compared (no low loss for each): in EELS, a difference of 0.01 in t/λ "

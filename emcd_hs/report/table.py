@@ -20,7 +20,7 @@ def as_row(source: str, result: StoredResult) -> dict[str, Any]:
     row = {
         "source": source,
         "title": result.title,
-        "status": "no signal detected" if result.is_undetected else "ok",
+        "status": _status(result),
         "method": result.method,
         "edge": edge.name,
         "detected": not result.is_undetected,
@@ -31,10 +31,16 @@ def as_row(source: str, result: StoredResult) -> dict[str, Any]:
         "messages": " ".join([*summary.doubts(result), summary.thickness_caveat(result)]).strip(),
         "low_loss": result.command and result.command.low_loss,
     }
-    if result.is_undetected:
+    if not result.has_ratio:
         return row
     ratio = rules.ratio
     row |= {"ml_ms": ratio.value, "ml_ms_std": ratio.std, "ml_ms_systematic": ratio.systematic}
     if rules.interval is not None and all(map(math.isfinite, rules.interval)):
         row["ml_ms_low"], row["ml_ms_high"] = rules.interval
     return row
+
+
+def _status(result: StoredResult) -> str:
+    if result.is_undetected:
+        return "no signal detected"
+    return "ok" if result.has_ratio else "ratio undefined"

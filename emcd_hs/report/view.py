@@ -82,7 +82,10 @@ class Moments:
 
 @dataclass(frozen=True)
 class SumRules:
-    """The ratio m_l/m_s over one set of limits, with the warnings that go when those change."""
+    """The ratio m_l/m_s over one set of limits, with the warnings that go when those change.
+
+    A signal may have no ratio. That is then NaN, and `undefined` says why.
+    """
 
     ratio: Estimate
     p: float
@@ -91,6 +94,7 @@ class SumRules:
     interval: tuple[float, float] | None = None
     dichroism_percent: float | None = None
     moments: Moments | None = None
+    undefined: str = ""
     warnings: tuple[str, ...] = ()
 
 
@@ -270,6 +274,11 @@ class StoredResult:
     def is_undetected(self) -> bool:
         """Whether the test for a signal failed. A spectrum from elsewhere was never tested."""
         return self.detection is not None and not self.detection.detected
+
+    @property
+    def has_ratio(self) -> bool:
+        """Whether there is a ratio to report: a signal, whose spin is not lost in its errors."""
+        return not (self.sum_rules is None or self.is_undetected or self.sum_rules.undefined)
 
     @property
     def is_conventional(self) -> bool:

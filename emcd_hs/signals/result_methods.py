@@ -31,7 +31,7 @@ class ResultMethods:
 
     @property
     def ml_ms(self) -> float:
-        """The ratio m_l/m_s of a result, or NaN if no signal was detected. It has no unit.
+        """The ratio m_l/m_s of a result, or NaN if it has no signal or no defined ratio.
 
         It follows the latest `sum_rules`. Its errors are in ``metadata.EMCD.Sum_rules``.
 

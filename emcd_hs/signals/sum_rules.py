@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,12 @@ from ..edges.table import Edge
 from ..edges.windows import require_within
 from ..findings import Finding
 from ..io.axes import find_energy_axis
-from ..model.errors import evaluate_ratio
+from ..model.errors import Ratio, evaluate_ratio
 from ..model.priors import PRIORS
 from ..quantification import sum_rules
 from ..quantification.moments import Estimate
 from ..report.view import EnergyWindows, StoredResult, SumRules
+from ..report.wording import in_words
 from . import inputs, moments, stored
 from .dichroism import sides_of
 from .running import warn_of, warnings_apart
@@ -105,15 +107,21 @@ def _sum_rules(
     absolute = moments.evaluate_moments(
         result, energy, spectrum, edge, limits, ratio, holes=holes, model=model
     )
-    sides = None
-    if result.detection is None:
-        warn_of(sum_rules.check_signs(edge, ratio))
-    elif result.detection.detected:
-        sides = sides_of(result, energy, spectrum, edge)
+    sides = undefined = None
+    if result.detection is None or result.detection.detected:
+        undefined = sum_rules.why_no_ratio(energy, spectrum, edge, limits, errors, PRIORS)
+        if undefined is None:
+            warn_of(sum_rules.check_signs(edge, ratio))
+        else:
+            warn_of([Finding("ratio_undefined", details={"reason": undefined})])
+            ratio = Ratio(math.nan, ratio.p, ratio.q)
+        if result.detection is not None:
+            sides = sides_of(result, energy, spectrum, edge)
     else:
         warn_of([Finding("no_signal_for_ratio", details={"reason": result.detection.reason})])
     return SumRules(
         ratio=Estimate(ratio.ml_ms, ratio.std, ratio.systematic),
+        undefined="" if undefined is None else in_words(undefined),
         p=ratio.p,
         q=ratio.q,
         limits=limits,

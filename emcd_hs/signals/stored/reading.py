@@ -80,6 +80,7 @@ def _sum_rules(node: Tree) -> view.SumRules:
     start, split, end = map(float, node["limits"])
     return view.SumRules(
         ratio=_estimate(node, "ml_ms"),
+        undefined=str(node.get("ml_ms_undefined", "")),
         p=node["p"],
         q=node["q"],
         limits=(start, split, end),

@@ -176,6 +176,7 @@ def _sum_rules_node(rules: SumRules) -> Tree:
     node = {
         **_estimate_keys("ml_ms", rules.ratio),
         "ml_ms_interval": rules.interval,
+        "ml_ms_undefined": rules.undefined or None,
         "p": rules.p,
         "q": rules.q,
         "limits": rules.limits,

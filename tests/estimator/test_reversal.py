@@ -1,0 +1,126 @@
+import hyperspy.api as hs
+import numpy as np
+import pytest
+
+import emcd_hs
+from emcd_hs.estimator.places.reversal import Reversal
+from emcd_hs.signals.fields import field_signs
+from tests.multilayers import multilayer, random_drifts
+from tests.support import detected, error, quiet, rules, total_error
+
+FIELDS = {"field (T)": [2, -2]}
+SMALL = {"shape": (16, 24), "chemistry": 0.04, "oxidation": 0.02}
+
+
+def extracted(sample, conditions=None, summed=False):
+    core, low = sample.signals()
+    if summed:
+        core, low = (each.sum(["x", "y"]) for each in (core, low))
+    with quiet():
+        return core.extract_emcd(low, edge="Fe", conditions=conditions or sample.fields)
+
+
+def reference_fields(folder, prefix="", suffix=""):
+    return [
+        [folder / f"{prefix}{field}_{side}{suffix}.hspy" for side in ("plus", "minus")]
+        for field in ("up", "down")
+    ]
+
+
+def test_what_is_steady_at_a_place_is_taken_out(rng):
+    sensitivity, steady = rng.uniform(1, 2, (3, 4, 5)), rng.normal(size=(4, 5))
+    reversal = Reversal(sensitivity, np.array([1.0, -1, 1]))
+    assert reversal.changing(steady * sensitivity) == pytest.approx(0)
+    assert reversal.noise_kept.sum(axis=0) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "values", "reversed_"),
+    [
+        ("field", "T", [2, -2], True),
+        ("H", "", [1, 0, -1], True),
+        ("condition", "", [1, -1], True),
+        ("objective lens", "%", [30, -30], True),
+        ("field", "mT", [0, 200], False),
+        ("temperature", "°C", [-170, 20], False),
+        ("T", "C", [-170, 20], False),
+        ("bias", "V", [-2, 2], False),
+        ("electric field", "kV/cm", [-2, 2], False),
+    ],
+)
+def test_only_a_magnetic_field_of_both_signs_is_a_reversal(name, units, values, reversed_):
+    signs = field_signs([{"name": name, "units": units, "values": np.array(values)}])
+    assert (signs.tolist() == np.sign(values).tolist()) if reversed_ else signs is None
+
+
+@pytest.mark.parametrize("summed", [False, True])
+@pytest.mark.parametrize("peak_counts", [300, 1e6])
+def test_chemistry_between_the_apertures_is_no_signal(peak_counts, summed, rng):
+    drifts = None if summed else random_drifts(4, rng)
+    twin = multilayer(fields=(2, -2), dichroism=0, peak_counts=peak_counts, drifts=drifts, **SMALL)
+    result = extracted(twin, summed=summed)
+    assert not detected(result)
+    assert "chemistry, or a magnet too hard to turn" in str(result)
+
+
+@pytest.mark.parametrize("fields", [(2, -2), (-2, 2), (2, 2, -2), (2, 0.4, -0.4, -2, 0, 2)])
+@pytest.mark.parametrize("summed", [False, True])
+def test_the_ratio_rests_on_the_part_that_reverses(fields, summed):
+    sample = multilayer(fields=fields, peak_counts=1e5, **SMALL | {"oxidation": 0.005})
+    result = extracted(sample, summed=summed)
+    assert abs(error(result, sample.answer())) < min(0.015, 2 * total_error(result))
+    assert result.metadata.EMCD.Checks.reversal.passed
+
+
+def test_the_mismatch_is_measured_shown_and_named(tmp_path):
+    sample = multilayer(fields=(2, -2), shape=(16, 24), chemistry=0.08, layers=[("Fe", -1, 2, 1)])
+    extracted(sample).save(tmp_path / "result.hspy")
+    result = emcd_hs.load(tmp_path / "result.hspy")
+    percent = rules(result).dichroism_percent
+    assert result.metadata.EMCD.Checks.reversal.value == pytest.approx(8 / percent, rel=0.3)
+    assert "shifts the zero of the map" in str(result)
+    assert "the apertures' mismatch and the change with time" in result.describe_methods()
+    assert any("controls" in panel.get_title() for panel in result.plot_diagnostics().axes)
+
+
+def test_a_series_of_temperatures_need_not_reverse():
+    sample = multilayer(fields=(2, 2), shape=(16, 24))
+    assert detected(extracted(sample, {"temperature (°C)": [-170, 20]}))
+
+
+def test_steps_without_values_that_do_not_reverse_get_a_hint():
+    core, low = multilayer(fields=(2, 2), shape=(16, 24)).signals()
+    core.axes_manager["field"].units = ""
+    with quiet():
+        assert "give the fields" in str(core.extract_emcd(low, edge="Fe"))
+
+
+def test_a_field_without_any_spectra_is_refused():
+    core, _ = multilayer(fields=(2, -2), shape=(16, 24)).signals()
+    core.data[1] = 0
+    with quiet(), pytest.raises(ValueError, match="both signs of the field"):
+        core.extract_emcd(edge="Fe", conditions=FIELDS)
+
+
+def test_two_fields_that_are_exactly_alike_have_no_signal(rng):
+    core, _ = multilayer(shape=(16, 24)).signals()
+    pair = [hs.signals.Signal1D(each) for each in core.sum(["x", "y"]).data]
+    both = emcd_hs.as_emcd([pair, pair], energy=core.axes_manager[-1].axis)
+    with quiet():
+        assert not detected(both.extract_emcd(edge="Fe", conditions=FIELDS))
+
+
+@pytest.mark.parametrize(("element", "ratio"), [("Fe", 0.058), ("Co", 0.121)])
+def test_the_independent_multilayer_is_found_and_its_twin_is_not(element, ratio, reference):
+    folder = reference / "multilayer"
+    low_loss = reference_fields(folder, suffix="_low_loss")
+    with quiet():
+        magnetic, twin = (
+            emcd_hs.load(reference_fields(folder, prefix)).extract_emcd(
+                low_loss, edge=element, conditions=FIELDS
+            )
+            for prefix in ("", "nonmagnetic_")
+        )
+    assert abs(magnetic.ml_ms - ratio) < 2 * total_error(magnetic)
+    assert not detected(twin)
+    assert "nothing reverses" in str(twin)
