@@ -283,4 +283,5 @@ def _aligned_reading(unmoved: Reading, wander: np.ndarray, bend: np.ndarray) -> 
         bend=bend_moves,
         gaps=unmoved.gaps,
         dead=unmoved.dead,
+        dark=unmoved.dark,
     )

@@ -24,6 +24,8 @@ class Request:
         The value of each condition.
     field_signs
         If the conditions are fields of both signs, the sign of each.
+    offsets
+        Each scan's known offset in pixels, as (conditions × repeats, passes, y and x).
     regions
         The matrix (regions, conditions × places) of their members.
     separate, aspect
@@ -41,6 +43,7 @@ class Request:
     angle_mask: np.ndarray | None = None
     conditions: np.ndarray | None = None
     field_signs: np.ndarray | None = None
+    offsets: np.ndarray | None = None
     regions: sparse.csr_array | None = None
     separate: bool | None = None
     aspect: float = 1.0

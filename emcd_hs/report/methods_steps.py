@@ -86,8 +86,10 @@ def _left_out(earlier: Corrections, done: Corrections) -> Iterator[str]:
     items = [
         counted(number, f"{FAULTY_PIXELS.get(cause, cause.replace('_', ' '))} pixel")
         for cause, number in done.masked_pixels.items()
-        if number
+        if number and cause != "no_low_loss"
     ]
+    if number := done.masked_pixels.get("no_low_loss"):
+        items.append(f"{counted(number, 'pixel')} without a low loss")
     repeated = {*earlier.repeated_images, *done.repeated_images}
     dim = {*earlier.dim_images, *done.dim_images}
     bright = {*earlier.bright_images, *done.bright_images}
@@ -125,9 +127,10 @@ def _alignment(done: Corrections) -> Iterator[str]:
         yield f"A shift of {done.energy_bend:.1f} eV across the scattering angles was removed."
     if (offset := math.hypot(*done.scan_offset)) >= LEAST_SHIFT:
         yield (
-            "The scans were registered to the first by cross-correlation, with a shift of up to "
-            f"{offset:.1f} pixels."
+            f"The scans were registered to the first, with a shift of up to {offset:.1f} pixels."
         )
+    if done.scan_drift >= LEAST_SHIFT:
+        yield f"A smooth drift of up to {done.scan_drift:.1f} pixels during a scan was corrected."
 
 
 def _summing(settings: Settings) -> Iterator[str]:

@@ -53,7 +53,7 @@ def details(result: StoredResult, brief: bool = False) -> list[str]:
         lines = [*_moments(rules), "" if brief else _interval(rules)]
         if rules.dichroism_percent is not None:
             lines.append(f"Dichroism: {dichroism(result)}.")
-    lines += [_method(result), "" if brief else _axes(result), caveat(result)]
+    lines += [_method(result), "" if brief else _axes(result), _gaps(result), caveat(result)]
     return list(filter(None, lines))
 
 
@@ -143,6 +143,11 @@ def _axes(result: StoredResult) -> str:
     text = "; ".join(f"{', '.join(names)} as {role}s" for role, names in by_role.items())
     dropped = len(result.corrections.dropped_frames)
     return f"Axes: {text}." + (f" Frames left out: {dropped}." if dropped else "")
+
+
+def _gaps(result: StoredResult) -> str:
+    count = result.corrections.missing_spectra
+    return f"Spectra left out as blank, NaN, dark or without a low loss: {count}." if count else ""
 
 
 def _decimals(error: float) -> int:

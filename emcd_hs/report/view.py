@@ -126,6 +126,7 @@ class Corrections:
     dim_images: Sequence[float] = ()
     bright_images: Sequence[float] = ()
     dropped_frames: Sequence[int] = ()
+    missing_spectra: int = 0
     spikes_removed: int = 0
     channel_widths: bool = False
     exposure_corrected: bool = False
@@ -136,6 +137,7 @@ class Corrections:
     energy_wander: float | None = None
     energy_bend: float = 0.0
     scan_offset: Sequence[float] = (0.0, 0.0)
+    scan_drift: float = 0.0
     drift: bool = False
     drift_pixels: Sequence[float] | None = None
     non_isochromaticity: bool = False

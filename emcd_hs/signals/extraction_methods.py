@@ -25,6 +25,7 @@ from .regions import choose_regions
 from .rois import is_roi
 from .roles import ANGLE, CONDITION, PLACE, Axis, axis_name, read_roles, role_of
 from .running import running, warn_of
+from .scan_offsets import offsets_in_pixels
 from .spectra import Spectra, is_image, pixel_aspect, pixel_mask
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class ExtractionMethods:
         bins: int | tuple[int, ...] | None = None,
         regions: Any = None,
         conditions: Any = None,
+        offset: Any = None,
         show_progressbar: bool | None = None,
     ) -> EMCDSignal:
         """Extract the magnetic spectrum from counts as recorded. This is the recommended method.
@@ -88,6 +90,10 @@ class ExtractionMethods:
             For a series: the field or temperature of each step, in the order of recording, in place
             of the axis's own values. A label such as "field (mT)" gives its name and units. If
             they are fields of both signs, only what reverses with the field counts as a signal.
+        offset : (float, float) or a list of them, optional
+            For scans: a feature's (x, y) in each further scan minus that in the first, in the
+            scan's units, where you know it. A series takes a list in the order of its scans, or
+            nested like them. A drift during each scan is still fitted, unless `drift` is False.
         show_progressbar : bool, optional
             By default, as in HyperSpy's preferences.
 
@@ -132,6 +138,7 @@ class ExtractionMethods:
                 *_masks(mask, places, angles),
                 conditions=steps[0]["values"] if len(steps) == 1 else None,
                 field_signs=field_signs(steps),
+                offsets=offsets_in_pixels(offset, places, recording),
                 regions=None if chosen is None else chosen.members,
                 separate=recording.separate or not is_image(angles),
                 aspect=pixel_aspect(angles),

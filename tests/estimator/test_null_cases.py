@@ -29,7 +29,7 @@ def test_a_signal_in_every_group_stands_far_above_the_exchange(role, rng):
 
 
 def test_a_difference_that_comes_and_goes_is_within_the_exchange(rng):
-    wandering = np.repeat(np.tile([0.12, -0.08], 5), 26)[:256]
+    wandering = np.repeat(np.tile([0.3, -0.2], 5), 26)[:256]
     result = extracted(scans_with(wandering, rng, "repeat"))
     assert not detected(result)
     assert "exchanging the apertures" in str(result)

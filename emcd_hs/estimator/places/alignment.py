@@ -60,12 +60,15 @@ class Places(FittedSpectra):
         Which angles can be used.
     masked
         How many spectra were left out, by cause.
+    missing
+        How many of them lie in gaps of the recording or of its low loss.
     """
 
     recording: Recording
     registration: Registration
     live: np.ndarray
     masked: dict[str, int]
+    missing: int
     findings: Findings
 
     @cached_property
@@ -97,6 +100,9 @@ class Places(FittedSpectra):
         if self.recording.is_scan and len(offsets) > 1:
             y, x = offsets[np.hypot(*offsets.T).argmax()].tolist()
             corrections["scan_offset"] = (x, y)
+            corrections["scan_drift"] = self.registration.largest_drift
+        if self.missing:
+            corrections["missing_spectra"] = self.missing
         if self.dropped.any():
             corrections["dropped_frames"] = tuple(np.flatnonzero(self.dropped).tolist())
         return corrections
@@ -109,7 +115,7 @@ def align_places(
 
     Return its elements, and the places as each element's edge shows them.
     """
-    survey = survey_recording(recording, request, priors)
+    survey = survey_recording(recording, request, priors, low_losses)
     elements, fits = _aligned_and_fitted(recording, survey, request, low_losses, priors)
     guiding = [fits[element] for element in elements.guiding]
     found = guiding[0]
@@ -129,7 +135,9 @@ def align_places(
             usable = usable & ~poor
 
     wanted = request.options.drift is not False
-    registration = register_scans(recording, fitted.amplitudes, usable, wanted, priors)
+    registration = register_scans(
+        recording, fitted.amplitudes, usable, wanted, priors, request.offsets
+    )
     findings += registration.findings
     valid = registration.valid.reshape(recording.grid)
     if request.place_mask is not None:
@@ -153,6 +161,7 @@ def align_places(
             registration=registration,
             live=survey.live,
             masked=masked,
+            missing=survey.missing,
             findings=tuple(findings),
         )
         for element in elements.wanted
