@@ -14,7 +14,7 @@ from .signals import simulated
 from .signals.conversion import as_emcd
 from .signals.creation import new_spectra
 from .signals.running import running
-from .simulation import cubes, experiments
+from .simulation import compounds, cubes, experiments
 from .simulation.beams import warn_of_other_zones
 from .simulation.crystal import as_crystal
 from .simulation.instrument import Instrument
@@ -33,13 +33,22 @@ _PAPER_GEOMETRIES: dict[str, dict[str, Any]] = {
     "three-beam": {"zone_axis": (0, 1, 6), "reflection": (2, 0, 0), "laue_centre": (-0.095, 0.078)},
     "two-beam": {"zone_axis": (1, -1, 8), "reflection": (1, 1, 0), "laue_centre": (0.5, 0.0)},
 }
-# Each experiment with its usual shape and counts.
-_EXPERIMENTS = {
-    "two scans": (experiments.two_scans, (40, 40), 2500),
-    "single pass": (experiments.single_pass, (16, 16), 1500),
-    "frames": (experiments.frames, (40,), 2e4),
-    "field series": (experiments.field_series, (32,), 5e4),
-    "grains": (experiments.grains, (100,), 2e4),
+# Each experiment's usual shape and counts.
+_USUAL: dict[str, tuple[tuple[int, ...], float]] = {
+    "two scans": ((40, 40), 2500),
+    "single pass": ((16, 16), 1500),
+    "frames": ((40,), 2e4),
+    "field series": ((32,), 5e4),
+    "grains": ((100,), 2e4),
+    "multilayer": ((24, 32), 2e4),
+    "ferrite": ((), 2e6),
+}
+_ON_IRON = {
+    "two scans": experiments.two_scans,
+    "single pass": experiments.single_pass,
+    "frames": experiments.frames,
+    "field series": experiments.field_series,
+    "grains": experiments.grains,
 }
 
 
@@ -130,7 +139,7 @@ def simulate(
     Parameters
     ----------
     crystal : Crystal, str, path or gemmi.SmallStructure
-        A name is one of "Fe", "Co", "Ni" and "magnetite"; a path is a CIF file.
+        A name is one of "Fe", "Co", "Ni", "magnetite" and "NiFe2O4"; a path is a CIF file.
     zone_axis : (u, v, w)
         The beam direction before any tilt. A high-index one isolates the systematic row.
     reflection : (h, k, l)
@@ -261,29 +270,37 @@ def experiment(
     shape: int | tuple[int, ...] | None = None,
     peak_counts: float | None = None,
     *,
-    ml_ms: float = 0.08,
+    ml_ms: float | None = None,
     dichroism: float = 0.3,
     layout: int = 0,
     seed: int | None = None,
-) -> tuple[EMCDSignal, EMCDSignal]:
-    """Simulate raw counts of a scan, of frames or of a series on iron, with their low losses.
+) -> tuple[Any, Any]:
+    """Simulate raw counts of scans, frames, a series or pairs, with their low losses.
 
     The energy wanders from spectrum to spectrum, and the apertures differ in brightness,
-    background and sharpness. A scanned sample is a wedge with two domains, a hole, an oxidised
-    layer and a substrate, and the second of two scans has drifted.
+    background and sharpness. The first five kinds are on iron. There a scanned sample is a wedge
+    with two domains, a hole, an oxidised layer and a substrate, and the second scan has drifted.
+
+    The last two have the dichroism of Bloch waves, so `simulate` gives their model. Their geometry,
+    apertures and true moments are in ``metadata.EMCD.Simulation``.
+
+    - "multilayer" is Fe/Co/Fe on a wedge of 10 to 18 nm, through two apertures at +2 and −2 T.
+      The cobalt is antiparallel, and the second iron layer has half the moment.
+    - "ferrite" is two pairs of spectra of NiFe₂O₄, whose three sites have made-up multiplets.
 
     Parameters
     ----------
-    kind : {"two scans", "single pass", "frames", "field series", "grains"}
+    kind : {"two scans", "single pass", "frames", "field series", "grains", "multilayer", "ferrite"}
     shape
         Of a scan, as (rows, columns) or the length of a line. Otherwise how many frames, steps or
         grains there are.
     peak_counts
         In the brightest channel.
     ml_ms
-        The ratio over the default limits.
+        The ratio over the default limits, for iron alone. By default 0.08.
     dichroism
-        b/a of the apertures. With 0 the sample is not magnetic, and otherwise the same.
+        b/a of the apertures. With 0 the sample is not magnetic, and otherwise the same. For
+        the multilayer and the ferrite only its sign counts.
     layout
         Chooses the sample and the drifts.
     seed
@@ -292,7 +309,8 @@ def experiment(
     Returns
     -------
     core_loss, low_loss : EMCDSignal
-        The first has `get_true_spectrum` and `get_true_map`.
+        The first has `get_true_spectrum` and `get_true_map`, which take the site or element if
+        there are several. For the ferrite each is a list of two pairs.
 
     Examples
     --------
@@ -301,26 +319,38 @@ def experiment(
     >>> scans.extract_emcd(low_loss).get_emcd_map()
     <Signal2D, title: EMCD map, dimensions: (|40, 40)>
     """
-    if kind not in _EXPERIMENTS:
-        raise ValueError(f"{kind!r} is not an experiment. Choose from {tuple(_EXPERIMENTS)}.")
-    build, usual_shape, usual_counts = _EXPERIMENTS[kind]
-    sizes = np.atleast_1d(usual_shape if shape is None else shape)
+    if kind not in _USUAL:
+        raise ValueError(f"{kind!r} is not an experiment. Choose from {tuple(_USUAL)}.")
+    usual_shape, usual_counts = _USUAL[kind]
     peak = usual_counts if peak_counts is None else peak_counts
-    if sizes.dtype.kind not in "iu" or not 0 < sizes.size <= len(usual_shape) or sizes.min() < 2:
-        raise ValueError(f"shape is {shape}. Give whole numbers from 2 up, like {usual_shape}.")
     if not (0 < peak < 1e9 and abs(dichroism) <= 0.5):
         raise ValueError("peak_counts must lie between 0 and 1e9, and dichroism within ±0.5.")
-    lines = model_lines(EDGES["Fe"], ml_ms=ml_ms)
+    if ml_ms is not None and kind not in _ON_IRON:
+        raise ValueError(f"Each site of the {kind} has a ratio of its own. Leave out ml_ms.")
+    sample, noise = np.random.default_rng(layout), np.random.default_rng(seed)
+
+    def signals(compound: compounds.Compound) -> tuple[Any, Any]:
+        counted = replace(compound, experiment=compound.experiment.counted(peak, noise))
+        return simulated.compound_signals(kind, counted)
+
+    if kind == "ferrite":
+        if shape is not None:
+            raise ValueError("The ferrite is two pairs of spectra. Leave out shape.")
+        pairs = [signals(pair) for pair in compounds.ferrite(np.sign(dichroism), sample)]
+        return [core for core, _ in pairs], [low for _, low in pairs]
+    sizes = np.atleast_1d(usual_shape if shape is None else shape)
+    if sizes.dtype.kind not in "iu" or not 0 < sizes.size <= len(usual_shape) or sizes.min() < 2:
+        raise ValueError(f"shape is {shape}. Give whole numbers from 2 up, like {usual_shape}.")
     rows, columns = [1, *sizes.tolist()][-2:]
+    if kind == "multilayer":
+        if rows == 1:
+            raise ValueError(f"shape is {shape}. Give rows and columns, like {usual_shape}.")
+        return signals(compounds.multilayer((rows, columns), np.sign(dichroism), sample))
+
+    lines = model_lines(EDGES["Fe"], ml_ms=0.08 if ml_ms is None else ml_ms)
     weakened = replace(lines, magnetic=dichroism * lines.magnetic)
-    mean = build((rows, columns), weakened, np.random.default_rng(layout))
-    rng = np.random.default_rng(seed)
-    recorded = replace(
-        mean,
-        counts=rng.poisson(mean.counts * (peak / mean.counts.max())).astype(np.float32),
-        low_loss=rng.poisson(mean.low_loss).astype(np.float32),
-        magnetisation=mean.magnetisation * np.sign(dichroism),
-    )
+    recorded = _ON_IRON[kind]((rows, columns), weakened, sample).counted(peak, noise)
+    recorded = replace(recorded, magnetisation=recorded.magnetisation * np.sign(dichroism))
     magnetic = broaden(lines.magnetic, experiments.RESOLUTION)
     truth = np.interp(experiments.ENERGY, lines.energy, magnetic)
     return simulated.experiment_signals(kind, recorded, truth)

@@ -11,6 +11,7 @@ from ..io.axes import uniform_axis_dict
 from ..quantification.thickness import ThicknessFit
 from ..recording.roles import ANGLE, Axis
 from ..simulation.bloch import SiteMaps
+from ..simulation.compounds import Compound
 from ..simulation.cubes import Grid
 from ..simulation.experiments import ENERGY, LOW_LOSS_ENERGY, Experiment
 from ..simulation.instrument import Instrument
@@ -93,6 +94,39 @@ def experiment_signals(kind: str, experiment: Experiment, magnetic: np.ndarray) 
     )
 
 
+def compound_signals(kind: str, compound: Compound) -> tuple[Any, Any]:
+    """Return the core loss, with its geometry and the truth of each site, and the low loss."""
+    experiment, setup, title = (
+        compound.experiment,
+        compound.setup,
+        f"{kind.capitalize()}, simulated",
+    )
+    core = with_axes(experiment.counts, _axes(experiment.axes), compound.energy, title, {})
+    core.metadata.set_item("Acquisition_instrument.TEM.beam_energy", float(setup.voltage))
+    over = [axis | {"role": role_of(axis)} for axis in _axes(experiment.over)]
+    geometry = ("zone_axis", "reflection", "laue_centre", "voltage", "retardation")
+    stamp(core).Simulation = {
+        "experiment": kind,
+        "crystal": setup.crystal.name,
+        **{name: getattr(setup, name) for name in geometry},
+        "thickness": compound.thickness,
+        "apertures": tuple(compound.apertures),
+        "Sites": {
+            label: {
+                **{name: float(getattr(ion, name)) for name in ("holes", "m_spin", "ml_ms")},
+                "_spectrum": np.stack([compound.energy, compound.magnetic[label]]),
+            }
+            for label, ion in compound.ions.items()
+        },
+    }
+    for label, image in compound.maps.items():
+        _node(core).Sites[label]["_magnetisation"] = {"axes": axes_as_text(over), "map": image}
+    low_axes = _axes(experiment.low_loss_axes)
+    return core, with_axes(
+        experiment.low_loss, low_axes, LOW_LOSS_ENERGY, "Low loss, simulated", {}
+    )
+
+
 def keep_fit(cube: Any, fit: ThicknessFit, warnings: tuple[str, ...]) -> None:
     """Store the errors of the fit that gave a cube its thickness and tilt."""
     of_thickness, *of_tilt = np.sqrt(np.diag(fit.covariance)).tolist()
@@ -117,6 +151,11 @@ def stored_fit(cube: Any) -> tuple[np.ndarray | None, tuple[str, ...]]:
 def simulation_inputs(cube: Any) -> tuple[Setup, Grid, float, Lines]:
     """Return the setup, grid, thickness and line shapes that a cube was simulated with."""
     node = _node(cube)
+    if "_inputs" not in node:
+        raise ValueError(
+            "This needs a simulated cube, and was given the spectra of a simulated experiment. "
+            "Make one with emcd_hs.data.simulate."
+        )
     inputs = json.loads(node["_inputs"])
     grid = Grid(tuple(inputs["grid"]["shape"]), tuple(inputs["grid"]["step"]))
     energy, nonmagnetic, magnetic = np.asarray(node["_lines"])
@@ -131,7 +170,7 @@ def true_maps(cube: Any) -> SiteMaps:
 
 def true_map(cube: Any, site: str | None) -> Any:
     """Return the magnetisation of a scan or series, or else the dichroism b/a of a cube."""
-    if (truth := _node(cube).get_item("_magnetisation")) is not None:
+    if (truth := _truth(cube, site).get_item("_magnetisation")) is not None:
         image = map_signal(truth.map, axes_from_text(truth.axes), "emcd")
         image.metadata.General.title = "True magnetisation"
         return image
@@ -152,9 +191,23 @@ def true_map(cube: Any, site: str | None) -> Any:
     return image
 
 
-def true_spectrum(cube: Any) -> Any:
-    energy, magnetic = np.array(_node(cube)["_spectrum"])
-    return new_spectra(magnetic, [], energy, "True magnetic spectrum")
+def true_spectrum(cube: Any, site: str | None = None) -> Any:
+    node = _truth(cube, site)
+    if site is not None and "Sites" not in _node(cube):
+        raise ValueError("All sites of this simulation share one spectrum. Leave out the site.")
+    energy, magnetic = np.array(node["_spectrum"])
+    title = "True magnetic spectrum" + (f" of {site}" if site else "")
+    return new_spectra(magnetic, [], energy, title)
+
+
+def _truth(cube: Any, site: str | None) -> Any:
+    """Return the node of one site, if each has a truth of its own, and else that of the whole."""
+    node = _node(cube)
+    if "Sites" not in node:
+        return node
+    if site not in (labels := node.Sites.keys()):
+        raise ValueError(f"Each site has its own truth here. Name one of {labels}, not {site!r}.")
+    return node.Sites[site]
 
 
 def _axes(listed: list[tuple[str, str, np.ndarray]]) -> list[Axis]:

@@ -66,7 +66,7 @@ class Crystal:
 
     @classmethod
     def built_in(cls, name: str) -> Crystal:
-        """Return "Fe" (bcc), "Co" (hcp), "Ni" (fcc) or "magnetite", at room temperature.
+        """Return "Fe" (bcc), "Co" (hcp), "Ni" (fcc), "magnetite" or "NiFe2O4", at 300 K.
 
         Examples
         --------
@@ -78,8 +78,8 @@ class Crystal:
             if key in (alias.lower() for alias in aliases):
                 operations = gemmi.SpaceGroup(group).operations()
                 sites = tuple(
-                    Site(label, element, orbit(operations, position), 1.0, b_factor, spin)
-                    for label, element, position, b_factor, spin in atoms
+                    Site(label, element, orbit(operations, position), *others)
+                    for label, element, position, *others in atoms
                 )
                 return cls(aliases[0], cell, sites)
         known = ", ".join(repr(aliases[0]) for aliases, *_ in _BUILT_IN)
@@ -200,35 +200,46 @@ def structure_factors(crystal: Crystal, hkl: np.ndarray, thermal_damping: bool) 
     return total / abs(np.linalg.det(lattice))
 
 
-# Names, space group, cell, and atoms as (label, element, position, B in nm², spin). The cells are
+# Names, space group, cell, and atoms as the fields of a `Site` with one position. The cells are
 # the accepted room-temperature values; the Debye-Waller factors are typical ones, good to 20 %.
 _BUILT_IN: tuple[tuple[tuple[str, ...], str, tuple[float, ...], tuple[Any, ...]], ...] = (
     (
         ("Fe", "iron", "bccFe", "bcciron"),
         "I m -3 m",
         (0.28665, 0.28665, 0.28665, 90.0, 90.0, 90.0),
-        (("Fe", "Fe", (0, 0, 0), 0.0035, 1.0),),
+        (("Fe", "Fe", (0, 0, 0), 1.0, 0.0035, 1.0),),
     ),
     (
         ("Co", "cobalt", "hcpCo", "hcpcobalt"),
         "P 63/m m c",
         (0.25071, 0.25071, 0.40695, 90.0, 90.0, 120.0),
-        (("Co", "Co", (1 / 3, 2 / 3, 1 / 4), 0.0039, 1.0),),
+        (("Co", "Co", (1 / 3, 2 / 3, 1 / 4), 1.0, 0.0039, 1.0),),
     ),
     (
         ("Ni", "nickel", "fccNi", "fccnickel"),
         "F m -3 m",
         (0.3524, 0.3524, 0.3524, 90.0, 90.0, 90.0),
-        (("Ni", "Ni", (0, 0, 0), 0.0037, 1.0),),
+        (("Ni", "Ni", (0, 0, 0), 1.0, 0.0037, 1.0),),
     ),
     (
         ("magnetite", "Fe3O4"),
         "F d -3 m:2",
         (0.8394, 0.8394, 0.8394, 90.0, 90.0, 90.0),
         (
-            ("Fe_tet", "Fe", (1 / 8, 1 / 8, 1 / 8), 0.0035, -1.0),
-            ("Fe_oct", "Fe", (1 / 2, 1 / 2, 1 / 2), 0.0046, 1.0),
-            ("O", "O", (0.2549, 0.2549, 0.2549), 0.0054, 1.0),
+            ("Fe_tet", "Fe", (1 / 8, 1 / 8, 1 / 8), 1.0, 0.0035, -1.0),
+            ("Fe_oct", "Fe", (1 / 2, 1 / 2, 1 / 2), 1.0, 0.0046, 1.0),
+            ("O", "O", (0.2549, 0.2549, 0.2549), 1.0, 0.0054, 1.0),
+        ),
+    ),
+    (
+        ("NiFe2O4", "nickelferrite"),
+        "F d -3 m:2",
+        (0.8339, 0.8339, 0.8339, 90.0, 90.0, 90.0),
+        (
+            ("Fe_tet", "Fe", (1 / 8, 1 / 8, 1 / 8), 1.0, 0.0035, -1.0),
+            ("Fe_oct", "Fe", (1 / 2, 1 / 2, 1 / 2), 0.5, 0.004, 1.0),
+            ("Ni_oct", "Ni", (1 / 2, 1 / 2, 1 / 2), 0.5, 0.004, 1.0),
+            ("O", "O", (0.256, 0.256, 0.256), 1.0, 0.0054, 1.0),
         ),
     ),
 )

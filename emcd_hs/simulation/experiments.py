@@ -62,6 +62,14 @@ class Experiment:
     over: list[tuple[str, str, np.ndarray]]
     magnetisation: np.ndarray
 
+    def counted(self, peak_counts: float, rng: np.random.Generator) -> "Experiment":
+        """Return the same with counting noise, at so many counts in the brightest channel."""
+        return replace(
+            self,
+            counts=rng.poisson(self.counts * (peak_counts / self.counts.max())).astype(np.float32),
+            low_loss=rng.poisson(self.low_loss).astype(np.float32),
+        )
+
 
 def film(shape: tuple[int, int], rng: np.random.Generator) -> Sample:
     """Return a cross-section at any (y, x) in pixels: from one side substrate, oxide, and a wedge
@@ -107,7 +115,9 @@ def single_pass(shape: tuple[int, int], lines: Lines, rng: np.random.Generator) 
         3 + 0.15 * q**2 + 0.05 * q,
         0.9 * q**2 + 0.5 * q - 0.3,
     )
-    counts, low_loss = _record(matter, angles, _wander(matter.metal.size, rng), lines, RESOLUTION)
+    counts, low_loss = _record(
+        matter, angles, energy_wander(matter.metal.size, rng), lines, RESOLUTION
+    )
     counts *= 1 + 0.003 * rng.standard_normal(counts.shape[1:])
     places = [("y", "nm", np.arange(shape[0])), ("x", "nm", np.arange(shape[1]))][shape[0] == 1 :]
     sizes = [len(values) for *_, values in places]
@@ -164,7 +174,7 @@ def through_apertures(
         _record(
             matter,
             angles,
-            _wander(size, rng) + index * rng.uniform(-1, 1),
+            energy_wander(size, rng) + index * rng.uniform(-1, 1),
             lines,
             RESOLUTION + index / 10,
         )
@@ -186,7 +196,7 @@ def _seen(matter: Matter) -> np.ndarray:
     return matter.magnetisation * matter.metal * np.minimum(matter.thickness / 0.05, 1)
 
 
-def _wander(count: int, rng: np.random.Generator) -> np.ndarray:
+def energy_wander(count: int, rng: np.random.Generator) -> np.ndarray:
     """Return shifts in eV in the order of recording: a drift, a mains ripple and a jitter."""
     order = np.arange(count)
     drift = rng.uniform(-1.5, 1.5) * (order / count - 0.5)
@@ -207,18 +217,9 @@ def _record(
     fine, edge = lines.energy[near], lines.nonmagnetic[near]
     extra = OXIDE[1] * np.exp(-(((fine - fine[edge.argmax()]) / 2) ** 2))
     oxidised = np.interp(fine - OXIDE[0], fine, edge + extra)
-    plasmons = np.arange(ORDERS)
-    chances = thickness[:, None] ** plasmons / factorial(plasmons) * np.exp(-thickness[:, None])
-    chances[:, -1] += 1 - chances.sum(axis=1)
-
-    def orders(spectrum: np.ndarray) -> np.ndarray:
-        """Return the spectrum after each number of plasmons, each with the area that it had."""
-        parts = scattering_orders(broaden(spectrum, resolution), 0.2, ORDERS)
-        usual = 0.2**plasmons / factorial(plasmons) * np.exp(-0.2)
-        usual[-1] += 1 - usual.sum()
-        return np.array(parts) / usual[:, None]
-
-    table = np.concatenate([orders(each) for each in (edge, oxidised, lines.magnetic[near])])
+    chances = plasmon_chances(thickness)
+    spectra = (edge, oxidised, lines.magnetic[near])
+    table = np.concatenate([after_plasmons(each, resolution) for each in spectra])
     counts = np.empty((metal.size, angles.shift.size, ENERGY.size))
     for q, (intensity, dichroism, exponent, shift) in enumerate(
         zip(*vars(angles).values(), strict=True)
@@ -226,16 +227,36 @@ def _record(
         shares = np.hstack(
             [chances * a[:, None] for a in (metal, oxide, metal * magnetisation * dichroism)]
         )
-        counts[:, q] = _shifted(shares, table, fine, ENERGY, wander + shift)
+        counts[:, q] = shifted_mixtures(shares, table, fine, ENERGY, wander + shift)
         log_energy = np.log((ENERGY - wander[:, None]) / 709)
         counts[:, q] += BACKGROUND * np.exp(-(exponent - thickness[:, None]) * log_energy)
         counts[:, q] *= intensity * thickness[:, None]
+    return counts, low_losses(chances, wander, resolution)
+
+
+def plasmon_chances(thickness: np.ndarray) -> np.ndarray:
+    """Return the chance (s, orders) of each number of plasmons, for thicknesses in free paths."""
+    plasmons = np.arange(ORDERS)
+    chances = thickness[:, None] ** plasmons / factorial(plasmons) * np.exp(-thickness[:, None])
+    chances[:, -1] += 1 - chances.sum(axis=1)
+    return chances
+
+
+def after_plasmons(spectrum: np.ndarray, resolution: float) -> np.ndarray:
+    """Return the spectrum after each number of plasmons, each with the area that it had."""
+    usual = 0.2  # mean free paths; it only weighs the higher orders that the last one holds
+    parts = scattering_orders(broaden(spectrum, resolution), usual, ORDERS)
+    return np.array(parts) / plasmon_chances(np.array([usual])).T
+
+
+def low_losses(chances: np.ndarray, wander: np.ndarray, resolution: float) -> np.ndarray:
     loss = np.arange(LOW_LOSS_ENERGY[0] - 20, LOW_LOSS_ENERGY[-1] + 20, STEP)
-    peak = orders(np.isclose(loss, 0, atol=STEP / 2) * 0.5 / STEP * LOW_LOSS_COUNTS)
-    return counts, np.maximum(_shifted(chances, peak, loss, LOW_LOSS_ENERGY, wander), 0)
+    peak = np.isclose(loss, 0, atol=STEP / 2) * 0.5 / STEP * LOW_LOSS_COUNTS
+    table = after_plasmons(peak, resolution)
+    return np.maximum(shifted_mixtures(chances, table, loss, LOW_LOSS_ENERGY, wander), 0)
 
 
-def _shifted(
+def shifted_mixtures(
     shares: np.ndarray, table: np.ndarray, fine: np.ndarray, energy: np.ndarray, shifts: np.ndarray
 ) -> np.ndarray:
     """Return mixtures of the finely tabulated spectra, each moved up by its own shift."""

@@ -15,11 +15,14 @@ MARGINS = (200.0, 300.0)  # eV tabulated before and after the first line
 ONSET = 1.3  # eV from the Fermi level up to the maximum of the empty d band
 BAND = 1.15  # eV, standard deviation of that band; its spin-polarised part is narrower
 POLARISED_BAND = 0.8
+LOBE = 0.4  # eV, standard deviation of one peak of an ion's multiplet
 SHOULDER = (0.15, 3.2, 1.8)  # share, position and standard deviation in eV of the band's tail
 STEP_HEIGHT = 1 / 3  # of the first white line, as in the paper
 
 # Holes, spin moment and m_l/m_s. Iron's moment and ratio are the paper's; the others are typical.
 _METALS = {"Fe": (3.39, 2.26, 0.0183), "Co": (2.49, 1.55, 0.10), "Ni": (1.45, 0.55, 0.10)}
+
+Peaks = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,48 @@ class Lines:
     holes: float
     m_spin: float
     ml_ms: float
+
+
+@dataclass(frozen=True)
+class Ion:
+    """The atoms of one site in a compound.
+
+    Attributes
+    ----------
+    m_spin
+        In Bohr magnetons, and negative against the magnetisation.
+    shift
+        Of its ordinary edge, in eV.
+    lobes
+        For each magnetic line, its peaks: eV from the tabulated line, and the relative area.
+    widths
+        The natural half widths of those peaks in eV, which are smaller in an oxide than in a metal.
+    """
+
+    holes: float
+    m_spin: float
+    ml_ms: float
+    shift: float = 0.0
+    lobes: tuple[Peaks, Peaks] = (((0.0, 1.0),), ((0.0, 1.0),))
+    widths: tuple[float, float] = LIFETIMES
+
+
+def ion_lines(edge: Edge, ion: Ion, usual_holes: float) -> Lines:
+    """Return an ion's spectra. Its white line has a height of 1 if it has the usual holes."""
+    energy = _fine_energy(edge)
+    white, steps, _ = _white_lines_and_steps(energy - ion.shift, edge)
+    white *= ion.holes / usual_holes
+    pair = np.array(
+        [
+            sum(area * voigt_profile(energy - line - at, LOBE, width) for at, area in peaks)
+            for line, width, peaks in zip(
+                (edge.first, edge.second), ion.widths, ion.lobes, strict=True
+            )
+        ]
+    )
+    spin_integral = _spin_integral(energy, edge, white, ion.m_spin / ion.holes)
+    magnetic = _with_integrals(energy, edge, pair, spin_integral, ion.ml_ms)
+    return Lines(energy, white + steps, magnetic, ion.holes, ion.m_spin, ion.ml_ms)
 
 
 def model_lines(
@@ -52,11 +97,9 @@ def model_lines(
     )
     if not holes > 0:
         raise ValueError(f"holes is {holes}. Give the positive number of empty d or f states.")
-    energy = round(edge.first) + STEP * np.arange(-MARGINS[0] / STEP, MARGINS[1] / STEP)
+    energy = _fine_energy(edge)
     white, steps, _ = _white_lines_and_steps(energy, edge)
-    integrals = integral_operator(energy, default_limits(edge))
-    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
-    spin_integral = -m_spin * (integrals[1] @ white) / (MOMENT_SCALE[edge.lines] * holes)
+    spin_integral = _spin_integral(energy, edge, white, m_spin / holes)
     if measured is None:
         pair = np.array(
             [
@@ -64,18 +107,38 @@ def model_lines(
                 for peak, width in zip((edge.first, edge.second), LIFETIMES, strict=True)
             ]
         )
-        q = ml_ms * spin_integral / 2
-        magnetic = (
-            np.linalg.solve(integrals @ pair.T, [(spin_integral + of_q * q) / of_p, q]) @ pair
-        )
+        magnetic = _with_integrals(energy, edge, pair, spin_integral, ml_ms)
     else:
         magnetic = np.interp(energy, *measured, left=0, right=0)
-        p, q = integrals @ magnetic
+        of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
+        p, q = integral_operator(energy, default_limits(edge)) @ magnetic
         if not abs(of_p * p - of_q * q) > 0:
             raise ValueError(f"The measured magnetic spectrum has no signal at {edge.name}.")
         ml_ms = float(2 * q / (of_p * p - of_q * q))
         magnetic *= spin_integral / (of_p * p - of_q * q)
     return Lines(energy, white + steps, magnetic, holes, m_spin, ml_ms)
+
+
+def _fine_energy(edge: Edge) -> np.ndarray:
+    return round(edge.first) + STEP * np.arange(-MARGINS[0] / STEP, MARGINS[1] / STEP)
+
+
+def _spin_integral(
+    energy: np.ndarray, edge: Edge, white: np.ndarray, spin_per_hole: float
+) -> float:
+    """Return A·p − B·q of a spectrum at unit dichroism, by the spin sum rule."""
+    _, area = integral_operator(energy, default_limits(edge)) @ white
+    return float(-spin_per_hole * area / MOMENT_SCALE[edge.lines])
+
+
+def _with_integrals(
+    energy: np.ndarray, edge: Edge, pair: np.ndarray, spin_integral: float, ml_ms: float
+) -> np.ndarray:
+    """Return the mix of two lines that has this spin and this ratio."""
+    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
+    q = ml_ms * spin_integral / 2
+    integrals = integral_operator(energy, default_limits(edge)) @ pair.T
+    return np.linalg.solve(integrals, [(spin_integral + of_q * q) / of_p, q]) @ pair
 
 
 def line_parts(energy: np.ndarray, edge: Edge) -> np.ndarray:
