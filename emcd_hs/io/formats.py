@@ -13,7 +13,7 @@ import numpy as np
 from rsciio import IO_PLUGINS
 
 from ..capacity import require_memory
-from . import arrays, digitalmicrograph, hspy
+from . import arrays, digitalmicrograph, hspy, nion
 from .errors import UnreadableError, reading, reason
 from .msa import read_msa
 from .quirks import mended
@@ -26,12 +26,12 @@ MSA = {".msa", ".ems", ".mas", ".emsa"}
 TABLES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".xy", ".tab", ".prn"}
 TIFF = {".tif", ".tiff"}
 MRC = {".mrc", ".mrcs", ".st", ".ali"}
-HDF5 = {".h5", ".hdf5", ".hdf", ".he5"}
+HDF5 = {".h5", ".hdf5", ".hdf", ".he5", ".nhdf"}
 LOSSY = {".jpg", ".jpeg", ".jpe", ".gif", ".webp"}
 SMALL_FILE_BYTES = 2**26  # up to here a file is simply read whole
 # These are opened lazily at any size: they may be compressed, or are opened once for their tags.
 _ALWAYS_LAZY = {"HSPY", "ZSPY", "EMD", "DigitalMicrograph", "MRC"}
-_ARRAYS = {".npy": arrays.read_npy, ".npz": arrays.read_npz}
+_ARRAYS = {".npy": arrays.read_npy, ".npz": arrays.read_npz, ".ndata": nion.read_ndata}
 
 
 def is_table(path: Path) -> bool:
@@ -80,8 +80,12 @@ def _readers(path: Path) -> list[str]:
 
 def _read_hdf5(path: Path) -> list[BaseSignal]:
     """Many programs share this extension, so the content decides."""
-    with reading(), h5py.File(path, "r") as file:
-        marks = set(file) | {key for item in file.values() if item for key in item.attrs}
+    with reading():
+        with h5py.File(path, "r") as file:
+            marks = set(file) | {key for item in file.values() if item for key in item.attrs}
+            is_nion = nion.is_nion_hdf5(file)
+        if is_nion:
+            return nion.read_nion_hdf5(path)
     for mark, reader in (("Experiments", "HSPY"), ("NX_class", "NeXus"), ("emd_group_type", "EMD")):
         if mark in marks:
             return _read_with_any(path, [reader])

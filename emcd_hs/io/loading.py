@@ -24,7 +24,7 @@ _PICKLED_CALIBRATION = (
     "this format may keep its axes as Python objects, which are unsafe to read, so it has no "
     "energy calibration. Pass energy= to emcd_hs.load, one value for each of its channels."
 )
-_RARER = formats.HDF5 | formats.MRC | {".nxs", ".rpl", ".prz", ".mrcz", ".unf", ".sur"}
+_RARER = formats.HDF5 | formats.MRC | {".nxs", ".rpl", ".prz", ".mrcz", ".unf", ".sur", ".ndata"}
 # In a folder, data in an earlier group win over notes and previews in a later one.
 _PREFERRED = (
     {".dm3", ".dm4", ".tif", ".tiff", ".mrc", ".hspy", ".zspy", ".emd", ".npy", ".ser"},
