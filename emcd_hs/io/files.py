@@ -86,7 +86,7 @@ def in_memory(signal: BaseSignal) -> BaseSignal:
     try:
         fields = as_dictionary(signal)
         fields |= {"data": read_data(signal), "attributes": {"_lazy": False}}
-        for tree in ("metadata", "original_metadata"):
+        for tree in ("metadata", "original_metadata", "models"):
             fields[tree] = _computed(fields[tree])
     finally:
         close(signal)
@@ -96,6 +96,8 @@ def in_memory(signal: BaseSignal) -> BaseSignal:
 def _computed(tree: Any) -> Any:
     if isinstance(tree, dict):
         return {key: _computed(value) for key, value in tree.items()}
+    if isinstance(tree, list):
+        return [_computed(value) for value in tree]
     return np.asarray(tree) if hasattr(tree, "dask") else tree
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,7 +25,22 @@ def copy_with_data(signal: BaseSignal, data: Any) -> Any:
 
 
 def as_dictionary(signal: BaseSignal) -> dict[str, Any]:
-    return signal._to_dictionary()
+    return signal._to_dictionary(add_models=True)
+
+
+def copy_models(source: BaseSignal, target: BaseSignal) -> None:
+    target.models._add_dictionary(deepcopy(source.models._models.as_dictionary()))
+
+
+def revive_markers(signal: BaseSignal) -> None:
+    """Turn into markers the dictionaries that they become whenever metadata are copied."""
+    from hyperspy.misc._markers import markers_dict_to_markers
+
+    if "Markers" in signal.metadata:
+        for name, description in signal.metadata.Markers.as_dictionary().items():
+            marker = markers_dict_to_markers(description)
+            marker._signal = signal
+            signal.metadata.Markers[name] = marker
 
 
 def spectrum_panel(signal: BaseSignal) -> Axes:

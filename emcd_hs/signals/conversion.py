@@ -10,7 +10,7 @@ import numpy as np
 
 from ..io.axes import APERTURE, is_ordered, length_kind
 from ..io.dataset import Dataset, require_counts, title_of
-from ..io.private import array_axes
+from ..io.private import array_axes, copy_models, revive_markers
 from ..io.shared_axis import stack_on_shared_axis
 from . import stored
 from .axes import other_axes
@@ -98,6 +98,14 @@ def _converted(dataset: Dataset, roles: Roles | None) -> EMCDSignal:
         metadata.get("Signal", {}).get("Noise_properties", {}).pop("variance", None)
         metadata.pop("Markers", None)
     axes = _with_roles(other_axes(signal, dataset.energy_axis), roles)
+    if any(
+        not np.array_equal(new["values"], old.axis)
+        for new, old in zip(axes, array_axes(signal), strict=False)
+    ):
+        # Those on the navigator are placed in units that it no longer has.
+        markers = metadata.get("Markers", {})
+        for name in [name for name in markers if not markers[name].get("plot_on_signal", True)]:
+            del markers[name]
     result = with_axes(dataset.data, axes, energy, title_of(signal), metadata)
     result.original_metadata.add_dictionary(signal.original_metadata.as_dictionary())
     result.tmp_parameters.add_dictionary(signal.tmp_parameters.as_dictionary())
@@ -105,6 +113,10 @@ def _converted(dataset: Dataset, roles: Roles | None) -> EMCDSignal:
         stored.note_preprocessing(result, {"exposure_corrected": True})
     if unchanged:
         copy_decomposition(signal, result)
+        revive_markers(result)
+    if unchanged and len(signal.models):
+        copy_models(signal, result)
+        result.axes_manager[-1].is_binned = last.is_binned  # a model's heights depend on it
     return result
 
 
