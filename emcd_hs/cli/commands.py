@@ -10,6 +10,7 @@ import hyperspy.api as hs
 
 from .. import data
 from ..exceptions import recorded_warnings, silenced_warnings, warn
+from ..io.writing import Existing, UnwritableError
 from ..report import summary, table
 from ..signals import stored
 from ..signals.loading import load_low_loss
@@ -55,7 +56,7 @@ def demo(arguments: Namespace) -> int:
     truth = cube.get_true_spectrum()
     truth.sum_rules(rules.limits)
     print(result, f"True m_l/m_s: {truth.ml_ms:.3f}", sep="\n")
-    saving.write_result(result, arguments.output, name)
+    _write(result, name, arguments)
     print(f"Wrote {arguments.output / name}.png, with its .hspy, .csv and _methods.txt beside it.")
     return 0
 
@@ -84,8 +85,7 @@ def analyze(arguments: Namespace) -> int:
     finally:
         done = sum(row["status"] != "failed" for row in rows)
         if done:
-            path = outputs.summary_path(arguments.output, rows, arguments.overwrite)
-            saving.write_summary(rows, path)
+            path = saving.write_summary(rows, arguments.output, arguments.overwrite)
             print(
                 f"Analysed {done} of {len(sets)}. Results are in {arguments.output}; the table is "
                 f"{path.name}."
@@ -109,7 +109,9 @@ def _report(
         if result is None:
             heading, result = label, _analyze_one(sources, steps, arguments, low_loss, doubts)
             stored.keep_command(result, **recipe)
-            saving.write_result(result, arguments.output, name)
+            _write(result, name, arguments)
+    except UnwritableError:
+        raise
     except Exception as error:  # one bad file must not stop a batch
         message = explain(error)
         complain(message if sources[0] in message else f"{label}: {message}")
@@ -122,6 +124,16 @@ def _report(
         lines.append(f"Low loss: {origin}{hint}.")
     print(heading, *lines, sep="\n  ", flush=True)
     return table.as_row(label, found)
+
+
+def _write(result: EMCDSignal, name: str, arguments: Namespace) -> None:
+    existing: Existing = "replace" if arguments.overwrite else "refuse"
+    try:
+        saving.write_result(result, arguments.output, name, existing)
+    except FileExistsError as error:
+        raise FileExistsError(
+            f"{error.filename} was written by another run meanwhile. Choose another --output."
+        ) from error
 
 
 def _analyze_one(

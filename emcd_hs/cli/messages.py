@@ -35,6 +35,7 @@ _TRANSLATIONS = (
     (r"^bins and regions are", "--bins and --line are"),
     (r"^A Line2DROI(.*) give bins", r"--line\1 give --bins"),
     (r"^Line2DROI\(.*\) holds", "--line holds"),
+    (r"^(cannot write to .* Choose another)\.", r"\1 with --output."),
     (r"\blow_loss=", "--low-loss"),
     (r"\bbackground='power law'", "--background power-law"),
     (r"\bbackground='(\w+)'", r"--background \1"),

@@ -5,19 +5,17 @@ from __future__ import annotations
 import json
 import os
 import re
-import tempfile
 import zlib
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .. import __version__
 from ..io import files
 from ..io.loading import find_files
-from ..io.writing import STAGING_PREFIX
+from ..io.writing import UnwritableError, staging_folder
 from ..report.view import StoredResult
 from ..signals import stored
 from . import saving
@@ -49,13 +47,10 @@ def require_writable(folder: Path) -> None:
         raise ValueError(f"{folder} is a file. Give --output a folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=folder):
-            pass
     except OSError as error:
-        raise OSError(
-            f"cannot write to the folder {folder.absolute()} ({error.strerror}). Choose another "
-            "with --output."
-        ) from error
+        raise UnwritableError(folder, error) from error
+    with staging_folder(folder) as staging:
+        (staging / "test").write_text("A full disk may still take an empty file.")
 
 
 def output_name(sources: list[str], taken: set[str]) -> str:
@@ -132,14 +127,8 @@ def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSign
         origin = ", made by another version"
     else:
         if not set(saving.result_paths(folder, name, earlier.has_regions)) <= set(existing):
-            saving.write_result(result, folder, name, keep_existing=True)
+            saving.write_result(result, folder, name, "keep")
         return result
     raise FileExistsError(
         f"{existing[0]} exists{origin}. Pass --overwrite, or choose another --output."
     )
-
-
-def summary_path(folder: Path, rows: list[dict[str, Any]], overwrite: bool) -> Path:
-    """Return the first name that is free, or holds nothing that these rows do not repeat."""
-    paths = (folder / ("summary.csv" if n == 1 else f"summary_{n}.csv") for n in count(1))
-    return next(p for p in paths if overwrite or not p.exists() or saving.supersede(rows, p))

@@ -2,13 +2,16 @@
 
 import csv
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ..io.writing import as_cell, staged_files, write_csv
+from ..io.hspy import as_file
+from ..io.writing import Existing, as_cell, staged_files, write_csv
 from ..report import table
 from ..signals import maps, stored
 
@@ -20,16 +23,16 @@ def result_paths(folder: Path, name: str, regions: bool = False) -> list[Path]:
     return [folder / f"{name}{suffix}" for suffix in SUFFIXES + REGION_SUFFIXES * regions]
 
 
-def write_result(result: Any, folder: Path, name: str, keep_existing: bool = False) -> None:
+def write_result(result: Any, folder: Path, name: str, existing: Existing) -> None:
     """Write the result as .hspy, its figure as .png, its spectrum as .csv and its methods."""
     found = stored.read_result(result)
     assert found.curves is not None
     paths = result_paths(folder, name, found.has_regions)
-    with staged_files(paths, keep_existing) as staged:
+    with staged_files(paths, existing) as staged:
         signal_path, figure_path, table_path, text_path, *of_regions = staged
         if of_regions:
             _write_regions(result, paths[0].name, *of_regions)
-        result.save(signal_path)
+        signal_path.write_bytes(as_file(result))
         text_path.write_text(f"{result.describe_methods()}\n", "utf-8", "backslashreplace")
         figure = result.plot_emcd()
         try:
@@ -47,20 +50,28 @@ def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, listing: P
     """Write the signed map and the ratio map, each with its variance, and a row for each region."""
     for image, path in ((result.get_emcd_map("place"), emcd), (result.get_ratio_map()[0], ratio)):
         stored.note_origin(image, origin)
-        image.save(path)
+        path.write_bytes(as_file(image))
     columns = maps.region_table(result)
     rows = np.column_stack(list(columns.values())).tolist()
     cells = ([None if np.isnan(value) else value for value in row] for row in rows)
     write_csv(listing, list(map(as_cell, columns)), cells, "utf-8-sig")
 
 
-def write_summary(rows: Sequence[dict[str, Any]], path: Path) -> None:
-    with staged_files([path]) as (staged,):
-        # The byte-order mark is what makes spreadsheets read accents as UTF-8.
-        write_csv(staged, table.COLUMNS, map(_summary_cells, rows), "utf-8-sig")
+def write_summary(rows: Sequence[dict[str, Any]], folder: Path, overwrite: bool) -> Path:
+    """Take the first name that is free, or holds nothing that these rows do not repeat."""
+    for number in count(1):
+        path = folder / ("summary.csv" if number == 1 else f"summary_{number}.csv")
+        replace = overwrite or _supersede(rows, path)
+        if replace or not path.exists():
+            with suppress(FileExistsError):  # another run has just taken the name
+                with staged_files([path], "replace" if replace else "refuse") as (staged,):
+                    # The byte-order mark is what makes spreadsheets read accents as UTF-8.
+                    write_csv(staged, table.COLUMNS, map(_summary_cells, rows), "utf-8-sig")
+                break
+    return path
 
 
-def supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
+def _supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
     """Return whether these rows repeat each row of a summary, or try its failed data sets again."""
     try:
         with path.open(newline="", encoding="utf-8-sig") as stream:

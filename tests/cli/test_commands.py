@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 import emcd_hs
 from emcd_hs.cli import main
+from emcd_hs.cli.arguments import parse
 from tests import support
 from tests.cli.output import summary, written
 from tests.results import raw_pair, result_of
@@ -86,3 +87,12 @@ def test_the_conventional_route_and_its_methods_text(capsys):
     assert float(summary()[0]["ml_ms"]) == pytest.approx(expected.ml_ms, abs=1e-4)
     text = Path("out/plus_minus_emcd_methods.txt").read_text(encoding="utf-8")
     assert text.strip() == expected.describe_methods()
+
+
+@pytest.mark.parametrize("spelling", ["power law", "power-law", "Power_Law"])
+def test_the_power_law_has_every_spelling_in_python_and_in_the_command(spelling):
+    assert parse(["analyze", "pair.csv", "--background", spelling]).background == "power-law"
+    found = raw_pair().single_difference(
+        pre_edge=(665, 698), post_edge=(750, 780), background=spelling
+    )
+    assert found.ml_ms == result_of("conventional").ml_ms
