@@ -112,7 +112,8 @@ def read_low_loss(recording: Recording, priors: Priors) -> LowLoss:
     if spoilt[lit].all():  # what every spectrum has is no spike, and their sum is checked for it
         spoilt[:] = False
     findings = [Finding("spoilt_low_losses", spoilt.sum())] if spoilt.any() else []
-    clipped = np.mean((peaks.flat > 0) & (height == height.max()), where=lit)
+    # The highest peak may be flat by chance, so only those that repeat it count.
+    clipped = (np.sum((peaks.flat > 0) & (height == height.max())) - 1) / lit.sum()
     if clipped > tuned.clipped_share_of_spectra:
         findings.append(Finding("saturated_low_losses", clipped, tuned.clipped_share_of_spectra))
 
@@ -153,6 +154,9 @@ def checked_losses(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> 
     (distance,) = second_peaks(energy, clean, found.top, priors)
     if np.isfinite(distance):
         findings.append(Finding("second_low_loss_peak", float(distance)))
+    tuned = priors.low_loss
+    if (error := losses.dark_error * tuned.faint_from_ev) > tuned.largest_noise:
+        findings.append(Finding("noisy_low_loss", error, tuned.largest_noise))
     return replace(losses, spikes=count_runs(*np.nonzero(found.spikes)), findings=tuple(findings))
 
 

@@ -6,16 +6,24 @@ With the counts L less the dark level, and E measured from the peak's centre, th
 
 since the peak's foot is hidden on the loss side but not on the gain side. The rest is the peak, of
 area I₀. What is kept is the cumulative ∫ S dE / I₀, which ends at exp(t/λ) − 1.
+
+The dark level is read before the peak. But a camera is not even, and the peak's foot reaches far.
+So if the counts sink below that level, their lowest is the dark level, and the losses end there.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..findings import Findings
 from ..model.priors import Priors
+from ..recording.reading import channel_width
+from ..scatter import KINK_NOISE, robust_std
 from .peak import highest_near_zero, peak_core, peaks_at, require_unclipped
+
+ROUNDING = 1e-6  # of the peak's height, in sums of float32
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,11 @@ class Losses:
     ----------
     dark_level
         What was subtracted from every channel, relative to the peak's height.
+    dark_error, dark_excess
+        The noise of the level before the peak, and how far that lay above the dark level. Both are
+        in units of the peak's area for each eV.
+    end
+        The loss in eV at which the counts have sunk to the dark level, if they do.
     mismatch
         If these are the mean losses of several recordings, which were all brought to that
         thickness: the standard error of the difference left between two, in mean free paths.
@@ -38,6 +51,9 @@ class Losses:
     energy: np.ndarray
     cumulative: np.ndarray
     dark_level: float = 0.0
+    dark_error: float = 0.0
+    dark_excess: float = 0.0
+    end: float = np.inf
     mismatch: float | None = None
     spikes: int = 0
     findings: Findings = ()
@@ -71,25 +87,34 @@ def split_low_loss(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> 
             f"The low loss ends at {loss[-1]:.0f} eV, inside the plasmon. Record it to 80 eV "
             "or more."
         )
-    (cumulative,), (dark,) = _split(loss, spectra, peak_width, priors)
-    if np.isnan(cumulative[-1]):
+    tuned, before = priors.low_loss, _before_peak(loss, peak_width, priors)
+    (level,) = _dark_levels(spectra[:, before])
+    excess, end = _shortfall(loss, spectrum - level, priors)
+    area = (spectrum - level) @ _under_peak(loss, peak_width, priors)
+    like = Losses(
+        energy=loss + widths / 2,
+        cumulative=np.zeros(loss.size),
+        dark_level=float((level - excess) / (peak.height[0] - level + excess)),
+        dark_error=_dark_error(spectrum[before]) / area,
+        dark_excess=excess / area,
+        end=end,
+        centre=centre,
+        peak_width=peak_width,
+    )
+    (cumulative,) = cumulative_losses(energy, spectra, like, priors)
+    if not cumulative[-1] > -1:
         raise ValueError(
             "The low loss has no clear zero-loss peak, or the sample is over 3 mean free paths "
             "thick. Pass the spectrum as recorded, with its peak."
         )
-    if np.max(np.maximum.accumulate(cumulative) - cumulative) > priors.low_loss.largest_fall:
+    unreadable = not before.any() and end < tuned.faint_from_ev
+    if unreadable and like.dark_excess * end > tuned.largest_fall:
         raise ValueError(
             "The low loss is negative over a wide range, so its dark level is wrong, and it starts "
             "too near its peak to show the right one. Subtract the camera's dark reference, or "
             "record from −10 eV."
         )
-    return Losses(
-        energy=loss + widths / 2,
-        cumulative=cumulative,
-        dark_level=float(dark / (peak.height[0] - dark)),
-        centre=centre,
-        peak_width=peak_width,
-    )
+    return replace(like, cumulative=cumulative)
 
 
 def cumulative_losses(
@@ -99,19 +124,16 @@ def cumulative_losses(
 
     They are at `like.energy`. Nothing is checked, but a spectrum without a peak gives NaN.
     """
-    return _split(energy - like.centre, spectra, like.peak_width, priors)[0]
-
-
-def _split(
-    loss: np.ndarray, spectra: np.ndarray, peak_width: float, priors: Priors
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the cumulative losses (n, channels) and the dark levels (n)."""
     tuned, dtype = priors.low_loss, np.result_type(spectra.dtype, np.float32)
+    loss, peak_width = energy - like.centre, like.peak_width
     widths = np.gradient(loss).astype(dtype)
-    dark = _dark_levels(spectra[:, loss < -tuned.dark_from_widths * peak_width], priors)
-    counts = np.subtract(spectra, dark[:, None], dtype=dtype)
-    under_peak = np.abs(loss) < tuned.peak_area_widths * peak_width
-    total, near_peak = counts @ widths, counts @ (widths * under_peak)
+    under_peak = _under_peak(loss, peak_width, priors).astype(dtype)
+    level = _dark_levels(spectra[:, _before_peak(loss, peak_width, priors)])
+    counts = np.subtract(spectra, level[:, None], dtype=dtype)
+    if like.dark_excess:
+        counts += like.dark_excess * (counts @ under_peak)[:, None]
+        counts[:, loss > like.end] = 0
+    total, near_peak = counts @ widths, counts @ under_peak
 
     # The counts become the losses in place. Only those that have a mirror image lose a foot.
     first = np.searchsorted(loss, tuned.losses_from_widths * peak_width, side="right")
@@ -121,18 +143,54 @@ def _split(
     counts[:, mirrored] -= (1 - share) * counts[:, left] + share * counts[:, left + 1]
     counts[:, :first] = 0
 
-    elastic = near_peak - counts @ (widths * under_peak)
+    elastic = near_peak - counts @ under_peak
     elastic[~(elastic > np.maximum(tuned.least_elastic_share * total, 0))] = np.nan
     counts *= widths
     counts /= elastic[:, None]
-    return np.cumsum(counts, axis=1, out=counts), dark
+    return np.cumsum(counts, axis=1, out=counts)
 
 
-def _dark_levels(gain_side: np.ndarray, priors: Priors) -> np.ndarray:
-    """Return the level of each row of channels where no electron arrives, or 0 if they are few."""
-    if gain_side.shape[1] < priors.low_loss.fewest_dark_channels:
-        return np.zeros(len(gain_side))
-    far, near = (np.median(half, axis=1) for half in np.array_split(gain_side, 2, axis=1))
+def _under_peak(loss: np.ndarray, peak_width: float, priors: Priors) -> np.ndarray:
+    """Return the weights that integrate over the peak and its tails."""
+    return np.gradient(loss) * (np.abs(loss) < priors.low_loss.peak_area_widths * peak_width)
+
+
+def _before_peak(loss: np.ndarray, peak_width: float, priors: Priors) -> np.ndarray:
+    """Return the channels where no electron arrives, or none if they are too few to go by."""
+    before = loss < -priors.low_loss.dark_from_widths * peak_width
+    return before & (before.sum() >= priors.low_loss.fewest_dark_channels)
+
+
+def _dark_levels(before: np.ndarray) -> np.ndarray:
+    """Return the level of each row of the channels before the peak, or 0 if there are none."""
+    if not before.shape[1]:
+        return np.zeros(len(before))
+    far, near = (np.median(half, axis=1) for half in np.array_split(before, 2, axis=1))
     # A level that still falls away from the peak is partly the peak's own foot.
     foot = np.maximum(near - far, 0)
     return np.where(far < 0, far, np.maximum(far - foot, 0))
+
+
+def _dark_error(before: np.ndarray) -> float:
+    """Return the noise of one of the `_dark_levels`, as that of a median of half the channels."""
+    return _noise(before) * np.sqrt(np.pi / before.size) if before.size else 0.0
+
+
+def _shortfall(loss: np.ndarray, counts: np.ndarray, priors: Priors) -> tuple[float, float]:
+    """Return how far beyond their noise the counts sink below zero after the plasmon, and where."""
+    tuned = priors.low_loss
+    beyond = np.flatnonzero(loss > tuned.shortest_ev)
+    length = max(round(tuned.level_ev / channel_width(loss)), tuned.fewest_dark_channels)
+    if beyond.size < length:
+        return 0.0, np.inf
+    runs = sliding_window_view(counts[beyond], length)
+    lowest = int(runs.mean(axis=1).argmin())
+    noise = _noise(runs[lowest]) / np.sqrt(length)
+    shortfall = -runs[lowest].mean() - tuned.shortfall_significance * noise
+    if not shortfall > ROUNDING * counts.max():
+        return 0.0, np.inf
+    return float(shortfall), float(loss[beyond[lowest] + length - 1])
+
+
+def _noise(counts: np.ndarray) -> float:
+    return float(robust_std(np.diff(counts, 2)) / KINK_NOISE)

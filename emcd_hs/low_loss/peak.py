@@ -93,8 +93,9 @@ def require_unclipped(spectrum: np.ndarray, priors: Priors) -> None:
     flat = np.count_nonzero(spectrum >= highest * (1 - tuned.flat_top))
     width = np.count_nonzero(spectrum >= highest / 2)
     plateau = flat >= tuned.fewest_flat_channels and flat > tuned.flat_share_of_width * width
+    few_counts = highest % 1 == 0 and 1 < highest < tuned.fewest_clipped_counts
     all_bits_set = highest >= tuned.lowest_ceiling and np.log2(highest + 1) % 1 == 0
-    if highest > 0 and (plateau or all_bits_set):
+    if highest > 0 and not few_counts and (plateau or all_bits_set):
         raise ValueError(
             f"The low loss is saturated: its zero-loss peak is cut off at {highest:g} counts, "
             "which makes the sample look thicker. Record it with a shorter exposure."

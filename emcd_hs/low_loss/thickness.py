@@ -38,18 +38,24 @@ def thickness_variance(
     like: Losses, cumulative: np.ndarray, reach: float, priors: Priors
 ) -> np.ndarray:
     """Return the variance of the thickness that each row of cumulative losses gives."""
-    counts = np.diff(cumulative[:, like.energy < reach].astype(float))
+    reached = like.energy < reach
+    counts = np.diff(np.vstack([cumulative[:, reached], like.cumulative[reached]], dtype=float))
     level = uniform_filter1d(counts, priors.thickness.level_channels)[:, 1:-1]
-    usual = level.mean(axis=0)
+    usual = level[:-1].mean(axis=0)
     lit = usual > priors.thickness.least_level * usual.max()
     if not lit.any():
-        return np.zeros(len(counts))
+        return np.zeros(len(cumulative))
     # One electron's worth, from the scatter between channels. The median ignores the foot of the
     # zero-loss peak, which is rough without being noise. A second difference has six variances.
     level = np.maximum(level[:, lit], priors.thickness.least_level * usual[lit])
     electron = robust_std(np.diff(counts, 2)[:, lit] / np.sqrt(level), axis=1) ** 2 / KINK_NOISE**2
     inelastic = np.maximum(counts.sum(axis=1), 0)
-    return electron * inelastic / (1 + inelastic)
+    # The dark level's error adds up over the losses that have no mirror image to cancel it. It is
+    # known for `like`, the last row, and goes with the noise.
+    unmirrored = max(min(reach, like.end, like.energy[-1]) + like.energy[0], 0)
+    noisier = electron / electron[-1] if electron[-1] > 0 else 1
+    of_dark = noisier * (like.dark_error * unmirrored / (1 + inelastic)) ** 2
+    return (electron * inelastic / (1 + inelastic) + of_dark)[:-1]
 
 
 def trusted_share(

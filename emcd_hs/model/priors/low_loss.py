@@ -27,8 +27,16 @@ class LowLossPriors:
     fewest_dark_channels: int = 4
     # The peak's share of all counts, at 3.5 mean free paths. Under it, there is no clear peak.
     least_elastic_share: float = 0.03
-    # Of the peak's area. A wrong dark level lowers the cumulative losses so far; noise does not.
+    # The lowest level after the peak is a mean over this much, as wide as a camera's unevenness.
+    level_ev: float = 30.0
+    # The lowest of a dozen such means lies this far under the true level by chance.
+    shortfall_significance: float = 2.0
+    # From here on the losses are so faint that their level can stand for the dark one.
+    faint_from_ev: float = 80.0
+    # Of the peak's area. A dark level that is unknown and costs more than this is refused.
     largest_fall: float = 0.02
+    # Of the peak's area. If the camera's noise can add so much, it rivals the losses themselves.
+    largest_noise: float = 0.2
 
     # Channels that are within this share of the highest count as equally high.
     flat_top: float = 0.005
@@ -36,6 +44,8 @@ class LowLossPriors:
     fewest_flat_channels: int = 3
     # They also fill this share of its width. A sound peak is that flat over a twelfth.
     flat_share_of_width: float = 0.25
+    # Under this many whole counts, channels are equal by chance. No camera's ceiling is so low.
+    fewest_clipped_counts: int = 255
     # The ceiling of a camera with 12 bits. Lower counts of the form 2ⁿ − 1 arise by chance.
     lowest_ceiling: int = 4095
     # If the clipped spectra of a pattern hold under this share of its counts, its sum is sound.

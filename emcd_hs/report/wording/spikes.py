@@ -36,3 +36,11 @@ def saturated_low_losses(finding: Finding) -> str:
         "The zero-loss peak is saturated in the low losses. The sample then seems too thick, "
         "which shifts the ratio. Record the low loss with less dose."
     )
+
+
+@wording
+def noisy_low_loss(finding: Finding) -> str:
+    return (
+        "The low loss is so faint that the camera's noise can change its losses by "
+        f"{finding.figure:.0%} of the zero-loss peak, which shifts the ratio. Sum more low losses."
+    )
