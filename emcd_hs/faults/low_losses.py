@@ -20,6 +20,8 @@ from .spikes.low_loss import despike_low_losses, second_peaks
 from .spikes.search import count_runs
 from .spoilt_peaks import spoilt_peaks
 
+NO_LOW_LOSS = "The low loss is all zero, NaN or flat. Check that the right file was loaded."
+
 
 @dataclass(frozen=True)
 class LowLoss:
@@ -93,17 +95,13 @@ def read_low_loss(recording: Recording, priors: Priors) -> LowLoss:
     recording = recording.arranged()
     energy, tuned = recording.energy, priors.low_loss
     if recording.size == 1:
-        reading = Reading(energy, np.arange(energy.size), gaps=True)
-        one = np.ones(1)
-        return LowLoss(recording, reading, 0 * one, one, one, one, one, spoilt=np.zeros(0, int))
+        return _single_low_loss(recording)
     (found,) = recording.sweep(Reading.as_recorded(energy), Measuring(recording, priors))
     peaks, spikes = found.peaks, found.spikes
     centre, height, elastic = peaks.centre.astype(float), peaks.height, peaks.counts
     lit = (elastic > 0) & ~dark_low_losses(height - found.level, found.noise, priors.pixels)
     if not lit.any():
-        raise ValueError(
-            "The low loss is all zero, NaN or flat. Check that the right file was loaded."
-        )
+        raise ValueError(NO_LOW_LOSS)
     lit &= found.lacking == found.lacking[lit].min()  # a channel that all lack is a dead one
 
     spoilt = lit & found.second_peak
@@ -140,6 +138,26 @@ def read_low_loss(recording: Recording, priors: Priors) -> LowLoss:
     )
 
 
+def _single_low_loss(recording: Recording) -> LowLoss:
+    """Read one spectrum without its NaN: those at its ends are cropped, and the others bridged."""
+    counts = np.asarray(recording.data).ravel()
+    known = np.flatnonzero(np.isfinite(counts))
+    if not counts[known].any():
+        raise ValueError(NO_LOW_LOSS)
+    channels, one = np.arange(known[0], known[-1] + 1), np.ones(1)
+    dead = channels[~np.isfinite(counts[channels])]
+    return LowLoss(
+        recording=recording,
+        reading=Reading(recording.energy, channels, dead=tuple(dead.tolist())),
+        peaks=np.zeros(1),
+        elastic=one,
+        height=one,
+        total=one,
+        plasmons=one,
+        spoilt=np.zeros(0, int),
+    )
+
+
 def checked_losses(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> Losses:
     """Take the spikes out of one low loss and split it, or refuse it if it is unusable."""
     spectra = spectrum[None]
@@ -172,6 +190,8 @@ def losses_of(
     spikes = sum(each.spikes for each in found)
     spikes += sum(count_spikes(each.reading.spikes) + each.spoilt.size for each in low)
     findings = tuple(finding for each in found for finding in each.findings)
+    if bridged := sum(len(each.reading.dead) for each in low):
+        findings += (Finding("bridged_low_loss", bridged),)
     return [replace(each, spikes=spikes, findings=findings) for each in found]
 
 

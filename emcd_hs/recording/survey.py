@@ -48,8 +48,8 @@ class Survey:
         It keeps the channels that can be used, and moves no spectrum.
     summed
         The sum over s, as (q, kept channels).
-    windows
-        Those of the first pass's edge.
+    windows, further
+        Those of the first pass's strongest edge, and of its weaker ones.
     usable, brightness
         Which recordings can be used, and their highest counts, as (s, passes).
     live
@@ -69,6 +69,7 @@ class Survey:
     live: np.ndarray
     masked: dict[str, int]
     missing: int
+    further: tuple[Windows, ...] = ()
     findings: Findings = ()
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ...edges.finding import EdgeChoice, find_edge
 from ...edges.windows import Windows, choose_windows
@@ -13,9 +12,10 @@ from ...faults.low_losses import LowLoss
 from ...faults.pixels import usable_spectra
 from ...findings import Finding
 from ...model.priors import Priors
-from ...recording.reading import Reading, channel_width
+from ...recording.reading import Reading
 from ...recording.recording import Recording
 from ...recording.survey import Extremes, Outlining, Sampling, SumOverS, Survey
+from ..elements import elements_in, without_spikes
 from ..request import Request
 
 
@@ -55,7 +55,9 @@ def survey_recording(
         reading = replace(reading, dark=found.dark)
         ((summed, _, _),) = recording.sweep(reading, SumOverS(recording, reading.channels.size))
     first_pass = summed[: recording.width // recording.passes].sum(axis=0)
-    windows = edge_windows(reading.energy, first_pass, request.options.edge, priors)
+    smooth = without_spikes(reading.energy, first_pass, priors)
+    elements = elements_in(reading.energy, smooth, request, priors)
+    windows, *further = (elements.windows[name] for name in elements.guiding)
 
     if reading.dead:
         first = float(recording.energy[reading.dead[0]])
@@ -68,6 +70,7 @@ def survey_recording(
         summed=summed,
         sample=sample,
         windows=windows,
+        further=tuple(further),
         usable=usable,
         brightness=np.where(found.dark, 0, highest),
         live=live,
@@ -93,6 +96,5 @@ def edge_windows(
     energy: np.ndarray, spectrum: np.ndarray, edge: EdgeChoice, priors: Priors
 ) -> Windows:
     """Return the windows of a spectrum that may still hold spikes."""
-    reach = max(1, round(priors.places.widest_spike_ev / 2 / channel_width(energy)))
-    smooth = median_filter(spectrum, 2 * reach + 1, mode="nearest")
+    smooth = without_spikes(energy, spectrum, priors)
     return choose_windows(energy, find_edge(energy, smooth, priors.edges, edge), priors.edges)

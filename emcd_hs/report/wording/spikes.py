@@ -44,3 +44,11 @@ def noisy_low_loss(finding: Finding) -> str:
         "The low loss is so faint that the camera's noise can change its losses by "
         f"{finding.figure:.0%} of the zero-loss peak, which shifts the ratio. Sum more low losses."
     )
+
+
+@wording
+def bridged_low_loss(finding: Finding) -> str:
+    return (
+        f"NaN channels of the low loss were bridged from their neighbours: {finding.figure:.0f}. "
+        "On the zero-loss peak or the plasmon, that changes the thickness."
+    )
