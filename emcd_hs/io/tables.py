@@ -19,6 +19,8 @@ COMMENT = re.compile(
 )  # but #VALUE! is a spreadsheet's error
 SAMPLED_LINES = 200
 _NO_VALUE = re.compile(r"|-+|[+-]?inf\w*|n/?a|null|#.*|.*\d[.,．]\d.*", re.I)
+# A spreadsheet's other ways to write −0.5. Without a decimal mark, (2) may be a column's label.
+_NEGATIVE = re.compile(r"^(?:\((\d+[.,][\d.,]+)\)|(\d+[.,][\d.,]+)-)$")
 _GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -36,9 +38,7 @@ def parse_table(lines: Sequence[str], decimal: str | None = None) -> Table:
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t;,|"\u00a0')]
     content = [(number, line) for number, line in filled if not COMMENT.match(line)]
     sample = [line for _, line in content[:: 1 + len(content) // SAMPLED_LINES]]
-    separator = max(
-        SEPARATORS, key=lambda mark: sum(_is_data(_split(line, mark)) for line in sample)
-    )
+    separator = max(SEPARATORS, key=lambda mark: _rows_alike(sample, mark))
     block = _data_rows([(number, _split(line, separator)) for number, line in content])
     width = Counter(len(cells) for _, cells in block).most_common(1)[0][0]
     cells = [(row + [""] * width)[:width] for _, row in block]
@@ -55,6 +55,12 @@ def parse_table(lines: Sequence[str], decimal: str | None = None) -> Table:
     warn_if_cut_short([row[used[-1]] for row in cells], numbers[-1] == len(lines))
     values = _to_numbers([[row[column] for column in used] for row in cells], numbers, decimal)
     return Table(values, [names[column] for column in used], numbers)
+
+
+def _rows_alike(lines: Sequence[str], separator: str) -> int:
+    """Return how many rows of numbers, all of one length, this separator makes of the lines."""
+    rows = (_split(line, separator) for line in lines)
+    return max(Counter(len(cells) for cells in rows if _is_data(cells)).values(), default=0)
 
 
 def _data_rows(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
@@ -137,7 +143,7 @@ def _split(line: str, separator: str) -> list[str]:
     else:
         cells = next(csv.reader([line[:100000]], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    return cells
+    return [_NEGATIVE.sub(r"-\1\2", cell) for cell in cells]
 
 
 def _is_number(cell: str) -> bool:

@@ -142,3 +142,15 @@ def test_a_large_file_of_an_unknown_format_is_not_taken_for_text(tmp_path, monke
     (tmp_path / "cube.dm5").write_bytes(bytes(range(256)))
     with pytest.raises(ValueError, match="not text"):
         emcd_hs.load(tmp_path / "cube.dm5")
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-"])
+def test_negative_numbers_may_be_written_as_in_accounts(load, form):
+    rows = [f"{e}\t{form.format(-y)}" for e, y in zip(ENERGY, -SPECTRA[0], strict=True)]
+    assert load(["energy\temcd", *rows]).data.tolist() == (-SPECTRA[0]).tolist()
+
+
+def test_a_word_in_the_first_row_is_not_taken_for_a_title(load):
+    header, first, *rows = table("\t")
+    with pytest.raises(ValueError, match=r"line 2 has the text 'about 700\.0'"):
+        load([header, f"about {first}", *rows])
