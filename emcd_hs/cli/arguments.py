@@ -69,7 +69,7 @@ def conflict(arguments: argparse.Namespace) -> str | None:
     if arguments.command != "analyze":
         return None
     if arguments.method != "extract_emcd":
-        for name in ("low-loss", "bins", "line", "conditions"):
+        for name in ("low-loss", "bins", "line", "conditions", "offset"):
             if getattr(arguments, name.replace("-", "_")):
                 return f"--{name} works with the default method only. Leave out --method."
     elif arguments.pre_edge or arguments.post_edge:
@@ -79,6 +79,8 @@ def conflict(arguments: argparse.Namespace) -> str | None:
         )
     if arguments.background and not (arguments.pre_edge and arguments.method.startswith("single")):
         return "--background needs --method single_difference and --pre-edge."
+    if len(arguments.offset or ()) % 2:
+        return "--offset takes two numbers, x and y, for each scan after the first."
     if line := arguments.line:
         if not all(map(math.isfinite, line)) or line[:2] == line[2:4] or line[4] < 0:
             return "--line needs two different ends, and a width that is not negative."
@@ -194,6 +196,14 @@ def build_parser() -> argparse.ArgumentParser:
         help='a series\' label, such as "Field (mT)", and then the value at each step in the order '
         "of recording, or a text file of them; if each step has files of its own, give --together "
         "the apertures of the first step, then those of the second, and so on",
+    )
+    add(
+        "--offset",
+        nargs="+",
+        type=float,
+        metavar="X Y",
+        help="a feature's place in each further scan minus that in the first, in the scan's units "
+        "(default: found from the data)",
     )
     add("--lazy", action="store_true", help="leave the data on disk, for cubes larger than memory")
     return parser

@@ -22,6 +22,7 @@ from .sources import (
     Steps,
     data_sets,
     files_by_step,
+    in_equal_parts,
     label_of,
     load_data_set,
     require_one_pair,
@@ -186,6 +187,8 @@ def _extract(cube: EMCDSignal, arguments: Namespace, low_loss: LowLoss | None) -
         options["regions"] = hs.roi.Line2DROI(*arguments.line)
     if arguments.conditions:
         options["conditions"] = arguments.conditions
+    if arguments.offset:
+        options["offset"] = in_equal_parts(arguments.offset, len(arguments.offset) // 2)
     result = getattr(cube, arguments.method)(limits=arguments.limits, **options)
     stored.keep_command(result, low_loss=low_loss.origin if low_loss else "")
     return result

@@ -22,6 +22,7 @@ _TRANSLATIONS = (
     (r"low_loss lists", "--low-loss lists"),
     (r" such as low_loss\.sum\(\)", ""),
     (r", or pass drift=False to take them as they are", ""),
+    (r"^offset\b=?|\boffset=", "--offset"),
     (r"Pass the spectrum images of two apertures as .*", "Give both scans with --together."),
     (r"give them the role 'angle'", "give them that role with --roles"),
     (

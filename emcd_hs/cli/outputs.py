@@ -38,7 +38,7 @@ _OPTIONS = (
     "bins",
 )
 # These are recorded only if given, so that results from before they existed still count as done.
-_LATER_OPTIONS = ("pre_edge", "post_edge", "background", "line", "conditions")
+_LATER_OPTIONS = ("pre_edge", "post_edge", "background", "line", "conditions", "offset")
 
 
 def require_writable(folder: Path) -> None:

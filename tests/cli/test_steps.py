@@ -58,3 +58,9 @@ def test_a_field_reversal_says_which_files_had_which_field(capsys):
         spectrum.save(name)
     assert analyze(FILES) == 0
     assert "B (T) = -2: down_plus.hspy + down_minus.hspy" in capsys.readouterr().out
+
+
+def test_offsets_are_pairs_of_numbers(calls):
+    analyze(FILES, "--offset", "1", "-2", "3", "4.5", "0", "0")
+    assert calls[0][2]["offset"] == [[1, -2], [3, 4.5], [0, 0]]
+    assert analyze(FILES, "--offset", "1", "-2", "3") == 2
