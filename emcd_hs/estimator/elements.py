@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..edges.finding import FoundEdge, find_edge, find_edges
-from ..edges.table import EDGES
+from ..edges.table import EDGES, Edge
 from ..edges.windows import Windows, choose_windows
 from ..findings import Finding
 from ..model.priors import Priors
@@ -36,6 +36,12 @@ class Elements:
     windows: dict[str, Windows]
     wanted: tuple[str, ...]
     missing: dict[str, Finding] = field(default_factory=dict)
+
+    @property
+    def seen(self) -> list[Edge]:
+        """The edges whose lines are there, in order of energy."""
+        edges = (each.edge for each in self.windows.values() if each.seen)
+        return sorted(edges, key=lambda edge: edge.first)
 
     @property
     def guiding(self) -> list[str]:

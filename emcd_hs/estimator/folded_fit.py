@@ -1,12 +1,17 @@
 """Fit the folded recording, and hold the result against all that was seen before the fold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..edges.windows import Windows
+from ..edges.finding import find_edge
+from ..edges.table import Edge
+from ..edges.windows import Windows, choose_windows
+from ..faults.mending import MendedCounts, at_edge, mend_counts, spectrum_for_edges
 from ..faults.pixels import reduce_cube
 from ..findings import Finding
+from ..model.options import Options
 from ..model.priors import Priors
 from ..recording.working import WorkingCube
 from .controls import check_reversal, with_controls
@@ -16,7 +21,7 @@ from .judge.detection import detect
 from .places.alignment import Places
 from .readout.frames import with_scatter_of_frames
 from .readout.null_test import with_null_test
-from .recording_fit import fit_recording
+from .recording_fit import fit_mended
 from .request import Request
 from .result import Result
 
@@ -29,17 +34,62 @@ class Estimate:
     working: WorkingCube
 
 
-def fit_over_s(folded: Folded, places: Places, request: Request, priors: Priors) -> Estimate:
-    """Fit the fold of a scan, of frames or of a series, with its controls and its null test."""
+@dataclass(frozen=True)
+class MendedFold:
+    """A folded recording, binned and mended. None of that needs an edge, so all can share it."""
+
+    folded: Folded
+    working: WorkingCube
+    counts: MendedCounts
+
+    @classmethod
+    def of(cls, folded: Folded, request: Request, priors: Priors) -> "MendedFold":
+        working = reduce_cube(
+            folded.cube,
+            folded.energy,
+            priors,
+            mask=request.angle_mask,
+            bad_pixels=request.bad_pixels,
+            saturation=request.saturation,
+            # Adjacent grains have nothing in common, so a bin of them would cancel their signal.
+            factors=(1, 1) if request.separate else None,
+            separate=request.separate,
+            aspect=request.aspect,
+        )
+        return cls(folded, working, mend_counts(working, request.options, priors))
+
+    def spectrum(self, priors: Priors) -> tuple[np.ndarray, np.ndarray]:
+        """Return the energies, and the spectrum in which to seek edges."""
+        return self.counts.series.working.energy, spectrum_for_edges(self.counts, priors)
+
+    def copy(self) -> "MendedFold":
+        """Return one for a further edge. A fit changes the counts as it aligns them."""
+        series = self.counts.series
+        working = replace(series.working, counts=series.working.counts.copy())
+        return replace(self, counts=replace(self.counts, series=replace(series, working=working)))
+
+    def fitted(self, windows: Windows, options: Options, priors: Priors) -> Result:
+        mended = at_edge(self.counts, windows, priors)
+        return fit_mended(mended, options, priors, self.folded.losses)
+
+
+def fit_over_s(
+    folded: Folded, places: Places, others: Sequence[Edge], request: Request, priors: Priors
+) -> Estimate:
+    """Fit the fold of a scan, of frames or of a series, with its controls and its null test.
+
+    The recording has the `others` beside the edge of the `places`.
+    """
     reverses = folded.domains is not None
-    known = replace(request, options=replace(request.options, reverses=reverses))
-    whole = fit_folded(folded, known, priors, places.shapes.windows)
+    mended = MendedFold.of(folded, request, priors)
+    windows = _found_again(places.shapes.windows, others, mended, request.options, priors)
+    whole = fit_folded(mended, windows, replace(request.options, reverses=reverses), priors)
     found = whole.result
 
     def fit_control(counts: np.ndarray, is_pair: bool) -> Result:
         own = Request(request.options, saturation=np.inf, separate=True) if is_pair else request
-        control = Folded([counts], folded.energy, folded.losses)
-        return _fitted(control, own, priors, whole.result.windows).result
+        control = MendedFold.of(Folded([counts], folded.energy, folded.losses), own, priors)
+        return control.fitted(whole.result.windows, request.options, priors)
 
     if folded.domains is not None:
         found = with_controls(found, folded.domains, places, fit_control, priors)
@@ -52,15 +102,9 @@ def fit_over_s(folded: Folded, places: Places, request: Request, priors: Priors)
     return replace(whole, result=found)
 
 
-def fit_folded(
-    folded: Folded, request: Request, priors: Priors, weighed_at: Windows | None = None
-) -> Estimate:
+def fit_folded(mended: MendedFold, windows: Windows, options: Options, priors: Priors) -> Estimate:
     """Learn b and M, and pass the errors that arise before the fold through the readout."""
-    whole = _fitted(folded, request, priors, None)
-    # In the weighted sum, another edge may have become the strongest.
-    if weighed_at and whole.result.windows.edge.element != weighed_at.edge.element:
-        whole = _fitted(folded, request, priors, weighed_at)
-    found = whole.result
+    folded, found = mended.folded, mended.fitted(windows, options, priors)
     assert found.readout is not None
     modes = {cause: found.readout(change) for cause, change in folded.error_modes.items()}
 
@@ -79,25 +123,34 @@ def fit_folded(
         checks=found.checks | checks,
         findings=(*folded.findings, *found.findings, *failed),
     )
-    return replace(whole, result=found)
+    return Estimate(found, mended.working)
 
 
-def _fitted(folded: Folded, request: Request, priors: Priors, windows: Windows | None) -> Estimate:
-    working = reduce_cube(
-        folded.cube,
-        folded.energy,
-        priors,
-        mask=request.angle_mask,
-        bad_pixels=request.bad_pixels,
-        saturation=request.saturation,
-        # Adjacent grains have nothing in common, so a bin of them would cancel their signal.
-        factors=(1, 1) if request.separate else None,
-        separate=request.separate,
-        aspect=request.aspect,
+def _found_again(
+    weighed_at: Windows,
+    others: Sequence[Edge],
+    mended: MendedFold,
+    options: Options,
+    priors: Priors,
+) -> Windows:
+    """Return the windows in the weighted sum of the edge that it was weighed for.
+
+    Other elements can be too faint in that sum to be seen, and still be in the way of a baseline.
+    """
+    energy, spectrum = mended.spectrum(priors)
+    choice = weighed_at.edge.element if options.edge is None else options.edge
+    found = find_edge(energy, spectrum, priors.edges, choice)
+    unseen = [
+        line
+        for other in others
+        for line in (other.first, other.second)
+        if all(abs(line - seen) > priors.edges.same_line_ev for seen in found.neighbours)
+    ]
+    doubts = [finding for finding in weighed_at.findings if finding.code == "ambiguous_edge"]
+    found = replace(
+        found, neighbours=(*found.neighbours, *unseen), findings=(*found.findings, *doubts)
     )
-    return Estimate(
-        fit_recording(working, request.options, priors, folded.losses, windows), working
-    )
+    return choose_windows(energy, found, priors.edges)
 
 
 def _detected_again(found: Result, priors: Priors) -> Result:

@@ -74,7 +74,20 @@ def remarks(results: Named) -> list[str]:
             texts.insert(0, ("Note", caveat))
         for text in texts:
             about.setdefault(text, []).append(name)
-    return [f"{kind} for {joined(names)}: {text}" for (kind, text), names in sorted(about.items())]
+    by_kind = sorted(about, key=lambda each: each[0])
+    return [f"{kind} for {joined(about[kind, text])}: {text}" for kind, text in by_kind]
+
+
+def warnings_once(results: Named) -> list[str]:
+    """Return each warning once, with the results that it is about unless it is about all."""
+    about: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for doubt in summary.doubts(result):
+            about.setdefault(doubt, []).append(name)
+    analysed = [name for name, result in results.items() if not is_absent(result)]
+    return [
+        text if names == analysed else f"{joined(names)}: {text}" for text, names in about.items()
+    ]
 
 
 def methods(results: Named, signs: Sequence[RelativeSign]) -> str:

@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..edges.finding import EdgeChoice
+from ..edges.table import EDGES, edge_named
 from ..estimator.pipeline import estimate
-from ..estimator.request import Request
-from ..exceptions import silenced_warnings
+from ..exceptions import recorded_warnings, silenced_warnings, warn
 from ..findings import Finding
-from ..io.dataset import title_of
-from ..model.options import Options
 from ..model.priors import PRIORS
-from ..recording.working import WorkingCube
-from . import inputs, stack_results, stored
-from .fields import field_signs, unlabelled_steps
-from .finishing import evaluated, finish
-from .low_loss import low_loss_recordings
-from .region_notes import note_regions
-from .regions import choose_regions
-from .rois import is_roi
-from .roles import ANGLE, CONDITION, PLACE, Axis, axis_name, read_roles, role_of
-from .running import running, warn_of
-from .scan_offsets import offsets_in_pixels
-from .spectra import Spectra, is_image, pixel_aspect, pixel_mask
+from ..report import several
+from ..report.wording import in_words
+from . import stored
+from .extraction import Extraction
+from .results import Results
+from .running import running
+from .stored.absent import absent_result
 
 if TYPE_CHECKING:
     from .classes import EMCDSignal
@@ -38,7 +33,7 @@ class ExtractionMethods:
     metadata: Any
 
     def extract_emcd(
-        self,
+        self: Any,
         low_loss: Any = None,
         *,
         edge: EdgeChoice = None,
@@ -114,80 +109,103 @@ class ExtractionMethods:
         >>> emcd.metadata.EMCD.Detection.detected
         True
         """
-        background, widening, non_isochromaticity, drift, spikes, bad_pixels = inputs.corrections(
-            background, widening, non_isochromaticity, drift, spikes, bad_pixels
-        )
-        options = Options(edge, background, widening, non_isochromaticity, drift, spikes)
+        arguments = _without(locals(), "self", "limits", "show_progressbar")
         with running(show_progressbar) as issued:
-            spectra = Spectra.of(self)
-            spectra.require_several()
-            roles = read_roles(spectra.axes)
-            recording = spectra.recording(roles)
-            angles, places, steps = (
-                (spectra.axes, [], [])
-                if roles is None
-                else (spectra.axes_of(roles, role) for role in (ANGLE, PLACE, CONDITION))
-            )
-            steps = inputs.with_conditions(steps, conditions)
-            chosen = choose_regions(places, steps, bins, regions)
-            request = Request(
-                options,
-                low_loss_recordings(low_loss, spectra, roles, recording),
-                bad_pixels,
-                saturation,
-                *_masks(mask, places, angles),
-                conditions=steps[0]["values"] if len(steps) == 1 else None,
-                field_signs=field_signs(steps),
-                offsets=offsets_in_pixels(offset, places, recording),
-                regions=None if chosen is None else chosen.members,
-                separate=recording.separate or not is_image(angles),
-                aspect=pixel_aspect(angles),
-            )
-            if stored.preprocessing_of(self).background:
-                warn_of([Finding("background_subtracted")])
-            if "model from decomposition" in title_of(self):  # as HyperSpy names a denoised signal
-                warn_of([Finding("denoised")])
-            whole = estimate(recording, request, PRIORS)
-            settings = whole.result.settings | _as_read(spectra, roles, whole.working)
-            found = replace(whole.result, settings=settings)
-            if roles is None:
-                return finish(self, spectra, found, whole.working, "extract_emcd", limits, issued)
-            warn_of([*found.findings, *unlabelled_steps(steps, found)])
-            whole = replace(whole, result=found)
-            result = stack_results.stack_signal(self, whole, angles, steps, places, chosen, options)
-            if chosen is not None:
-                note_regions(result, chosen, bins, regions)
-            evaluated(result, limits, issued)
-            if chosen is not None and chosen.given:
-                stack_results.region_results(result)
-            return result
+            extraction = Extraction.of(self, **arguments)
+            found = estimate(extraction.recording, extraction.request, PRIORS)
+            element, whole = found.only
+            others = [each for each in found.edges if each.element != element]
+            return extraction.result(whole, others, limits, issued)
+
+    def extract_edges(
+        self: Any,
+        low_loss: Any = None,
+        elements: str | Sequence[str] | None = None,
+        *,
+        limits: Mapping[str, Any] | None = None,
+        show_progressbar: bool | None = None,
+        **options: Any,
+    ) -> Results:
+        """Run `extract_emcd` for every element in range, or for those named.
+
+        The edges share the alignment, so their maps lie on the same places. An edge that is absent
+        or has no signal gets a result whose `ml_ms` is NaN, and a row that says why.
+
+        Parameters
+        ----------
+        low_loss : signal, path, or a list of them, optional
+            As for `extract_emcd`.
+        elements : str or list of str, optional
+            Their symbols. By default all whose white lines stand out. A name finds fainter ones.
+        limits : {element: (float, float, float)}, optional
+            Start, split and end of the sum-rule integrals in eV, for any of the elements.
+        show_progressbar : bool, optional
+            By default, as in HyperSpy's preferences.
+        **options
+            Any other argument of `extract_emcd`, such as `conditions`, `mask` or `bins`.
+
+        Returns
+        -------
+        Results
+            By element, in order of energy. Each spectrum has L3 negative: see
+            `Results.relative_sign` for whether two elements are parallel.
+
+        Examples
+        --------
+        >>> import emcd_hs
+        >>> raw = emcd_hs.data.record(emcd_hs.data.bcc_iron("two-beam", 12), seed=0)
+        >>> print(raw.extract_edges(elements=["Fe", "Ni"]))
+            Edge     m_l/m_s ...
+        Fe  Fe L2,3  0.0...
+        Ni  Ni L2,3  edge not found
+        ...
+        """
+        if "edge" in options:
+            raise TypeError("Give elements= in place of edge=, as in elements=['Fe', 'Co'].")
+        given = inspect.signature(self.extract_emcd).bind(low_loss, **options)
+        given.apply_defaults()
+        names, limits = _elements(elements), _limits_by_element(limits)
+        with running(show_progressbar):
+            # Each result keeps the warnings that concern it, and they are issued once at the end.
+            with silenced_warnings(), recorded_warnings() as shared:
+                arguments = _without(given.arguments, "limits", "show_progressbar")
+                extraction = Extraction.of(self, **arguments)
+                request = replace(extraction.request, every_edge=True, elements=names)
+                found = estimate(extraction.recording, request, PRIORS).by_element
+            if unknown := [name for name in limits if name not in found]:
+                raise ValueError(f"limits names {unknown}, and the elements are {list(found)}.")
+            results = {}
+            for element, whole in found.items():
+                with silenced_warnings(), recorded_warnings() as issued:
+                    issued += shared
+                    if isinstance(whole, Finding):
+                        energy, reason = extraction.spectra.energy, in_words(whole)
+                        results[element] = absent_result(self, energy, EDGES[element], reason)
+                    else:
+                        results[element] = extraction.result(whole, [], limits.get(element), issued)
+            read = {name: stored.read_result(result) for name, result in results.items()}
+            for message in several.warnings_once(read):
+                warn(message)
+            return Results(results)
 
 
-def _masks(
-    mask: Any, places: list[Axis], angles: list[Axis]
-) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Return the mask of the places and that of the angles. It is the places' if it fits them."""
-    of_places, of_angles = (
-        tuple(len(axis["values"]) for axis in axes) for axes in (places, angles)
-    )
-    shape = None if is_roi(mask) else np.shape(getattr(mask, "data", mask))
-    if places and (shape == of_places or shape != of_angles):
-        return pixel_mask(mask, places), None
-    return None, pixel_mask(mask, angles)
+def _without(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name not in names}
 
 
-def _as_read(
-    spectra: Spectra, roles: tuple[str, ...] | None, working: WorkingCube
-) -> dict[str, Any]:
-    """Return the axes' names, sizes and roles, in HyperSpy's order."""
-    axes = spectra.axes
-    if roles is None:
-        with silenced_warnings():  # that is said where it matters, of a detection
-            sample = spectra.is_real_space(working)
-        roles = tuple((role_of(axis) or PLACE) if sample else ANGLE for axis in axes)
-    long = [place for place, axis in enumerate(axes) if len(axis["values"]) > 1][::-1]
-    return {
-        "axes": [axis_name(axes, place) for place in long],
-        "sizes": [len(axes[place]["values"]) for place in long],
-        "roles": [roles[place] for place in long],
-    }
+def _elements(elements: Any) -> tuple[str, ...]:
+    """Return the symbols of the elements that were named, each once."""
+    if elements is None:
+        return ()
+    names = np.ravel(list(elements) if isinstance(elements, Set | Mapping) else elements).tolist()
+    if not names:
+        raise ValueError("elements is empty. Name some, as in ['Fe', 'Co'], or leave it out.")
+    return tuple(dict.fromkeys(edge_named(name).element for name in names))
+
+
+def _limits_by_element(limits: Any) -> dict[str, Any]:
+    if limits is not None and not isinstance(limits, Mapping):
+        raise ValueError(
+            f"limits is {limits!r}. Give those of each element, as in {{'Fe': (700, 718, 735)}}."
+        )
+    return {edge_named(name).element: each for name, each in (limits or {}).items()}

@@ -16,7 +16,7 @@ from ..report.markup import Paragraphs
 from ..report.view import StoredResult
 from . import inputs, signs, stored
 from .running import running
-from .stored.collection import read_collection, write_collection
+from .stored.collection import collection_file, read_collection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -203,6 +203,8 @@ class Results(Mapping[Any, "EMCDSignal"]):
         >>> import emcd_hs
         >>> result = emcd_hs.data.bcc_iron("two-beam", 10).extract_emcd()
         >>> emcd_hs.Results({"film": result}).save("samples.hspy", overwrite=True)
+        >>> list(emcd_hs.load("samples.hspy"))
+        ['film']
         """
         path = Path(filename).expanduser()
         path = path if path.suffix else path.with_suffix(".hspy")
@@ -214,7 +216,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
             raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
         path.parent.mkdir(parents=True, exist_ok=True)
         with staged_files([path]) as (staged,):
-            write_collection(self, staged)
+            staged.write_bytes(collection_file(self))
 
     def _read(self) -> dict[str, StoredResult]:
         return {str(name): stored.read_result(result) for name, result in self.items()}

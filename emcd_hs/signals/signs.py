@@ -44,8 +44,8 @@ def _sign_of_spectrum(result: StoredResult) -> int:
     An oxide's first line has lobes of both signs, so its peak alone would not tell.
     """
     edge, rules = result.evaluated()
-    if rules.interval is not None and not all(map(math.isfinite, rules.interval)):
-        return 0  # the ratio is unbounded because that integral may be zero
+    if rules.undefined or not all(map(math.isfinite, rules.interval or ())):
+        return 0  # that integral may be zero
     of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
     return int(np.sign(of_q * rules.q - of_p * rules.p))
 

@@ -95,7 +95,8 @@ def test_a_region_without_the_edge_has_no_spectrum_and_no_ratio(rng):
 
 def estimated(counts, grid, angles, passes, priors=PRIORS, **request):
     recording = Recording(counts.astype(np.float32), ENERGY, grid, angles, passes)
-    return estimate(recording, Request(Options(), separate=passes > 1, **request), priors).result
+    _, found = estimate(recording, Request(Options(), separate=passes > 1, **request), priors).only
+    return found.result
 
 
 def test_the_readout_predicts_how_the_spectrum_follows_a_small_change_of_the_counts(rng):

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import emcd_hs
-from emcd_hs.signals.results import load_results
 from tests import support
 from tests.results import raw_pair, result_of
 
@@ -79,7 +78,7 @@ def test_the_csv_has_no_ratio_without_a_signal(samples, tmp_path):
 def test_saved_results_come_back_with_their_names(samples, tmp_path, count):
     some = emcd_hs.Results(dict(list(samples.items())[:count]))
     some.save(tmp_path / "Fe [016]")
-    loaded = load_results(tmp_path / "Fe [016].hspy")
+    loaded = emcd_hs.load(tmp_path / "Fe [016].hspy")
     assert list(loaded) == list(some)
     assert str(loaded) == str(some)
     assert loaded.describe_methods() == some.describe_methods()

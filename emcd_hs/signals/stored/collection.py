@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import hyperspy.api as hs
 
+from ...io.hspy import as_file
 from .layout import plain, require_known_format
 
 if TYPE_CHECKING:
@@ -19,18 +21,18 @@ NAMES = "emcd_hs_results"  # an attribute of the file: the results' names, as a 
 SIGNALS = "Experiments"  # HyperSpy's group, whose members it reads in the order of their names
 
 
-def write_collection(results: Mapping[Any, BaseSignal], path: Path) -> None:
-    """HyperSpy writes one signal to a file, so each is saved beside `path` and then copied."""
-    single = path.with_name(f"single_{path.name}")
-    with h5py.File(path, "w") as file:
+def collection_file(results: Mapping[Any, BaseSignal]) -> bytes:
+    """Return the file's content. HyperSpy writes one signal to a file, so each is copied over."""
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
         signals = file.create_group(SIGNALS)
         for index, result in enumerate(results.values()):
-            result.deepcopy().save(single, overwrite=True)  # saving notes the file in a signal
-            with h5py.File(single, "r") as saved:
+            with h5py.File(io.BytesIO(as_file(result)), "r") as saved:
                 (signal,) = saved[SIGNALS].values()
                 saved.copy(signal, signals, f"{index:06d}")
                 file.attrs.update(saved.attrs)
         file.attrs[NAMES] = json.dumps(plain(list(results)), default=str)
+    return content.getvalue()
 
 
 def read_collection(path: Path) -> dict[Any, BaseSignal] | None:
