@@ -317,7 +317,7 @@ def experiment(
     >>> import emcd_hs
     >>> scans, low_loss = emcd_hs.data.experiment("two scans", seed=0)
     >>> scans.extract_emcd(low_loss).get_emcd_map()
-    <Signal2D, title: EMCD map, dimensions: (|40, 40)>
+    <Signal2D, title: EMCD contrast, dimensions: (|40, 40)>
     """
     if kind not in _USUAL:
         raise ValueError(f"{kind!r} is not an experiment. Choose from {tuple(_USUAL)}.")

@@ -72,6 +72,17 @@ class Coefficients:
             placing=spline(self.placing),
         )
 
+    def summed(self, spins: Sequence[float]) -> "Coefficients":
+        """Return those of all sites as one, given the spin of each."""
+        column = np.array(spins)[:, None]
+        return Coefficients(
+            thicknesses=self.thicknesses,
+            values=self.values @ column,
+            shares=self.shares.sum(axis=-1, keepdims=True),
+            tilt=self.tilt @ column,
+            placing=self.placing @ column,
+        )
+
 
 def aperture_coefficients(
     setup: Setup,
@@ -86,7 +97,7 @@ def aperture_coefficients(
     An `Aperture` that is listed twice is one aperture, with one error of its placing.
     """
     tuned, per_mrad = priors.quantification.apertures, 1e-3 * setup.k
-    setup = replace(setup, crystal=setup.crystal.with_spins({s.label: 1 for s in setup.absorbers}))
+    setup = setup.with_unit_spins()
     thicknesses = _thicknesses(thinnest, thickest)
     distinct = list(dict.fromkeys(apertures))
     listed = [distinct.index(aperture) for aperture in apertures]

@@ -1,5 +1,6 @@
 """A measured EMCD map against a simulated one:  measured = slope · (b/a) + offset."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,20 @@ from ..model.priors import Priors
 from ..simulation.bloch import SiteMaps
 from ..simulation.cubes import Grid, grid_maps
 from ..simulation.setup import Setup
+from .coefficients import Aperture
 from .registration import Pattern, place, sample_grid
 
 MOST_POINTS = 8000  # of the map; more would only take longer
+NO_DICHROISM = 1e-5  # all that rounding leaves of b/a in a model without magnetism
+
+
+@dataclass(frozen=True)
+class Optics:
+    """What the data's metadata state: the beam energy in keV, and the half angles in mrad."""
+
+    beam_energy: float | None = None
+    convergence: float | None = None
+    collection: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +52,7 @@ def fit_map(
     weights, measured, simulated = weights[inside], measured[inside], simulated[inside]
     weights = weights / weights.sum()
     x, y = simulated - weights @ simulated, measured - weights @ measured
-    if not weights @ x**2 > 1e-10:  # all that rounding leaves in a model without magnetism
+    if not weights @ x**2 > NO_DICHROISM**2:
         raise ValueError("The model has no dichroism. Check its magnetisation and its spins.")
     slope = (weights * x) @ y / (weights @ x**2)
     # Noise differs from pixel to pixel and a mismatch does not, which tells the two apart.
@@ -55,19 +67,37 @@ def fit_map(
 
 
 def check_model(
-    setup: Setup, fit: MapFit, edge: Edge, voltage: float | None, priors: Priors
+    setup: Setup, edge: Edge, optics: Optics, apertures: Sequence[Aperture], priors: Priors
 ) -> Findings:
-    """Find a model of another element, of another voltage than the data's, or of another map."""
+    """Find a model of another element than the data's, or of another beam or apertures."""
     tuned, findings = priors.quantification.moments, []
+
+    def differs(model: float, data: float) -> bool:
+        return abs(model - data) > max(tuned.angle_tolerance * data, tuned.least_angle_mrad)
+
     if setup.element != edge.element:
         details = {"model": setup.element, "edge": edge}
         findings.append(Finding("model_of_other_element", details=details))
+    voltage, convergence, collection = optics.beam_energy, optics.convergence, optics.collection
     if voltage and abs(voltage - setup.voltage) > tuned.voltage_tolerance * voltage:
-        voltages = {"model": setup.voltage, "data": voltage}
-        findings.append(Finding("model_of_other_voltage", details=voltages))
-    if fit.correlation < tuned.least_correlation:
-        findings.append(Finding("model_of_other_map", fit.correlation, tuned.least_correlation))
+        both = {"model": setup.voltage, "data": voltage}
+        findings.append(Finding("model_of_other_voltage", details=both))
+    if convergence and differs(setup.convergence, convergence):
+        both = {"model": setup.convergence, "data": convergence}
+        findings.append(Finding("model_of_other_convergence", details=both))
+    radii = [1e3 * aperture.radius / setup.k for aperture in apertures]
+    # A result has the metadata of its first spectrum, which need not hold for all its apertures.
+    if collection and radii and all(differs(radius, collection) for radius in radii):
+        both = {"model": radii[0], "data": collection}
+        findings.append(Finding("model_of_other_collection", details=both))
     return tuple(findings)
+
+
+def check_map(fit: MapFit, priors: Priors) -> Findings:
+    least = priors.quantification.moments.least_correlation
+    return (
+        (Finding("model_of_other_map", fit.correlation, least),) if fit.correlation < least else ()
+    )
 
 
 def retardation_error(

@@ -1,11 +1,13 @@
 """Absolute moments in Bohr magnetons, from the integrals p and q and the white lines' area r.
 
-    m_s = C · (A·p − B·q) · holes · |slope| / r,    m_l = (m_l/m_s) · m_s
+    m_s = −C · (A·p − B·q) · holes · scale / r,    m_l = (m_l/m_s) · m_s
 
-A, B and C belong to the pair of lines. The slope is that of the measured map against a simulated
-b/a, and so brings the spectrum to unit dichroism.
+A, B and C belong to the pair of lines. The scale brings the spectrum to unit dichroism: it is the
+slope of the measured amounts against a simulated b/a.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +17,6 @@ from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS,
 from ..edges.table import LIFETIMES, Edge
 from ..model.errors import Ratio
 from ..model.priors import Priors
-from .model_fit import MapFit
 
 STATES = {"L2,3": 10, "M4,5": 14}  # of the d or f shell
 
@@ -33,6 +34,14 @@ def require_holes(holes: float, edge: Edge) -> None:
     states = STATES[edge.lines]
     if not 0 < holes <= states:
         raise ValueError(f"holes is {holes}. Give the number of empty states, from 0 to {states}.")
+
+
+def require_correction(correction: float) -> None:
+    if np.ndim(correction) or not 0 < correction < np.inf:
+        raise ValueError(
+            f"spin_correction is {correction}. Give the sum rule's spin over the true one, a "
+            "positive number such as 0.7 for Fe³⁺."
+        )
 
 
 def white_line_area(
@@ -65,26 +74,43 @@ def white_line_area(
 def spin_and_orbital(
     ratio: Ratio,
     edge: Edge,
-    fit: MapFit,
     priors: Priors,
     *,
     holes: float,
     area: float,
-    model_error: float,
-) -> tuple[Estimate, Estimate]:
-    """Return m_s and m_l. `model_error` is the relative error of the simulated dichroism."""
+    scale: float,
+    errors: Mapping[str, float],
+    correction: float = 1.0,
+) -> tuple[Estimate, Estimate, dict[str, float]]:
+    """Return m_s and m_l with their signs, and the systematic error of m_s by cause, in µB.
+
+    `errors` are the relative ones of the `scale`, by cause. m_s is divided by the `correction`.
+    """
     of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
-    factor = MOMENT_SCALE[edge.lines] * holes * abs(fit.slope) / area
-    spin = abs(factor * (of_p * ratio.p - of_q * ratio.q))
-    orbital = ratio.ml_ms * spin
+    factor = -MOMENT_SCALE[edge.lines] * holes * scale / area
+    operator = factor * np.array([[of_p / correction, -of_q / correction], [0, 2]])
+    spin, orbital = (operator @ [ratio.p, ratio.q]).tolist()
     spin_std = orbital_std = None
     if ratio.covariance is not None:
-        operator = factor * np.array([[of_p, -of_q], [0, 2]])
         spin_std, orbital_std = np.sqrt(np.diag(operator @ ratio.covariance @ operator.T)).tolist()
-    relative = np.linalg.norm([priors.quantification.moments.area_error, fit.doubt, model_error])
+    relative = {**errors, "area": priors.quantification.moments.area_error}
+    budget = {cause: float(error * abs(spin)) for cause, error in relative.items()}
     # An error of the baseline moves q, which is half of the ratio's numerator.
-    baseline = (ratio.systematic or 0) * spin
+    baseline = (ratio.systematic or 0) * abs(spin)
+    budget["baseline"] = baseline * of_q / 2
+    of_scale = math.hypot(*relative.values()) * orbital
     return (
-        Estimate(spin, spin_std, float(np.hypot(relative * spin, baseline * of_q / 2))),
-        Estimate(orbital, orbital_std, float(np.hypot(relative * orbital, baseline))),
+        Estimate(spin, spin_std, math.hypot(*budget.values())),
+        Estimate(orbital, orbital_std, math.hypot(of_scale, baseline * correction)),
+        budget,
     )
+
+
+def false_amount(ratio: Ratio, edge: Edge, area: float, priors: Priors) -> float:
+    """Return by how much of a magnetic spectrum two apertures may differ without any magnetism.
+
+    Area that moves from one line to the other changes p and not q, just as a spin does.
+    """
+    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
+    moved = priors.quantification.apertures.branching_error * FIRST_LINE_SHARE[edge.lines] * area
+    return of_p * moved / abs(of_p * ratio.p - of_q * ratio.q)

@@ -6,8 +6,9 @@ import re
 from ..edges.sum_rules import SPIN_COEFFICIENTS
 from ..recording.roles import ANGLE, CONDITION, PLACE, REPEAT, Axis
 from . import summary
+from .methods_moments import moments_found
 from .methods_steps import counted, joined, span, steps_taken
-from .view import Moments, StoredResult
+from .view import StoredResult
 
 REFERENCES = {
     "emcd": "P. Schattschneider et al., Nature 441, 486 (2006).",
@@ -22,31 +23,46 @@ CITATION = re.compile(rf"\[\x00({'|'.join(REFERENCES)})\]")  # no user's text ho
 
 
 def describe_methods(result: StoredResult) -> str:
+    return with_references(" ".join(sentences_of(result)), summary.doubts(result))
+
+
+def sentences_of(result: StoredResult, edges: str = "") -> list[str]:
+    """Return the paragraph's sentences. The first names the `edges`, by default the result's."""
     if result.edge is None or not (result.method or result.sum_rules):
         raise ValueError(
             "This signal is not a result, so there is no method to describe. Call extract_emcd() "
             "on data, or sum_rules() on a magnetic spectrum."
         )
-    sentences = [_opening(result, result.edge.name)]
+    sentences = [_opening(result, edges or result.edge.name)]
     if result.method:
         sentences += steps_taken(result, result.edge, _cite("muto"))
         if result.curves is None:
             sentences.append("The spectrum was then cropped or changed by other means.")
     sentences += [*_detection(result, *result.edge.line_names), *_checks(result)]
     if result.sum_rules and not result.is_undetected:
-        sentences += [*_ratio(result), *_moments(result.sum_rules.moments)]
-        if result.edge.element in ("Mn", "Fe", "Co", "Ni"):
+        sentences += [*_ratio(result), *moments_found(result)]
+        moments = result.sum_rules.moments
+        if moments is not None and moments.correction != 1:
+            sentences.append(
+                f"The spin, but not the ratio, was divided by {moments.correction:g} for the error "
+                f"of the spin sum rule {_cite('teramura')}."
+            )
+        elif result.edge.element in ("Mn", "Fe", "Co", "Ni"):
             sentences.append(
                 f"The error of the spin sum rule itself {_cite('teramura')} is not included."
             )
         sentences += _regions(result)
-    paragraph = " ".join(sentences)
-    cited = list(dict.fromkeys(CITATION.findall(paragraph)))
+    return sentences
+
+
+def with_references(text: str, doubts: list[str]) -> str:
+    """Number the citations in a text, and add their references and any warnings."""
+    cited = list(dict.fromkeys(CITATION.findall(text)))
     parts = [
-        CITATION.sub(lambda match: f"[{cited.index(match[1]) + 1}]", paragraph),
+        CITATION.sub(lambda match: f"[{cited.index(match[1]) + 1}]", text),
         "\n".join(f"[{number}] {REFERENCES[key]}" for number, key in enumerate(cited, 1)),
     ]
-    if doubts := summary.doubts(result):
+    if doubts:
         parts.append("\n- ".join(["Warnings to settle or to report:", *doubts]))
     return "\n\n".join(parts)
 
@@ -197,27 +213,6 @@ def _systematic(result: StoredResult) -> str:
     if result.method == "extract_emcd":
         return "covers what the baseline fit and the corrections leave undetermined"
     return "is half the range of the ratio for normalisation windows 1 to 5 eV wide"
-
-
-def _moments(moments: Moments | None) -> list[str]:
-    if moments is None:
-        return []
-    model, geometry = moments.model, ""
-    if model.voltage is not None:
-        axis, row = (" ".join(map(str, each)) for each in (model.zone_axis, model.reflection))
-        geometry = f"{model.voltage:g} kV, near [{axis}], G = ({row}), "
-    fitted = "fitted to the non-magnetic pattern" if model.fitted else "assumed"
-    spin, orbital = (
-        summary.with_errors(each, summary.MOMENT_DECIMALS)
-        for each in (moments.spin, moments.orbital)
-    )
-    return [
-        f"For absolute moments the EMCD map was compared with a Bloch-wave simulation of "
-        f"{model.crystal} ({geometry}{'with' if model.retardation else 'without'} "
-        f"retardation), whose thickness of {model.thickness:.3g} nm and tilt were {fitted}.",
-        f"With {moments.holes:g} holes per atom, the effective spin moment is {spin} µB and the "
-        f"orbital moment {orbital} µB.",
-    ]
 
 
 def _regions(result: StoredResult) -> list[str]:

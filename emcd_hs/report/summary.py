@@ -5,7 +5,7 @@ import math
 import re
 
 from ..quantification.moments import Estimate
-from .view import StoredResult, SumRules
+from .view import Model, Moments, StoredResult, SumRules
 from .wording.moments import NO_SIGNAL
 
 METHODS = {
@@ -13,6 +13,18 @@ METHODS = {
     "mcr": "multivariate curve resolution",
     "double_difference": "double difference",
     "single_difference": "single difference",
+}
+CAUSES = {  # of a spin's systematic error
+    "thickness": "the thickness",
+    "tilt": "the tilt",
+    "thickness_and_tilt": "the fitted thickness and tilt",
+    "placing": "the apertures' placing",
+    "branching": "a non-magnetic difference of the lines",
+    "map": "the maps' mismatch",
+    "retardation": "the model's lack of retardation",
+    "model": "the model",
+    "area": "the white lines' area",
+    "baseline": "the baseline",
 }
 RATIO_DECIMALS, MOMENT_DECIMALS = 3, 2  # of values that have no error
 MOST_DECIMALS = 6  # only data without noise have smaller errors
@@ -50,7 +62,7 @@ def details(result: StoredResult, brief: bool = False) -> list[str]:
     if result.detection is not None and result.is_undetected:
         lines = [f"Reason: {result.detection.reason} (p = {result.detection.p_value:.2g})."]
     else:
-        lines = [*_moments(rules), "" if brief else _interval(rules)]
+        lines = [*_moments(result, brief), "" if brief else _interval(rules)]
         if rules.dichroism_percent is not None:
             lines.append(f"Dichroism: {dichroism(result)}.")
     lines += [_method(result), "" if brief else _axes(result), _gaps(result), caveat(result)]
@@ -110,11 +122,40 @@ def with_errors(estimate: Estimate, decimals: int) -> str:
     return " ".join([f"{estimate.value:z.{decimals}f}", *parts])
 
 
-def _moments(rules: SumRules) -> list[str]:
-    if rules.moments is None:
+def budget(moments: Moments) -> str:
+    """Return the parts of the spin's systematic error, the largest first."""
+    parts = sorted(moments.budget.items(), key=lambda part: -part[1])
+    digits = min(_two_digits(max(moments.budget.values())), MOST_DECIMALS)
+    return ", ".join(
+        f"{error:.{digits}f} from {CAUSES.get(cause, cause)}" for cause, error in parts
+    )
+
+
+def _moments(result: StoredResult, brief: bool) -> list[str]:
+    if (moments := result.evaluated()[1].moments) is None:
         return []
-    both = {"m_s": rules.moments.spin, "m_l": rules.moments.orbital}
-    return [f"{name} = {with_errors(each, MOMENT_DECIMALS)} µB" for name, each in both.items()]
+    spin, orbital = (with_errors(each, MOMENT_DECIMALS) for each in (moments.spin, moments.orbital))
+    notes = [] if result.over_s is None else ["mean size, weighted by the signal"]
+    if moments.correction != 1:
+        notes.append(f"divided by {moments.correction:g}, which the ratio is not")
+    if moments.direction < 0 and moments.site is None:
+        notes.append("against the model's magnetisation")
+    lines = [
+        f"m_s = {spin} µB" + (f" ({'; '.join(notes)})" if notes else ""),
+        f"m_l = {orbital} µB",
+    ]
+    if moments.budget and not brief:
+        lines.append(f"Systematic error of m_s, in µB: {budget(moments)}.")
+    if moments.model.apertures is not None and not brief:
+        lines.append(f"Model: {moments.model.crystal}, {thickness(moments.model)} thick.")
+    return lines
+
+
+def thickness(model: Model) -> str:
+    """Return a model's thickness, or the range of an image, with any error."""
+    values = (model.thickness,) if model.thickness_range is None else model.thickness_range
+    error = f" ± {model.thickness_error:.2g}" if model.thickness_error else ""
+    return f"{' to '.join(f'{value:.3g}' for value in values)}{error} nm"
 
 
 def _interval(rules: SumRules) -> str:

@@ -37,6 +37,13 @@ def as_row(source: str, result: StoredResult) -> dict[str, Any]:
     row |= {"ml_ms": ratio.value, "ml_ms_std": ratio.std, "ml_ms_systematic": ratio.systematic}
     if rules.interval is not None and all(map(math.isfinite, rules.interval)):
         row["ml_ms_low"], row["ml_ms_high"] = rules.interval
+    if rules.moments is not None:
+        for name, each in (("m_spin", rules.moments.spin), ("m_orbital", rules.moments.orbital)):
+            row |= {
+                name: each.value,
+                f"{name}_std": each.std,
+                f"{name}_systematic": each.systematic,
+            }
     return row
 
 

@@ -15,7 +15,7 @@ from ..edges.limits import Limits
 from ..edges.table import Edge
 from ..edges.windows import Window
 from ..model.errors import ErrorModel
-from ..quantification.model_fit import MapFit
+from ..quantification.model_fit import MapFit, Optics
 from ..quantification.moments import Estimate
 from ..recording.roles import Axis
 
@@ -45,39 +45,81 @@ class CheckOutcome:
 class Comparison:
     """All that a model contributes to the moments, none of which depends on the limits.
 
-    `error` is the relative error of the simulated dichroism.
+    Attributes
+    ----------
+    errors
+        The relative errors of the simulated dichroism, by cause.
+    alignment, steady, by_place, error_by_place
+        As in `ApertureFit`. The last two are there only for scans and series through apertures.
     """
 
     fit: MapFit
-    error: float
+    errors: Mapping[str, float]
     warnings: tuple[str, ...] = ()
+    alignment: float = 1.0
+    steady: Sequence[float] = (0.0, 0.0)
+    by_place: np.ndarray | None = None
+    error_by_place: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Model:
-    """The simulation that the moments rest on."""
+    """The simulation that the moments rest on.
+
+    Attributes
+    ----------
+    thickness, thickness_range
+        In nm. Of an image they are the mean and the extremes over the places that count.
+    apertures
+        Each as (x, y, radius) in mrad. An ROI is given as the circle of its centre and area.
+    coefficient
+        ΔK: the difference of Σb/Σa between the apertures of positive and of negative amount.
+    """
 
     crystal: str
     thickness: float
     laue_centre: Sequence[float]
     fitted: bool
-    map_correlation: float
+    map_correlation: float | None = None
     voltage: float | None = None
     zone_axis: Sequence[int] = ()
     reflection: Sequence[int] = ()
     retardation: bool = False
+    convergence: float | None = None
+    thickness_error: float | None = None
+    thickness_range: Sequence[float] | None = None
+    apertures: Sequence[Sequence[float]] | None = None
+    coefficient: float | None = None
     comparison: Comparison | None = None
 
 
 @dataclass(frozen=True)
 class Moments:
-    """The moments in Bohr magnetons, and what they rest on. `area` is r of the sum rules."""
+    """The moments in Bohr magnetons, and what they rest on. `area` is r of the sum rules.
+
+    Attributes
+    ----------
+    budget
+        The systematic error of the spin, by cause.
+    direction
+        +1 if the spin is along the model's magnetisation, −1 if against it, and 0 if it has both
+        directions or none that is established.
+    correction
+        What the spin was divided by.
+    site
+        The label of the one site that these are the moments of. Only then does the spin itself
+        carry its sign.
+    """
 
     spin: Estimate
     orbital: Estimate
     holes: float
     area: float
     model: Model
+    budget: Mapping[str, float] = field(default_factory=dict)
+    direction: int = 0
+    correction: float = 1.0
+    site: str | None = None
 
 
 @dataclass(frozen=True)
@@ -191,6 +233,8 @@ class Maps:
 
     Attributes
     ----------
+    thickness, share
+        Of each place: t/λ, and its share in the result's spectrum with the sign of its domain.
     ratio, ratio_error
         Only scans that were saved without their regions' spectra have these.
     evidence
@@ -204,6 +248,8 @@ class Maps:
     intensity: np.ndarray | None = None
     residual: np.ndarray | None = None
     misfit: np.ndarray | None = None
+    thickness: np.ndarray | None = None
+    share: np.ndarray | None = None
     ratio: np.ndarray | None = None
     ratio_error: np.ndarray | None = None
     evidence: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -248,8 +294,6 @@ class StoredResult:
         The maps over the angles, and those over places and conditions.
     angles_are
         What the axes of `over_q` list: "apertures", "grains" or the pixels of a "pattern".
-    beam_energy
-        In keV.
     """
 
     title: str = ""
@@ -269,7 +313,7 @@ class StoredResult:
     over_s: Maps | None = None
     angles_are: str = "apertures"
     has_regions: bool = False
-    beam_energy: float | None = None
+    optics: Optics = Optics()
     command: Command | None = None
 
     @property

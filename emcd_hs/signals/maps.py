@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from .classes import EMCDSignal
 
 MAP_TITLES = {
-    "emcd": "EMCD map",
-    "unsmoothed": "EMCD map, unsmoothed",
+    "emcd": "EMCD contrast",
+    "unsmoothed": "EMCD contrast, unsmoothed",
     "residual": "Residual map",
     "misfit": "Residual map, in units of the noise",
     "intensity": "Edge intensity",
+    "thickness": "Thickness in mean free paths",
+    "moment": "Spin moment in µB",
+    "moment_error": "Error of the spin moment in µB",
     "ratio": "m_l/m_s",
     "statistical": "Standard error of m_l/m_s",
     "systematic": "Systematic error of m_l/m_s",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +15,11 @@ from ..findings import Finding
 from ..io.axes import find_energy_axis
 from ..model.errors import Ratio
 from ..model.priors import PRIORS
-from ..quantification import model_fit, moments, thickness
-from ..quantification.registration import Pattern
-from ..report.view import Comparison, Model, Moments, StoredResult
-from ..report.wording import in_words
+from ..quantification import moments, thickness
+from ..report.view import Model, Moments, StoredResult
 from ..simulation import cubes
 from . import simulated
+from .model_comparison import MomentRequest, compared_model, pattern_of
 from .running import warn_of, warnings_apart
 
 if TYPE_CHECKING:
@@ -28,15 +28,19 @@ if TYPE_CHECKING:
     from .classes import EMCDSignal
 
 
-def require_holes_and_model(
-    result: StoredResult, holes: float | None, model: BaseSignal | None
-) -> None:
-    """Refuse one without the other, unless the result has the other from an earlier call."""
+def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
+    """Refuse arguments that lack another, unless the result has that from an earlier call."""
+    if wanted.model is None:
+        for name in ("apertures", "thickness", "thickness_error"):
+            if getattr(wanted, name) is not None:
+                raise ValueError(f"{name}= describes a model. Pass model= too, a simulated cube.")
     earlier = _earlier_moments(result)
-    if (holes is None) != (model is None) and not (earlier and earlier.model.comparison):
+    given = {"holes": wanted.holes is not None, "model": wanted.model is not None}
+    asked = any(given.values()) or wanted.spin_correction is not None
+    if asked and not all(given.values()) and not (earlier and earlier.model.comparison):
         raise ValueError(
             "Absolute moments need both holes=, the number of empty d or f states (3.39 for "
-            f"iron), and model=, a simulated cube. {'holes' if holes is None else 'model'} is "
+            f"iron), and model=, a simulated cube. {'model' if given['holes'] else 'holes'} is "
             "missing."
         )
 
@@ -48,34 +52,82 @@ def evaluate_moments(
     edge: Edge,
     limits: Limits,
     ratio: Ratio,
-    *,
-    holes: float | None,
-    model: BaseSignal | None,
+    wanted: MomentRequest,
 ) -> Moments | None:
-    """Return the moments, with the earlier holes and model by default. None without a model."""
-    earlier = _earlier_moments(result)
-    if holes is None and earlier is not None:
-        holes = earlier.holes
-    kept = _earlier_model(result, edge) if model is None else None
-    if holes is None or (model is None and kept is None):
+    """Return the moments, or None without a model or a signal.
+
+    The holes, the model and the correction are by default those of the result's earlier moments.
+    """
+    holes, correction = wanted.holes, wanted.spin_correction
+    if (earlier := _earlier_moments(result)) is not None:
+        holes = earlier.holes if holes is None else holes
+        if correction is None and result.edge and result.edge.element == edge.element:
+            correction = earlier.correction
+    kept = _earlier_model(result, edge) if wanted.model is None else None
+    if holes is None or (wanted.model is None and kept is None):
         return None
+    correction = 1.0 if correction is None else correction
     moments.require_holes(holes, edge)
+    moments.require_correction(correction)
     if result.curves is None:
         raise ValueError(
             "Absolute moments need an unchanged result of extract_emcd(), mcr() or a difference, "
             "which knows its amplitude. This spectrum was cropped, scaled or made elsewhere."
         )
-    compared = kept or _compared_model(result, model, edge)
-    assert compared.comparison is not None
-    for message in compared.comparison.warnings:
+    model = kept
+    if model is None:
+        area = moments.white_line_area(energy, result.curves.nonmagnetic, edge, limits, PRIORS)
+        model = compared_model(
+            result, wanted, edge, moments.false_amount(ratio, edge, area, PRIORS)
+        )
+    if model is None or result.is_undetected:
+        return None
+    assert model.comparison is not None
+    for message in model.comparison.warnings:
         warn(message)
-    fit, model_error = compared.comparison.fit, compared.comparison.error
-    without_dichroism = result.curves.nonmagnetic + fit.offset * spectrum
+    without_dichroism = result.curves.nonmagnetic + model.comparison.fit.offset * spectrum
     area = moments.white_line_area(energy, without_dichroism, edge, limits, PRIORS)
-    spin, orbital = moments.spin_and_orbital(
-        ratio, edge, fit, PRIORS, holes=holes, area=area, model_error=model_error
+    found = _moments(
+        ratio, edge, model, holes=float(holes), area=area, correction=float(correction)
     )
-    return Moments(spin=spin, orbital=orbital, holes=float(holes), area=area, model=compared)
+    spin = found.spin
+    if spin.value - 2 * math.hypot(spin.std or 0, spin.systematic or 0) > holes:
+        warn_of([Finding("spin_beyond_holes", spin.value, holes)])
+    return found
+
+
+def _moments(
+    ratio: Ratio, edge: Edge, model: Model, *, holes: float, area: float, correction: float
+) -> Moments:
+    """Return the size of the spin, with its direction apart."""
+    comparison = model.comparison
+    assert comparison is not None
+    errors = dict(comparison.errors)
+    if comparison.fit.doubt:
+        errors["map"] = comparison.fit.doubt
+    spin, orbital, budget = moments.spin_and_orbital(
+        ratio,
+        edge,
+        PRIORS,
+        holes=holes,
+        area=area,
+        scale=comparison.fit.slope,
+        errors=errors,
+        correction=correction,
+    )
+    sign = math.copysign(1, spin.value)
+    directed = comparison.alignment > PRIORS.quantification.moments.least_alignment
+    directed &= abs(spin.value) > math.hypot(spin.std or 0, spin.systematic or 0)
+    return Moments(
+        spin=replace(spin, value=abs(spin.value)),
+        orbital=replace(orbital, value=sign * orbital.value),
+        holes=holes,
+        area=area,
+        model=model,
+        budget=budget,
+        direction=int(sign * directed),
+        correction=correction,
+    )
 
 
 def fit_thickness(result: StoredResult, model: BaseSignal, span: Any) -> EMCDSignal:
@@ -83,7 +135,7 @@ def fit_thickness(result: StoredResult, model: BaseSignal, span: Any) -> EMCDSig
     setup, grid, _, lines = simulated.simulation_inputs(model)
     span = (float(span[0]), float(span[1]))
     with warnings_apart() as issued:
-        fit = thickness.fit_thickness(_pattern(result), setup, grid, span, PRIORS)
+        fit = thickness.fit_thickness(pattern_of(result), setup, grid, span, PRIORS)
         warn_of(fit.findings)
     setup = replace(setup, laue_centre=fit.laue_centre)
     maps = cubes.grid_maps(setup, grid, fit.thickness, EDGES[setup.element].first)
@@ -109,47 +161,3 @@ def _earlier_model(result: StoredResult, edge: Edge) -> Model | None:
     else:
         return earlier.model
     return None
-
-
-def _compared_model(result: StoredResult, model: BaseSignal, edge: Edge) -> Model:
-    """Return the model's description, with its fit to the result's map."""
-    setup, grid, depth, _ = simulated.simulation_inputs(model)
-    covariance, of_thickness_fit = simulated.stored_fit(model)
-    pattern = _pattern(result)
-    fit = model_fit.fit_map(pattern, grid, simulated.true_maps(model), setup.g_length, PRIORS)
-    findings = model_fit.check_model(setup, fit, edge, result.beam_energy, PRIORS)
-    error = 0.0 if covariance is None else thickness.scale_error(setup, grid, depth, covariance)
-    # Only a simulation can lack retardation. For all else, its effect is an error of the model.
-    if not setup.retardation and result.settings.simulated_retardation in (None, True):
-        change = model_fit.retardation_error(pattern, setup, grid, depth, fit, PRIORS)
-        error = float(np.hypot(error, change))
-    return Model(
-        crystal=setup.crystal.name,
-        voltage=setup.voltage,
-        zone_axis=setup.zone_axis,
-        reflection=setup.reflection,
-        thickness=depth,
-        laue_centre=setup.laue_centre,
-        retardation=setup.retardation,
-        fitted=covariance is not None,
-        map_correlation=fit.correlation,
-        comparison=Comparison(fit, error, (*of_thickness_fit, *map(in_words, findings))),
-    )
-
-
-def _pattern(result: StoredResult) -> Pattern:
-    maps, least_side = result.maps, PRIORS.quantification.moments.least_side_pixels
-    is_cube = result.over_s is None and maps.emcd.ndim == 2 and min(maps.emcd.shape) >= least_side
-    if not is_cube or maps.intensity is None:
-        raise ValueError(
-            "A model can only be compared with the maps of a (qx, qy, E) cube. Pairs, lines and "
-            "scans give the ratio alone."
-        )
-    y, x = maps.axes
-    return Pattern(
-        intensity=maps.intensity,
-        dichroism=maps.emcd if maps.unsmoothed is None else maps.unsmoothed,
-        x=x["values"],
-        y=y["values"],
-        calibrated=x["units"] == y["units"] == "1/nm",
-    )

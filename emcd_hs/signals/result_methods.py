@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from ..edges.finding import EdgeChoice
 from ..exceptions import silenced_warnings
 from ..report.methods_text import describe_methods
-from . import dichroism, inputs, maps, simulated, stored
+from . import dichroism, inputs, maps, moment_maps, simulated, stored
+from .model_comparison import MomentRequest
 from .moments import fit_thickness
 from .running import running
 from .sum_rules import evaluate_sum_rules
@@ -56,12 +57,20 @@ class ResultMethods:
         model: Any = None,
         *,
         edge: EdgeChoice = None,
+        apertures: Sequence[Any] | None = None,
+        thickness: Any = None,
+        thickness_error: float | None = None,
+        spin_correction: float | None = None,
     ) -> Any:
         """Evaluate one magnetic spectrum, and store the result in ``metadata.EMCD.Sum_rules``.
 
         A result of one of the extraction methods gets errors too. Any other spectrum, such as an
         XMCD measurement or a cropped result, gets the ratio alone. A result that has moments keeps
-        its `holes` and `model`, so new limits give new moments.
+        its `holes`, `model` and `spin_correction`, so new limits give new moments.
+
+        ``m_spin`` is the size of the spin. Of a scan or series it is the mean size, in which each
+        place counts with its signal; `get_moment_map` has the signs. Without a signal there are no
+        moments.
 
         Parameters
         ----------
@@ -74,6 +83,19 @@ class ResultMethods:
             A simulated cube of the same geometry, which those need too. See `fit_thickness`.
         edge : str or (float, float), optional
             The element, or the energies of both white lines in eV, if they are not found.
+        apertures : list, optional
+            Where the spectra or scans were recorded, one entry for each and in their order:
+            (x, y, radius) in mrad from the direct beam, with x along G, or an ROI on the model's
+            axes. A cube needs none.
+        thickness : float or image, optional
+            In nm, and by default the model's. A scan may have an image, such as
+            `get_thickness_map` times the mean free path.
+        thickness_error : float, optional
+            Its standard error in nm, common to all places. By default that of `fit_thickness`, or
+            else 5 % with apertures, and none for a cube, whose map is compared with the model's.
+        spin_correction : float, optional
+            The sum rule's spin over the true one, such as 0.7 for Fe³⁺. The spin is divided by it;
+            the orbital moment and m_l/m_s are not changed.
 
         Returns
         -------
@@ -89,8 +111,18 @@ class ResultMethods:
         (700.0, 718.0, 735.0)
         >>> round(emcd.sum_rules(holes=3.39, model=cube).m_spin, 1)
         2.3
+
+        A pair, here cut out of a cube:
+
+        >>> import hyperspy.api as hs
+        >>> cube = emcd_hs.data.bcc_iron("two-beam", 12)
+        >>> rois = [hs.roi.CircleROI(2.5, y, 0.8) for y in (2.5, -2.5)]
+        >>> pair = emcd_hs.as_emcd([roi(cube).nansum() for roi in rois]).extract_emcd()
+        >>> round(pair.sum_rules(holes=3.39, model=cube, apertures=rois).m_spin)
+        2
         """
-        return evaluate_sum_rules(self, limits, holes, model, edge)
+        wanted = MomentRequest(holes, model, apertures, thickness, thickness_error, spin_correction)
+        return evaluate_sum_rules(self, limits, edge, wanted)
 
     def fit_thickness(
         self: Any, model: Any, thickness_range: tuple[float, float] = (3.0, 80.0)
@@ -141,16 +173,17 @@ class ResultMethods:
         return dichroism.nonmagnetic_spectrum(self)
 
     def get_emcd_map(self, role: str | bool | None = None, smoothed: bool = True) -> Signal2D:
-        """Return the dichroism of each pixel, relative to its edge intensity. It has no unit.
+        """Return the EMCD contrast: each pixel's dichroism over its edge intensity, without a unit.
 
         A pixel holds the non-magnetic spectrum plus its value times this result. Pixels that were
         left out are NaN. For a pair, a line or a series the map is a `Signal1D`.
 
         For a cube this is b(q), whose zero and scale the data do not fix. For scans and series it
-        is the signed magnetisation c(s), with its variance in
-        ``metadata.Signal.Noise_properties.variance``. That is positive where the first aperture
-        minus the second has L3 negative, and fades to zero where the element does. It has the
-        data's own resolution, unless `bins` or `regions` was given.
+        is the signed c(s), with its variance in ``metadata.Signal.Noise_properties.variance``. That
+        is positive where the first aperture minus the second has L3 negative, and fades to zero
+        where the element does. It has the data's own resolution, unless `bins` or `regions` was
+        given. It follows the thickness and tilt as well as the magnetisation; `get_moment_map`
+        divides the thickness out.
 
         Parameters
         ----------
@@ -164,11 +197,69 @@ class ResultMethods:
         --------
         >>> import emcd_hs
         >>> emcd_hs.data.bcc_iron("two-beam", 10).mcr().get_emcd_map()
-        <Signal2D, title: EMCD map, dimensions: (|97, 57)>
+        <Signal2D, title: EMCD contrast, dimensions: (|97, 57)>
         """
         if role is not None and not isinstance(role, str):
             role, smoothed = None, bool(role)
         return maps.emcd_map(self, role, smoothed)
+
+    def get_moment_map(self) -> tuple[Signal2D, Signal2D]:
+        """Return the signed spin moment of a scan or series and its error, in Bohr magnetons.
+
+        Call `sum_rules` with a model first. The EMCD contrast is divided by the apertures'
+        coefficient at each place's thickness. The spin is per atom of the element, and positive
+        along the model's magnetisation. It has the data's own resolution, unless `bins` or
+        `regions` was given.
+
+        Returns
+        -------
+        spin, error : Signal2D
+            NaN where the element is absent, or the coefficient may be zero. The error is the total
+            one. Only its noise falls when places are averaged, and the variance of that is in the
+            spin's ``metadata.Signal.Noise_properties.variance``.
+
+        Examples
+        --------
+        >>> import emcd_hs, numpy as np
+        >>> model = emcd_hs.data.bcc_iron("two-beam", 10)
+        >>> counts = 1e6 * model.data[[48, 8], 68, None, None] * np.ones((1, 4, 6, 1))
+        >>> counts = np.random.default_rng(0).poisson(counts)
+        >>> emcd = emcd_hs.as_emcd(list(counts), energy=model.axes_manager[-1].axis).extract_emcd()
+        >>> apertures = [(4.86, 4.86, 0.2), (4.86, -4.86, 0.2)]
+        >>> _ = emcd.sum_rules(holes=3.39, model=model, apertures=apertures, thickness=10)
+        >>> spin, error = emcd.get_moment_map()
+        >>> round(float(spin.data.mean()))
+        2
+        """
+        return moment_maps.moment_maps(self)
+
+    def get_thickness_map(self) -> Signal2D:
+        """Return the thickness t/λ at each place of a scan or series, in mean free paths.
+
+        It is the logarithm of the low loss's counts over those of its zero-loss peak, as a mean
+        over the passes and on the first scan's pixels. Multiply it by the mean free path for nm.
+
+        Examples
+        --------
+        >>> import emcd_hs
+        >>> scans, low_loss = emcd_hs.data.experiment("two scans", (16, 24), seed=0)
+        >>> scans.extract_emcd(low_loss).get_thickness_map()
+        <Signal2D, title: Thickness in mean free paths, dimensions: (|24, 16)>
+        """
+        return moment_maps.thickness_map(stored.read_result(self))
+
+    def get_intensity_map(self) -> Signal2D:
+        """Return the edge's intensity above its background, relative to the highest.
+
+        For a scan or series that is the element's map. For a cube it is the pattern over q.
+
+        Examples
+        --------
+        >>> import emcd_hs
+        >>> emcd_hs.data.bcc_iron("two-beam", 10).mcr().get_intensity_map()
+        <Signal2D, title: Edge intensity, dimensions: (|97, 57)>
+        """
+        return moment_maps.intensity_map(stored.read_result(self))
 
     def get_residual_map(self, units: str = "step") -> Signal2D:
         """Return how far each pixel is from the model.
@@ -234,8 +325,13 @@ class ResultMethods:
         with running(None):
             return maps.region_spectra(self)
 
-    def get_true_spectrum(self) -> EMCDSignal:
+    def get_true_spectrum(self, site: str | None = None) -> EMCDSignal:
         """Return the magnetic spectrum of a simulated cube, against energy in eV, for b/a = 1.
+
+        Parameters
+        ----------
+        site : str, optional
+            The site or element, where each has a spectrum of its own. It has the sign of the spin.
 
         Examples
         --------
@@ -244,7 +340,7 @@ class ResultMethods:
         >>> round(truth.sum_rules().ml_ms, 3)
         0.018
         """
-        return simulated.true_spectrum(self)
+        return simulated.true_spectrum(self, site)
 
     def get_true_map(self, site: str | None = None) -> Signal2D:
         """Return the dichroism b/a of a simulated cube, against q in 1/nm.

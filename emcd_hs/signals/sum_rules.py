@@ -21,6 +21,7 @@ from ..report.view import EnergyWindows, StoredResult, SumRules
 from ..report.wording import in_words
 from . import inputs, moments, stored
 from .dichroism import sides_of
+from .model_comparison import MomentRequest
 from .running import warn_of, warnings_apart
 
 if TYPE_CHECKING:
@@ -30,9 +31,8 @@ if TYPE_CHECKING:
 def evaluate_sum_rules(
     signal: BaseSignal,
     limits: Any = None,
-    holes: float | None = None,
-    model: BaseSignal | None = None,
     edge: EdgeChoice = None,
+    wanted: MomentRequest | None = None,
 ) -> Any:
     """Store the sum rules of one spectrum in its metadata, and return that node.
 
@@ -40,7 +40,8 @@ def evaluate_sum_rules(
     """
     stored.require_known_format(signal)
     result = stored.read_result(signal)
-    moments.require_holes_and_model(result, holes, model)
+    wanted = wanted or MomentRequest()
+    moments.require_complete(wanted, result)
     energy, spectrum = one_spectrum(signal)
     given = None if limits is None else inputs.energies(limits, "limits", (2, 3))
     if given is not None:
@@ -49,7 +50,7 @@ def evaluate_sum_rules(
         found, recalibrated = _edge(result, energy, spectrum, edge, given)
         if recalibrated:
             result = replace(result, windows=EnergyWindows())
-        rules = _sum_rules(result, energy, spectrum, found, given, holes=holes, model=model)
+        rules = _sum_rules(result, energy, spectrum, found, given, wanted)
     rules = replace(rules, warnings=tuple(issued))
     return stored.keep_sum_rules(signal, found, rules, recalibrated)
 
@@ -92,9 +93,7 @@ def _sum_rules(
     spectrum: np.ndarray,
     edge: Edge,
     given: tuple[float, ...] | None,
-    *,
-    holes: float | None,
-    model: BaseSignal | None,
+    wanted: MomentRequest,
 ) -> SumRules:
     limits = sum_rules.integration_limits(energy, edge, given, result.windows.default_limits)
     warn_of(sum_rules.check_limits(edge, limits, result.windows.baseline, PRIORS))
@@ -104,9 +103,7 @@ def _sum_rules(
 
     errors = result.curves.errors if result.curves else None
     ratio = evaluate_ratio(energy, spectrum, limits, edge.lines, errors)
-    absolute = moments.evaluate_moments(
-        result, energy, spectrum, edge, limits, ratio, holes=holes, model=model
-    )
+    absolute = moments.evaluate_moments(result, energy, spectrum, edge, limits, ratio, wanted)
     sides = undefined = None
     if result.detection is None or result.detection.detected:
         undefined = sum_rules.why_no_ratio(energy, spectrum, edge, limits, errors, PRIORS)

@@ -10,7 +10,7 @@ from emcd_hs.model.errors import Ratio
 from emcd_hs.model.priors import PRIORS
 from emcd_hs.quantification import moments, sum_rules
 from emcd_hs.quantification.dichroism import local_parabolas, two_sides
-from emcd_hs.quantification.model_fit import MapFit, check_model, fit_map
+from emcd_hs.quantification.model_fit import Optics, check_map, check_model, fit_map
 from emcd_hs.quantification.registration import Pattern, place
 from emcd_hs.quantification.thickness import fit_thickness
 from emcd_hs.report.wording import in_words
@@ -64,9 +64,8 @@ def test_the_white_lines_area_does_not_depend_on_the_step_under_them():
 def test_the_moments_follow_the_sum_rules():
     p, q, holes, area = -3.0, -0.5, 3.39, 20.0
     ratio = Ratio(2 * q / (9 * p - 6 * q), p, q, covariance=np.diag([0.0, 0.01]))
-    fit = MapFit(slope=-1.0, offset=0.0, doubt=0.0, correlation=1.0)
-    spin, orbital = moments.spin_and_orbital(
-        ratio, IRON, fit, PRIORS, holes=holes, area=area, model_error=0.0
+    spin, orbital, _ = moments.spin_and_orbital(
+        ratio, IRON, PRIORS, holes=holes, area=area, scale=1.0, errors={}
     )
     # At unit dichroism they are the sum rules of XMCD.
     assert spin.value == pytest.approx(-(6 * p - 4 * q) * holes / area)
@@ -79,16 +78,18 @@ def test_a_scaled_and_lifted_map_gives_its_slope_and_offset(model):
     measured = replace(pattern, dichroism=-4 * pattern.dichroism + 0.2)
     fit = fit_map(measured, grid, maps, setup.g_length, PRIORS)
     assert (fit.slope, fit.offset, fit.correlation) == pytest.approx((-4, 0.2, 1), abs=1e-3)
-    assert check_model(setup, fit, IRON, 300, PRIORS) == ()
+    assert check_model(setup, IRON, Optics(300), [], PRIORS) + check_map(fit, PRIORS) == ()
 
 
 def test_a_model_of_something_else_is_found(model):
     setup, grid, maps, pattern = model
     other = replace(pattern, dichroism=pattern.dichroism * np.sign(grid.qx))
     fit = fit_map(other, grid, maps, setup.g_length, PRIORS)
-    assert codes(check_model(setup, fit, EDGES["Co"], 200, PRIORS)) == [
+    found = check_model(setup, EDGES["Co"], Optics(200, convergence=4), [], PRIORS)
+    assert codes(found + check_map(fit, PRIORS)) == [
         "model_of_other_element",
         "model_of_other_voltage",
+        "model_of_other_convergence",
         "model_of_other_map",
     ]
 

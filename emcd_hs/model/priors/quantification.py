@@ -51,6 +51,14 @@ class MomentPriors:
     least_correlation: float = 0.9
     # Microscopes state their voltage to this fraction, so a larger difference is another setting.
     voltage_tolerance: float = 0.02
+    # A half angle is calibrated to about this fraction, so a larger difference is another setting.
+    angle_tolerance: float = 0.15
+    # A half angle that is off by less than this changes a coefficient by a few per cent at most.
+    least_angle_mrad: float = 0.5
+    # Moments have a direction if those along it outweigh those against it by this share of all.
+    least_alignment: float = 0.8
+    # Two fields saturate a sample alike if their sizes differ by less than this fraction.
+    field_tolerance: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,34 @@ class AperturePriors:
     tilt_error_mrad: float = 0.5
     # An aperture is placed against the diffraction spots to about a tenth of its usual radius.
     placing_error_mrad: float = 0.3
+    # A thickness that is measured with care, and given without its error, is good to this fraction.
+    thickness_error: float = 0.05
+    # Without any magnetism, the first line's share of both differs by this fraction between two
+    # apertures: they are recorded at other times, and other phases scatter into them.
+    branching_error: float = 0.02
+    # A coefficient with this relative error is within two errors of zero, and bounds no moment.
+    near_zero_error: float = 0.5
+    # The error of 1/K has no bound at a zero of K. It stops at this factor over the linear one.
+    largest_error_growth: float = 10.0
+    # A sample is thicker than this, and t/λ is smaller, so a lower number is in the wrong unit.
+    least_thickness_nm: float = 1.0
+    # One thickness will do for a scan while the coefficient varies by less than this fraction.
+    wedge_variation: float = 0.1
+
+
+@dataclass(frozen=True)
+class WedgePriors:
+    # The contrast is compared between so many classes of thickness, enough to show a maximum.
+    classes: int = 4
+    # A map is distorted if those differ by this share of their mean, and by this many errors.
+    contrast_change: float = 0.3
+    significance: float = 4.0
+    # The thickness range leaves out this share of the element at each end, as pits and rims.
+    outer_share: float = 0.05
+    # In mean free paths. Within about 2 nm, no usual setting changes the contrast by that much.
+    least_range: float = 0.02
+    # So many places show any trend that a map does, and more would only take longer to sort.
+    most_places: int = 20_000
 
 
 @dataclass(frozen=True)
@@ -126,6 +162,7 @@ class QuantificationPriors:
     sum_rules: SumRulePriors = SumRulePriors()
     moments: MomentPriors = MomentPriors()
     apertures: AperturePriors = AperturePriors()
+    wedge: WedgePriors = WedgePriors()
     placement: PlacementPriors = PlacementPriors()
     thickness_fit: ThicknessFitPriors = ThicknessFitPriors()
     plan: PlanPriors = PlanPriors()

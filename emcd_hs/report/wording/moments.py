@@ -65,6 +65,85 @@ def model_of_other_voltage(finding: Finding) -> str:
 
 
 @wording
+def model_of_other_convergence(finding: Finding) -> str:
+    model, data = finding.details["model"], finding.details["data"]
+    return (
+        f"The model has a convergence of {model:g} mrad, but the data's metadata state {data:g} "
+        "mrad. That changes the dichroism, and the moments with it. Simulate with "
+        f"convergence={data:g}, or correct the metadata."
+    )
+
+
+@wording
+def model_of_other_collection(finding: Finding) -> str:
+    model, data = finding.details["model"], finding.details["data"]
+    return (
+        f"The aperture was given a radius of {model:.3g} mrad, but the data's metadata state a "
+        f"collection angle of {data:g} mrad. The moments depend on it, so correct one of the two."
+    )
+
+
+@wording
+def model_of_other_apertures(finding: Finding) -> str:
+    return (
+        "The dichroism in the apertures does not follow the model's (correlation "
+        f"{finding.figure:.2f}), so the moments are not to be trusted. Check that the apertures "
+        "are listed in the order of the spectra, and the model's thickness and tilt."
+    )
+
+
+@wording
+def coefficient_near_zero(finding: Finding) -> str:
+    return (
+        f"The apertures' coefficient is near zero: it is {finding.details['coefficient']:.2g}, and "
+        f"the errors of the thickness, tilt and placing change it by {finding.figure:.0%}. So the "
+        "moments have no upper bound. Give a thickness_error if yours is smaller, or measure at a "
+        "thickness from plan()."
+    )
+
+
+@wording
+def one_thickness_for_wedge(finding: Finding) -> str:
+    return (
+        f"By the low loss the thickness varies over the scan, enough to change the coefficient by "
+        f"{finding.figure:.0%}, but the moments were given a single thickness. Pass an image: "
+        "thickness=get_thickness_map() times the mean free path in nm."
+    )
+
+
+@wording
+def sites_of_one_spin(finding: Finding) -> str:
+    return (
+        f"The model's sites {', '.join(finding.details['sites'])} all have the same spin. If they "
+        "are antiparallel, as in a ferrite, the moments are wrong. Set them with "
+        "Crystal.with_spins(), or measure each with resolve_sites()."
+    )
+
+
+@wording
+def spin_beyond_holes(finding: Finding) -> str:
+    return (
+        f"A spin of {finding.figure:.3g} µB is impossible with {finding.limit:g} holes. Check the "
+        "model's thickness and geometry, and the apertures."
+    )
+
+
+@wording
+def no_signal_for_moments(finding: Finding) -> str:
+    return f"{NO_SIGNAL} was detected, so the map has no moments."
+
+
+@wording
+def contrast_follows_thickness(finding: Finding) -> str:
+    thin, thick = finding.details["range"]
+    return (
+        f"The thickness ranges from {thin:.2f} to {thick:.2f} mean free paths, and the EMCD "
+        "contrast changes with it, so the map is not one of the magnetisation. For that, give "
+        "sum_rules() a model, the apertures and a thickness image, and call get_moment_map()."
+    )
+
+
+@wording
 def model_of_other_map(finding: Finding) -> str:
     return (
         f"The measured EMCD map does not match the model's (correlation {finding.figure:.3f}), so "

@@ -73,6 +73,10 @@ def record_of(kind: type[Record], tree: Mapping[str, Any], **others: Any) -> Rec
     return kind(**{name: tree[name] for name in names if name in tree} | others)
 
 
+def warnings_of(node: Tree) -> tuple[str, ...]:
+    return tuple(map(str, node.get("warnings", ())))  # HDF5 gives back NumPy's own strings
+
+
 def axes_as_text(axes: list[Axis]) -> str:
     return json.dumps([{**axis, "values": axis["values"].tolist()} for axis in axes])
 

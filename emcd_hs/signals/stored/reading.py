@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,13 +13,22 @@ from ...edges.table import Edge
 from ...io.axes import length_kind
 from ...io.dataset import title_of
 from ...model.errors import ErrorModel
-from ...quantification.model_fit import MapFit
-from ...quantification.moments import Estimate
+from ...quantification.model_fit import Optics
 from ...recording.roles import ANGLE, Axis
 from ...recording.working import MAX_APERTURES
 from ...report import view
 from ..roles import is_apertures
-from .layout import ANGLE_MAPS, MAPS, MODEL_FIT, REGIONS, SPECTRA, Tree, axes_from_text, record_of
+from .layout import (
+    ANGLE_MAPS,
+    MAPS,
+    REGIONS,
+    SPECTRA,
+    Tree,
+    axes_from_text,
+    record_of,
+    warnings_of,
+)
+from .moments import estimate_of, moments_of
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -46,7 +56,7 @@ def read_result(signal: BaseSignal) -> view.StoredResult:
             for name, check in tree.get("Checks", {}).items()
         },
         sum_rules=_sum_rules(tree["Sum_rules"]) if "Sum_rules" in tree else None,
-        warnings=_warnings(tree),
+        warnings=warnings_of(tree),
         windows=record_of(view.EnergyWindows, tree.get("Windows", {})),
         preprocessing=record_of(view.Corrections, corrections.get("Preprocessing", {})),
         corrections=record_of(
@@ -58,13 +68,21 @@ def read_result(signal: BaseSignal) -> view.StoredResult:
         over_s=over_s,
         angles_are=_kind_of_angles(over_q.axes if over_q else []),
         has_regions=REGIONS in tree,
-        beam_energy=metadata.get_item("Acquisition_instrument.TEM.beam_energy"),
+        optics=_optics(metadata),
         command=record_of(view.Command, tree["Command"]) if "Command" in tree else None,
     )
 
 
-def _warnings(node: Tree) -> tuple[str, ...]:
-    return tuple(map(str, node.get("warnings", ())))  # HDF5 gives back NumPy's own strings
+def _optics(metadata: Any) -> Optics:
+    def number(key: str) -> float | None:
+        value = metadata.get_item(f"Acquisition_instrument.TEM.{key}")
+        return float(value) if isinstance(value, Real) else None
+
+    return Optics(
+        beam_energy=number("beam_energy"),
+        convergence=number("convergence_angle"),
+        collection=number("Detector.EELS.collection_angle"),
+    )
 
 
 def _edge(node: Tree) -> Edge:
@@ -72,35 +90,18 @@ def _edge(node: Tree) -> Edge:
     return Edge(node["element"], node["lines"], first, second)
 
 
-def _estimate(node: Tree, name: str) -> Estimate:
-    return Estimate(node[name], node.get(f"{name}_std"), node.get(f"{name}_systematic"))
-
-
 def _sum_rules(node: Tree) -> view.SumRules:
     start, split, end = map(float, node["limits"])
     return view.SumRules(
-        ratio=_estimate(node, "ml_ms"),
+        ratio=estimate_of(node, "ml_ms"),
         undefined=str(node.get("ml_ms_undefined", "")),
         p=node["p"],
         q=node["q"],
         limits=(start, split, end),
         interval=node.get("ml_ms_interval"),
         dichroism_percent=node.get("dichroism_percent"),
-        moments=_moments(node) if "m_spin" in node else None,
-        warnings=_warnings(node),
-    )
-
-
-def _moments(node: Tree) -> view.Moments:
-    comparison = None
-    if (fit := node["Model"].get(MODEL_FIT)) is not None:
-        comparison = view.Comparison(record_of(MapFit, fit["map"]), fit["doubt"], _warnings(fit))
-    return view.Moments(
-        spin=_estimate(node, "m_spin"),
-        orbital=_estimate(node, "m_orbital"),
-        holes=node["holes"],
-        area=node["r"],
-        model=record_of(view.Model, node["Model"], comparison=comparison),
+        moments=moments_of(node) if "m_spin" in node else None,
+        warnings=warnings_of(node),
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +10,9 @@ import numpy as np
 from ...edges.table import Edge
 from ...estimator.result import Check, Result
 from ...io.dataset import title_of
-from ...quantification.moments import Estimate
 from ...recording.roles import Axis
 from ...recording.working import WorkingCube
-from ...report.view import Maps, Model, SumRules
+from ...report.view import Maps, SumRules
 from ...report.wording import in_words
 from ..creation import copied_nodes, new_spectra
 from .fingerprint import fingerprint
@@ -22,7 +20,6 @@ from .layout import (
     ANGLE_MAPS,
     FINGERPRINT,
     MAPS,
-    MODEL_FIT,
     REGIONS,
     SPECTRA,
     Tree,
@@ -31,6 +28,7 @@ from .layout import (
     stamp,
     versions,
 )
+from .moments import estimate_keys, moments_keys
 from .regions import StoredRegions, regions_node
 
 if TYPE_CHECKING:
@@ -174,7 +172,7 @@ def _maps_node(maps: Maps) -> Tree:
 
 def _sum_rules_node(rules: SumRules) -> Tree:
     node = {
-        **_estimate_keys("ml_ms", rules.ratio),
+        **estimate_keys("ml_ms", rules.ratio),
         "ml_ms_interval": rules.interval,
         "ml_ms_undefined": rules.undefined or None,
         "p": rules.p,
@@ -183,28 +181,4 @@ def _sum_rules_node(rules: SumRules) -> Tree:
         "dichroism_percent": rules.dichroism_percent,
         "warnings": rules.warnings or None,
     }
-    if (moments := rules.moments) is not None:
-        node |= _estimate_keys("m_spin", moments.spin)
-        node |= _estimate_keys("m_orbital", moments.orbital)
-        node |= {"holes": moments.holes, "r": moments.area, "Model": _model_node(moments.model)}
-    return node
-
-
-def _estimate_keys(name: str, estimate: Estimate) -> Tree:
-    return {
-        name: estimate.value,
-        f"{name}_std": estimate.std,
-        f"{name}_systematic": estimate.systematic,
-    }
-
-
-def _model_node(model: Model) -> Tree:
-    node = asdict(model)
-    del node["comparison"]
-    if (comparison := model.comparison) is not None:
-        node[MODEL_FIT] = {
-            "map": asdict(comparison.fit),
-            "doubt": comparison.error,
-            "warnings": comparison.warnings or None,
-        }
-    return node
+    return node if rules.moments is None else node | moments_keys(rules.moments)
