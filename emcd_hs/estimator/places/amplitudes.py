@@ -98,16 +98,17 @@ def _measure_noise(
 class _EdgeFit:
     """The fit of one edge, in the `span` of channels that it can describe.
 
-    That is the whole spectrum, unless there is another edge before or after the windows. Its lines
-    would look like spikes at every place that has more of that element than the mean.
+    That is the whole spectrum but for the lines of the `others`, which would look like spikes at
+    every place that has more of their element than the mean. Between two edges, the lower one goes
+    on until the higher takes over.
     """
 
-    def __init__(self, shapes: Shapes, fit: LinearFit) -> None:
-        others = np.array(shapes.windows.neighbours) - shapes.windows.edge.first
-        self.span = slice(
-            fit.channels.start if np.any(others < 0) else 0,
-            fit.channels.stop if np.any(others > 0) else shapes.energy.size,
-        )
+    def __init__(self, fit: LinearFit, others: Sequence[LinearFit]) -> None:
+        own = fit.channels
+        higher = [other.channels.start for other in others if other.channels.stop > own.stop]
+        has_lower = any(other.channels.start < own.start for other in others)
+        end = max(own.stop, min(higher)) if higher else fit.whiten.size
+        self.span = slice(own.start if has_lower else 0, end)
         self.fit = fit = fit.over(self.span)
         squares = np.array([fit.edge_filter, fit.magnetic_filter, fit.whiten > 0]) ** 2
         means = squares / squares.sum(axis=1, keepdims=True)
@@ -137,7 +138,8 @@ class _Fitting(Accumulator):
     def __init__(
         self, size: int, edges: Sequence[tuple[Shapes, LinearFit]], bins: np.ndarray, despike: bool
     ) -> None:
-        self.edges = [_EdgeFit(shapes, fit) for shapes, fit in edges]
+        fits = [fit for _, fit in edges]
+        self.edges = [_EdgeFit(fit, fits) for fit in fits]
         self.bins, self.despike, self.priors = bins, despike, edges[0][0].priors
         self.values, self.spikes = Buffer((len(edges), len(COLUMNS), size, len(bins))), Rows()
 
