@@ -259,7 +259,7 @@ class _Sample:
 
 # Spectra are multiplied as Fourier transforms, over energies from _START in steps of _STEP.
 _START, _STEP, _SIZE = 600.0, 0.25, 2560
-_FREQUENCY = fft.rfftfreq(_SIZE, _STEP)[: _SIZE // 4 + 1]  # the lines hold nothing finer
+_FREQUENCY = fft.rfftfreq(_SIZE, _STEP)[: 3 * _SIZE // 8]  # the resolution lets nothing finer pass
 
 
 @cache
