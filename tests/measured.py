@@ -11,6 +11,8 @@ from tests.support import REFERENCE_DATA, energy_of, measured_pair, measured_xmc
 
 REPEAT_LIMITS = (700, 717, 735)
 PREPARED_LIMITS = (700, 716, 740)
+FIELD_LIMITS = (701, 715, 735)
+FIELDS = ("+0.5T", "+2T", "+5T", "-1T", "-5T")
 FIGURE_LIMITS = (705, 718, 730)
 WHITE_LINES_EV = (703, 730)
 FRAME_WHITE_LINES_EV = (705, 735)  # the frames' energy scale reads high
@@ -42,6 +44,10 @@ def repeat_means():
         for helicity in ("plus", "minus")
     ]
     return as_pair(means, energy)
+
+
+def field_pairs():
+    return [emcd_hs.load(REFERENCE_DATA / "iron-fields" / f"{field}.csv") for field in FIELDS]
 
 
 def prepared_pair(name):

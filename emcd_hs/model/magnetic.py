@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import voigt_profile
 
 from ..edges.table import LIFETIMES
-from ..edges.windows import Windows
+from ..edges.windows import WINDOW_CHANNELS, Windows, within
+from ..scatter import KINK_NOISE
 from .priors.lines import LinePriors
 
 GAP_LABEL = 0  # of the block between the two lines
@@ -63,23 +64,52 @@ def lorentzian_tails(energy: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return 1 / (np.pi * distance**2)
 
 
-def expected_lines(energy: np.ndarray, windows: Windows) -> np.ndarray:
+def natural_width(
+    energy: np.ndarray, total: np.ndarray, tail: np.ndarray, windows: Windows, priors: LinePriors
+) -> float:
+    """Return the first line's Lorentzian half width in eV, from the ordinary edge's own foot.
+
+    A magnetic line has the lifetime and the resolution of its white line. So the end of the
+    pre-edge is fitted with a power law and the `tail` that a half width of 1 eV would give the
+    edge. As far as the two cannot be told apart, the tabulated width stays.
+    """
+    end = max(windows.pre_edge[1], windows.edge.first - priors.foot_start_widths * windows.width)
+    near = within(energy, (max(windows.pre_edge[0], end - priors.foot_window_ev), end))
+    counts, tail, x = total[near], tail[near], np.log(energy[near] / end)
+    if counts.size < WINDOW_CHANNELS:
+        return LIFETIMES[0]
+    level, exponent = abs(counts.mean()), priors.usual_exponent
+    # Each term has its usual amount taken out, and is in units of how far it may depart from that.
+    usual = LIFETIMES[0] * tail + level * np.exp(-exponent * x)
+    slope = priors.exponent_error * level * x
+    design = np.array([priors.lifetime_error_ev * tail, slope, exponent * slope * x])
+    design -= design.mean(axis=1, keepdims=True)  # the level is free
+    noise = np.hypot(np.std(np.diff(counts, 2)) / KINK_NOISE, priors.foot_misfit * tail.max())
+    normal = design @ design.T + noise**2 * np.eye(len(design))
+    departure, _, _ = np.linalg.solve(normal, design @ (counts - usual))
+    measured = LIFETIMES[0] + priors.lifetime_error_ev * departure
+    return float(np.clip(measured, priors.least_natural_width_ev, LIFETIMES[0]))
+
+
+def expected_lines(energy: np.ndarray, windows: Windows, natural: float) -> np.ndarray:
     """Return both lines with unit area: their natural widths, blurred to that of the white line."""
-    natural = 2 * LIFETIMES[0]
     # Whiting's rule for the width of a Voigt profile, solved for its Gaussian part.
-    blur = np.sqrt(windows.width * max(windows.width - natural, 0) / (8 * np.log(2)))
-    return voigt_profile(energy - windows.peaks[:, None], blur, np.array(LIFETIMES)[:, None])
+    blur = np.sqrt(windows.width * max(windows.width - 2 * natural, 0) / (8 * np.log(2)))
+    half_widths = natural / LIFETIMES[0] * np.array(LIFETIMES)
+    return voigt_profile(energy - windows.peaks[:, None], blur, half_widths[:, None])
 
 
 def width_errors(
-    energy: np.ndarray, windows: Windows, areas: np.ndarray, priors: LinePriors
+    energy: np.ndarray, windows: Windows, natural: float, areas: np.ndarray, priors: LinePriors
 ) -> np.ndarray:
     """Return the error modes of the tails from the lifetimes and from the resolution."""
     first, second = lorentzian_tails(energy, windows.peaks) * areas[:, None]
-    both_wider = priors.lifetime_error_ev * (first + second)
+    # A white line with little foot leaves the magnetic one as little room for its own.
+    room = natural / LIFETIMES[0]
+    both_wider = room * priors.lifetime_error_ev * (first + second)
     second_wider = priors.lifetime_error_ev * second
     foot = _decay(windows.edge.first - energy, priors.foot_length_widths * windows.width)
-    return np.array([both_wider, second_wider, priors.foot_share * areas[0] * foot])
+    return np.array([both_wider, second_wider, room * priors.foot_share * areas[0] * foot])
 
 
 def shake_up_errors(

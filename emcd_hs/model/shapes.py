@@ -15,10 +15,17 @@ from scipy.interpolate import splev, splrep
 from scipy.ndimage import gaussian_filter1d
 
 from ..edges.plasmon import PLASMON, plasmon
-from ..edges.sum_rules import line_integrals
+from ..edges.sum_rules import FIRST_LINE_SHARE, line_integrals
 from ..edges.windows import Windows, has_background, within
 from .background import power_law
-from .magnetic import expected_lines, line_basis, line_reach, off_line_labels
+from .magnetic import (
+    expected_lines,
+    line_basis,
+    line_reach,
+    lorentzian_tails,
+    natural_width,
+    off_line_labels,
+)
 from .priors import Priors
 
 GRID_POINTS_PER_WIDTH = 30  # on which the edge is differentiated
@@ -89,9 +96,22 @@ class Shapes:
         return line_reach(self.windows, self.priors.lines)
 
     @cached_property
+    def natural_width(self) -> float:
+        """The Lorentzian half width of the first line, in eV.
+
+        It errs high by about half, since height times width leaves out wings and satellites.
+        """
+        windows = self.windows
+        (of_line,) = lorentzian_tails(self.energy, windows.peaks[:1])
+        of_step = of_line * np.abs(windows.edge.first - self.energy)
+        first_step = FIRST_LINE_SHARE[windows.edge.lines] * max(self.post_edge, 0)
+        tail = self.height * windows.width * of_line + first_step * of_step
+        return natural_width(self.energy, self.total, tail, windows, self.priors.lines)
+
+    @cached_property
     def expected_lines(self) -> np.ndarray:
         """(2, channels): each magnetic line with unit area and its natural tails."""
-        return expected_lines(self.energy, self.windows)
+        return expected_lines(self.energy, self.windows, self.natural_width)
 
     @cached_property
     def off_line_labels(self) -> np.ndarray:

@@ -56,6 +56,9 @@ def measured_pairs():
         pair, limits = measured.prepared_pair(name), measured.PREPARED_LIMITS
         difference = plain_ratio(energy_of(pair), pair.data[0] - pair.data[1], limits)
         rows.append(_row(name, pair.extract_emcd(limits=limits), difference))
+    for name, pair in zip(measured.FIELDS, measured.field_pairs(), strict=True):
+        limits = measured.FIELD_LIMITS
+        rows.append(_row(name, pair.extract_emcd(limits=limits), _plain(pair, limits)))
     pair = measured.kek_pair()
     result = pair.extract_emcd()
     rows.append(_row("KEK scans", result, _plain(pair, rules(result).limits)))

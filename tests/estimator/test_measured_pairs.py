@@ -54,3 +54,14 @@ def test_an_injected_signal_is_found_with_an_honest_error(lines, rng):
     assert all(map(detected, results))
     assert abs(ratios.mean() - truth) < stated.mean() / 2
     assert ratios.std() == pytest.approx(stated.mean(), rel=0.3)
+
+
+@pytest.mark.parametrize("end", [None, 740.0, 736.0])
+def test_short_pairs_at_five_fields_agree_better_than_their_plain_subtractions(end):
+    pairs = [pair.isig[:end] for pair in measured.field_pairs()]
+    results = [extract(pair, limits=measured.FIELD_LIMITS) for pair in pairs]
+    assert all(map(detected, results))
+    # The plain subtraction spans 0.07 within one sign of the field, and 0.25 over both.
+    ratios = [rules(result).ml_ms for result in results]
+    assert max(np.ptp(ratios[:3]), np.ptp(ratios[3:])) < 0.07
+    assert np.ptp(ratios) < 0.1

@@ -2,7 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import voigt_profile
 
+from emcd_hs.edges.finding import find_edge
+from emcd_hs.edges.windows import choose_windows
 from emcd_hs.model.background import power_law
 from emcd_hs.model.priors import PRIORS
 from emcd_hs.model.shapes import summed_shapes
@@ -48,3 +51,15 @@ def test_the_derivatives_are_those_of_a_gaussian_line(dispersion):
     slope, curvature = -distance * line / SIGMA_EV, (distance**2 - 1) * line / SIGMA_EV**2
     assert np.abs(shapes.unit * shapes.slope - slope).max() < 0.05 * slope.max()
     assert np.abs(shapes.unit * shapes.curvature - curvature).max() < 0.06 * -curvature.min()
+
+
+@pytest.mark.parametrize(("half_width", "expected"), [(0.0, 0.2), (0.25, 0.25), (1.0, 0.7)])
+@pytest.mark.parametrize("exponent", [0, 3])
+def test_the_natural_width_is_read_from_the_foot_within_its_bounds(half_width, expected, exponent):
+    energy = np.arange(690, 760, 0.2)
+    first, second = voigt_profile(energy - [[709], [722]], 1.0, half_width)
+    steps = (3 + 2 * np.tanh(energy - 709) + np.tanh(energy - 722)) / 40
+    spectrum = 3 * first + 1.2 * second + steps + 0.3 * (energy / 700) ** -exponent
+    windows = choose_windows(energy, find_edge(energy, spectrum, PRIORS.edges), PRIORS.edges)
+    shapes = summed_shapes(energy, spectrum, windows, PRIORS)
+    assert expected <= shapes.natural_width <= min(1.7 * expected, 0.7)

@@ -44,10 +44,14 @@ class Echo:
 
 @dataclass(frozen=True, eq=False)
 class MagneticShape:
-    """What the magnetic spectrum is like outside its lines. `fine_structure` is a factor."""
+    """What the magnetic spectrum is like outside its lines.
+
+    `fine_structure` is a factor, and `waves` the height of slow ones as a share of the first line.
+    """
 
     tails: Tails
     fine_structure: float
+    waves: float
     odds: float
 
 
@@ -80,8 +84,12 @@ def hypotheses(
 
 def lacks_room_for_tails(shapes: Shapes, summed: Summed) -> bool:
     """Whether a cube's post-edge is too short to tell a long tail from a wrong scale."""
+    return summed.has_blind_weights and _has_short_post_edge(shapes)
+
+
+def _has_short_post_edge(shapes: Shapes) -> bool:
     start, end = shapes.windows.post_edge
-    return summed.has_blind_weights and end - start < shapes.priors.baseline.room_for_tails_ev
+    return end - start < shapes.priors.baseline.room_for_tails_ev
 
 
 def _term_sizes(shapes: Shapes, summed: Summed, first: FirstEstimate) -> list[TermSizes]:
@@ -157,7 +165,9 @@ def _magnetic_shapes(shapes: Shapes, summed: Summed) -> list[MagneticShape]:
         structures.append(priors.no_fine_structure)
     else:
         tails += [(each, each.odds) for each in (priors.other_widths, priors.longest_tails)]
+        if _has_short_post_edge(shapes):
+            structures = list(priors.short_pair_structures)
     return [
-        MagneticShape(kind, fine_structure=structure.factor, odds=odds * structure.odds)
-        for (kind, odds), structure in product(tails, structures)
+        MagneticShape(kind, fine_structure=rough.factor, waves=rough.waves, odds=odds * rough.odds)
+        for (kind, odds), rough in product(tails, structures)
     ]

@@ -85,7 +85,7 @@ def fit_off_lines(shapes: Shapes, projection: Projection, summed: Summed) -> Bas
     terms, of_echoes = np.concatenate([smooth, echoes]), slice(len(smooth), None)
     fit = _fit(shapes, summed, first, candidates, terms)
 
-    roughest = max(size.factor for size in priors.fine_structures)
+    roughest = max(each.shape.fine_structure for each in candidates)
     long = (priors.long_tails, priors.longest_tails)
     prepared = fit.probabilities @ [each.terms.prepared for each in candidates]
     long_tails = fit.probabilities @ [each.shape.tails in long for each in candidates]
@@ -162,20 +162,25 @@ def _structure(shapes: Shapes, first: FirstEstimate, candidates: list[Hypothesis
     first_area, second_area = np.abs(first.areas)
     second_area = max(second_area, priors.least_second_area * first_area)
     areas = np.copysign([first_area, second_area], first.areas)
-    widths = covariance_of(width_errors(energy, windows, areas, priors), blocks)
+    widths = covariance_of(
+        width_errors(energy, windows, shapes.natural_width, areas, priors), blocks
+    )
     shake_ups = covariance_of(shake_up_errors(energy, windows, areas, priors), blocks)
     # The line of another edge nearby may be as magnetic as this edge's first.
     other_lines = first_area * lorentzian_tails(energy, np.array(windows.neighbours))
     neighbours = covariance_of(other_lines, blocks)
     height = np.abs(first.areas).max() / windows.width
     gap = np.where(first.in_gap, priors.gap_structure, 0)
+    centres = blocks @ energy
+    correlation = np.exp(-(((centres[:, None] - centres) / priors.wave_correlation_ev) ** 2) / 2)
 
     kinds = list(dict.fromkeys(each.shape for each in candidates))
     covariances = []
     for kind in kinds:
-        ripples = height * np.hypot(kind.fine_structure * priors.fine_structure, gap) + LEAST_RIPPLE
+        fine = height * np.hypot(kind.fine_structure * priors.fine_structure, gap) + LEAST_RIPPLE
         tails = kind.tails.width_factor**2 * widths + kind.tails.shake_up_factor**2 * shake_ups
-        covariances.append(tails + neighbours + np.diag(ripples**2))
+        waves = (height * kind.waves) ** 2 * correlation
+        covariances.append(tails + neighbours + waves + np.diag(fine**2))
     return Structure(np.array(covariances), np.array([kinds.index(h.shape) for h in candidates]))
 
 
@@ -197,7 +202,7 @@ def _unfitted_tails(shapes: Shapes, areas: np.ndarray, probability: float) -> np
     short = max(1 - probability, 0)
     lowered = priors.baseline.long_tails_odds_without_room
     at_even_odds = probability / (probability + lowered * short)
-    widths = width_errors(energy, windows, areas, priors.lines)
+    widths = width_errors(energy, windows, shapes.natural_width, areas, priors.lines)
     shake_ups = shake_up_errors(energy, windows, areas, priors.lines)
     tails = np.concatenate([widths, shake_ups]) * windows.off_edge(energy)
     return np.sqrt(short * at_even_odds) * tails

@@ -15,6 +15,15 @@ class Size:
 
 
 @dataclass(frozen=True)
+class Roughness:
+    """A factor on the fine structure, and slow waves as a share of the first line, with odds."""
+
+    factor: float
+    odds: float
+    waves: float = 0.0
+
+
+@dataclass(frozen=True)
 class Tails:
     """Factors on the errors of the magnetic lines' widths and shake-up tails, with their odds."""
 
@@ -92,14 +101,23 @@ class BaselinePriors:
     # A cube's long tails then have these odds, and what they would change counts in the error.
     long_tails_odds_without_room: float = 0.01
     # Factors on the fine structure. The largest stands for data that the model does not describe.
-    fine_structures: tuple[Size, ...] = (
-        Size(factor=1.0, odds=1.0),
-        Size(factor=5.0, odds=0.01),
-        Size(factor=25.0, odds=0.01),
-        Size(factor=125.0, odds=0.01),
+    fine_structures: tuple[Roughness, ...] = (
+        Roughness(factor=1.0, odds=1.0),
+        Roughness(factor=5.0, odds=0.01),
+        Roughness(factor=25.0, odds=0.01),
+        Roughness(factor=125.0, odds=0.01),
+    )
+    # The same for a pair with a short post-edge. Magnetic extended fine structure and a drifting
+    # source put waves of about 1 % on measured pairs. In so short a range one would pass for a
+    # slope, and be extrapolated across the lines.
+    short_pair_structures: tuple[Roughness, ...] = (
+        Roughness(factor=1.0, odds=1.0),
+        Roughness(factor=5.0, odds=1.0, waves=0.01),
+        Roughness(factor=25.0, odds=0.1, waves=0.05),
+        Roughness(factor=125.0, odds=0.01, waves=0.25),
     )
     # Only a cube has the counts to show that there is next to none.
-    no_fine_structure: Size = Size(factor=0.1, odds=1.0)
+    no_fine_structure: Roughness = Roughness(factor=0.1, odds=1.0)
 
     # --- Plural scattering
 

@@ -57,6 +57,17 @@ class LinePriors:
 
     # The error of the lines' Lorentzian half widths. Measured ones start at 0.2 eV.
     lifetime_error_ev: float = 0.6
+    # No natural half width is taken to be less than that of iron's L3.
+    least_natural_width_ev: float = 0.2
+    # The width is read from the white line's foot: from this far before its maximum, where a
+    # Gaussian blur has died away,
+    foot_start_widths: float = 1.3
+    # and over this range, beyond which the foot is too flat to be told from the background.
+    foot_window_ev: float = 15.0
+    # The error of the usual exponent there. An X-ray background is flat, or even rises.
+    exponent_error: float = 3.0
+    # Of the foot's height per eV of width. A multiplet's foot is a Lorentzian's only to this much.
+    foot_misfit: float = 0.02
     # The resolution gives the first line a foot: its decay length, and the error of its share.
     foot_length_widths: float = 0.5
     foot_share: float = 0.6
@@ -69,7 +80,9 @@ class LinePriors:
     least_second_area: float = 1 / 3
     # The height of fine structure outside the lines, relative to the first line.
     fine_structure: float = 5e-4
-    # The same in the gap between the lines, where cobalt and nickel have a plateau.
+    # A slow wave on the difference of two recordings keeps its sign over about this distance.
+    wave_correlation_ev: float = 4.0
+    # The fine structure in the gap between the lines, where cobalt and nickel have a plateau.
     gap_structure: float = 0.06
     # The gap starts this far after the first line, whichever is more.
     gap_start_ev: float = 4.5
