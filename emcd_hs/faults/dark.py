@@ -5,57 +5,70 @@ with energy or rise at an edge, and give a low loss its peak. Without them a spe
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..model.priors.pixels import PixelPriors
+from ..recording.recording import Recording
 from ..recording.survey import Outlines
+
+SPIKELESS_SHARE = 0.95  # of the spectra have no spike among the few channels that give their noise
+HIGHEST_NOISE = 2.0  # the relief that the brightest of many flat spectra owe to their noise alone
 
 
 def dark_core_losses(
-    outlines: Outlines, usable: np.ndarray, is_scan: bool, priors: PixelPriors
+    outlines: Outlines, usable: np.ndarray, recording: Recording, priors: PixelPriors
 ) -> np.ndarray:
     """Return which of the `usable` recordings (s, passes) hold no electrons."""
-    dark = np.zeros(usable.shape, bool)
+    dark, energy = np.zeros(usable.shape, bool), recording.energy
+    fall = priors.flattest_exponent * energy.std() / np.abs(energy).mean()
     for index, own in enumerate(usable.T):
         blocks = outlines.blocks[:, index].compress(own, axis=1)
         summed = blocks.sum(axis=1, dtype=float)
         subtracted = abs(summed[0]) < priors.subtracted_share * np.ptp(summed)
-        if not (is_scan and subtracted):
-            dark[own, index] = _flat(blocks, outlines.noise[index, own], priors)
+        if summed.any() and not (recording.is_scan and subtracted):
+            # Less than that is seen if all spectra lie on a dark level.
+            seen = min(fall, summed.std() / np.abs(summed).mean())
+            dark[own, index] = _flat(blocks, outlines.noise[index, own], seen, priors)
     return dark
 
 
-def _flat(blocks: np.ndarray, noise: np.ndarray, priors: PixelPriors) -> np.ndarray:
+def _flat(blocks: np.ndarray, noise: np.ndarray, fall: float, priors: PixelPriors) -> np.ndarray:
     """Return which spectra are flat, from their means over `blocks` (blocks, n) and their noise.
 
-    A thin support at a low dose also looks flat, one spectrum at a time. So each is pooled with all
-    flat ones of the same level, which together would show the fall of the background.
+    Any background has a relief of at least `fall` times its level. At a low dose, a thin support
+    does not show that in one spectrum. So each is pooled with all flat ones of the same level.
     """
-    dark = np.zeros(noise.size, bool)
-    relief, chance = _relief(blocks), priors.dark_significance * noise
-    bright = _bright(relief, priors)
+    dark, relief = np.zeros(noise.size, bool), relief_of(blocks)
+    bright = _bright(relief - HIGHEST_NOISE * noise, priors)
     faintest = priors.dark_share * bright
-    flat = np.flatnonzero(relief < np.maximum(chance, faintest))
+    flat = np.flatnonzero(relief < np.maximum(priors.flat_significance * noise, faintest))
     if not flat.size:
         return dark
 
-    # The highest block is cut down to the next, since it may hold a spike.
     own = blocks[:, flat].astype(float)
-    own = np.minimum(own, np.sort(own, axis=0)[-2])
-    level, chance = own.mean(axis=0), chance[flat]
-    level_chance = chance / np.sqrt(len(blocks))
-    pooled, count = _pooled(own, level, level_chance)
-    least = np.maximum(chance / np.sqrt(count), faintest)
+    own = np.minimum(own, np.sort(own, axis=0)[-2])  # the highest block may hold a spike
+    variance = np.minimum(noise[flat], np.quantile(noise[flat], SPIKELESS_SHARE)) ** 2
+    reach = priors.flat_significance * np.sqrt(variance / len(blocks))
+    pooled, count = _pooled(np.vstack([own, variance]), own.mean(axis=0), reach)
+    outline, variance = pooled[:-1], np.abs(pooled[-1])
+    chance = priors.pooled_significance * np.sqrt(variance / count)
 
-    # To be flat proves nothing unless electrons would have shown, as many as the level says.
-    mean = blocks.mean(axis=1, dtype=float)
-    expected = np.abs(level) * mean.std() / (np.abs(mean).mean() + 1e-300)
-    no_level = (level <= level_chance) | (expected < faintest)
-    telling = (bright > least) & (no_level | (expected > least) | (least == faintest))
-    dark[flat] = telling & (pooled.std(axis=0) < least)
-    return dark
+    # To be flat proves nothing unless electrons would have shown: as many as the level says, or if
+    # there is no level, as many as in the bright spectra.
+    level = outline.mean(axis=0)
+    has_level = level > np.sqrt(variance / len(blocks))
+    expected = np.where(has_level, np.minimum(fall * level, bright), bright)
+    telling = (expected > priors.dark_margin * chance) | (chance < faintest)
+    dark[flat] = telling & (outline.std(axis=0) < np.maximum(chance, faintest))
+
+    # A faint spectrum in the midst of dark ones owes its relief to the camera.
+    amid_dark = uniform_filter1d(1.0 * dark, priors.dark_run, mode="mirror") > 0.5
+    faint = relief < priors.faint_share * bright
+    faint[flat] = True
+    return dark | (amid_dark & faint)
 
 
-def _relief(blocks: np.ndarray) -> np.ndarray:
+def relief_of(blocks: np.ndarray) -> np.ndarray:
     """Return each spectrum's RMS over its blocks (blocks, n), without the highest one."""
     depth = blocks - blocks.min(axis=0)
     highest, count = depth.max(axis=0), len(blocks) - 1
@@ -65,13 +78,13 @@ def _relief(blocks: np.ndarray) -> np.ndarray:
 
 
 def _pooled(
-    blocks: np.ndarray, level: np.ndarray, reach: np.ndarray
+    values: np.ndarray, level: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return for each spectrum the mean of all within `reach` of its level, and their number."""
     order = np.argsort(level)
     first = np.searchsorted(level[order], level - reach)
     end = np.searchsorted(level[order], level + reach, side="right")
-    running = np.pad(blocks[:, order].cumsum(axis=1), ((0, 0), (1, 0)))
+    running = np.pad(values[:, order].cumsum(axis=1), ((0, 0), (1, 0)))
     return (running[:, end] - running[:, first]) / (end - first), end - first
 
 

@@ -4,11 +4,13 @@ A beam that was blanked, or a scan that was stopped, leaves zeros, NaN or the ca
 A core loss is left out also where only its low loss is missing. The two are summed with the same
 weights, and if one covered other places, a false difference in thickness would be corrected.
 
-The core loss of a hole is dark too. Only its low loss tells it from a gap: a peak without plasmons.
+The core loss of a hole is dark too, but that is no fault. A hole's low loss is a peak without
+plasmons. If there is none to go by, the sample thins out towards a hole, while a gap cuts it off.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 from scipy import ndimage
@@ -17,7 +19,7 @@ from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.recording import Recording
 from ..recording.survey import Outlines
-from .dark import dark_core_losses
+from .dark import dark_core_losses, relief_of
 from .low_losses import LowLoss
 from .pixels import Spectra
 
@@ -52,18 +54,21 @@ def find_gaps(
     priors: Priors,
 ) -> Gaps:
     """Find the dark spectra and those without a low loss, or refuse if no others are left."""
-    dark = dark_core_losses(outlines, spectra.usable, recording.is_scan, priors.pixels)
+    dark = dark_core_losses(outlines, spectra.usable, recording, priors.pixels)
     lit = spectra.usable & ~dark
     hole, no_low_loss = np.zeros((2, *lit.shape), bool)
-    for index, low_loss in enumerate(low_losses):
-        if low_loss.recording.size == 1:
-            continue
+    at_each_s = [each if each.recording.size > 1 else None for each in low_losses] or [None]
+    for index, low_loss in enumerate(at_each_s):
         # One that all passes share is summed with the weights of the first.
-        no_low_loss[:, index] = low_loss.missing & lit[:, index]
-        if recording.is_scan:
-            for own in [index] if len(low_losses) > 1 else range(recording.passes):
-                unlit = dark[:, own] | spectra.empty[:, own]
-                hole[:, own] = _holes(unlit, lit[:, own], low_loss, recording.grid, priors)
+        if low_loss is not None:
+            no_low_loss[:, index] = low_loss.missing & lit[:, index]
+    if recording.is_scan:
+        unlit = dark | spectra.empty
+        for index, low_loss in zip(range(recording.passes), cycle(at_each_s)):
+            blocks = outlines.blocks[:, index]
+            hole[:, index] = _holes(
+                unlit[:, index], lit[:, index], blocks, low_loss, recording.grid, priors
+            )
     dark &= ~hole
     usable = spectra.usable & ~dark & ~no_low_loss
     if no_low_loss.any() and not (lit & ~no_low_loss).any(axis=0).all():
@@ -94,21 +99,29 @@ def find_gaps(
 
 
 def _holes(
-    unlit: np.ndarray, lit: np.ndarray, low_loss: LowLoss, grid: tuple[int, ...], priors: Priors
+    unlit: np.ndarray,
+    lit: np.ndarray,
+    blocks: np.ndarray,
+    low_loss: LowLoss | None,
+    grid: tuple[int, ...],
+    priors: Priors,
 ) -> np.ndarray:
-    """Return the `unlit` s in those patches of a scan that are far thinner than the `lit` ones.
+    """Return the s in those `unlit` patches of one pass that are holes in the sample.
 
     A patch is judged as a whole, so a hole that a gap runs into is a part of that gap.
     """
-    known = np.isfinite(low_loss.plasmons)
-    if not (unlit.any() and (lit & known).any()):
+    if not (unlit.any() and lit.any()):
         return np.zeros(unlit.size, bool)
-    usual = np.median(low_loss.plasmons[lit & known])
     within_scan = np.zeros((3, 3, 3), bool)
     within_scan[1] = True
-    patches = ndimage.label(unlit.reshape(-1, *grid[2:]), within_scan)[0].ravel()[unlit]
-    plasmons = np.where(known, low_loss.plasmons, usual)[unlit]
-    excess = np.bincount(patches, plasmons - priors.low_loss.hole_share * usual)
-    holes = unlit.copy()
-    holes[unlit] = excess[patches] < 0
-    return holes
+    patches = ndimage.label(unlit.reshape(-1, *grid[2:]), within_scan)[0]
+    if low_loss is not None and np.isfinite(low_loss.plasmons[lit]).any():
+        telling, thickness, share = unlit, low_loss.plasmons, priors.low_loss.hole_share
+        witness_of = patches.ravel()
+    else:
+        telling, thickness, share = lit, relief_of(blocks), priors.pixels.rim_share
+        witness_of = ndimage.maximum_filter(patches, (1, 3, 3)).ravel()
+    usual = np.nanmedian(thickness[lit])
+    excess = np.nan_to_num(thickness[telling], nan=usual) - share * usual
+    is_thin = np.bincount(witness_of[telling], excess, minlength=patches.max() + 1) < 0
+    return unlit & is_thin[patches.ravel()]

@@ -36,10 +36,20 @@ class PixelPriors:
     # A spectrum with under this share of their relief or peak is dark, whatever its noise. A
     # camera's own unevenness stays below that, and a carbon support above.
     dark_share: float = 0.01
-    # A relief within this many times the noise is none. Few channels measure that, and it may be
-    # blurred.
-    dark_significance: float = 4.0
-    # Nor is a peak. The highest of some thousand channels of noise reaches half as far.
+    # A relief within this many times the noise may be none. Only a few channels measure that noise.
+    flat_significance: float = 4.0
+    # The same for many spectra together, whose noise is well known but for the camera's blur.
+    pooled_significance: float = 3.0
+    # They count as dark only if electrons would have given this many times that relief.
+    dark_margin: float = 1.5
+    # No background falls more slowly than with this power of the energy.
+    flattest_exponent: float = 2.0
+    # If most of so many spectra in a row are dark, so is one under this share of the bright relief.
+    dark_run: int = 9
+    faint_share: float = 0.1
+    # A dark patch is a hole if the spectra around it have under this share of the usual relief.
+    rim_share: float = 0.25
+    # A peak within this many times the noise is none. The highest channel of noise reaches half.
     dark_peak_significance: float = 8.0
     # A zero-loss peak with this share of the bright ones' height is kept, however noisy it is.
     dim_peak_share: float = 0.25
