@@ -60,12 +60,15 @@ def _flat(blocks: np.ndarray, noise: np.ndarray, fall: float, priors: PixelPrior
     expected = np.where(has_level, np.minimum(fall * level, bright), bright)
     telling = (expected > priors.dark_margin * chance) | (chance < faintest)
     dark[flat] = telling & (outline.std(axis=0) < np.maximum(chance, faintest))
+    return _with_stragglers(dark, blocks, priors) if dark.any() else dark
 
-    # A faint spectrum in the midst of dark ones owes its relief to the camera.
+
+def _with_stragglers(dark: np.ndarray, blocks: np.ndarray, priors: PixelPriors) -> np.ndarray:
+    """Add the spectra amid dark ones that are at their level. Their relief is the camera's."""
     amid_dark = uniform_filter1d(1.0 * dark, priors.dark_run, mode="mirror") > 0.5
-    faint = relief < priors.faint_share * bright
-    faint[flat] = True
-    return dark | (amid_dark & faint)
+    level = np.median(blocks, axis=0)
+    lowest, highest = level[dark].min(), level[dark].max()
+    return dark | (amid_dark & (np.abs(level - (lowest + highest) / 2) <= highest - lowest))
 
 
 def relief_of(blocks: np.ndarray) -> np.ndarray:

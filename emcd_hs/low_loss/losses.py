@@ -88,14 +88,16 @@ def split_low_loss(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> 
             "or more."
         )
     tuned, before = priors.low_loss, _before_peak(loss, peak_width, priors)
-    (level,) = _dark_levels(spectra[:, before])
-    excess, end = _shortfall(loss, spectrum - level, priors)
+    (level,) = _levels(spectra[:, before])
+    foot, level_noise = _foot(spectrum[before])
+    shortfall, end = _shortfall(loss, spectrum - level + foot, priors)
+    excess = foot + shortfall
     area = (spectrum - level) @ _under_peak(loss, peak_width, priors)
     like = Losses(
         energy=loss + widths / 2,
         cumulative=np.zeros(loss.size),
         dark_level=float((level - excess) / (peak.height[0] - level + excess)),
-        dark_error=_dark_error(spectrum[before]) / area,
+        dark_error=level_noise / area,
         dark_excess=excess / area,
         end=end,
         centre=centre,
@@ -128,7 +130,7 @@ def cumulative_losses(
     loss, peak_width = energy - like.centre, like.peak_width
     widths = np.gradient(loss).astype(dtype)
     under_peak = _under_peak(loss, peak_width, priors).astype(dtype)
-    level = _dark_levels(spectra[:, _before_peak(loss, peak_width, priors)])
+    level = _levels(spectra[:, _before_peak(loss, peak_width, priors)])
     counts = np.subtract(spectra, level[:, None], dtype=dtype)
     if like.dark_excess:
         counts += like.dark_excess * (counts @ under_peak)[:, None]
@@ -161,19 +163,26 @@ def _before_peak(loss: np.ndarray, peak_width: float, priors: Priors) -> np.ndar
     return before & (before.sum() >= priors.low_loss.fewest_dark_channels)
 
 
-def _dark_levels(before: np.ndarray) -> np.ndarray:
+def _levels(before: np.ndarray) -> np.ndarray:
     """Return the level of each row of the channels before the peak, or 0 if there are none."""
-    if not before.shape[1]:
-        return np.zeros(len(before))
-    far, near = (np.median(half, axis=1) for half in np.array_split(before, 2, axis=1))
-    # A level that still falls away from the peak is partly the peak's own foot.
-    foot = np.maximum(near - far, 0)
-    return np.where(far < 0, far, np.maximum(far - foot, 0))
+    return np.median(before, axis=1) if before.shape[1] else np.zeros(len(before))
 
 
-def _dark_error(before: np.ndarray) -> float:
-    """Return the noise of one of the `_dark_levels`, as that of a median of half the channels."""
-    return _noise(before) * np.sqrt(np.pi / before.size) if before.size else 0.0
+def _foot(before: np.ndarray) -> tuple[float, float]:
+    """Return how much of the level before the peak is the peak's own foot, and the level's noise.
+
+    A foot shows in a level that still falls away from the peak, by more than its noise.
+    """
+    if not before.size:
+        return 0.0, 0.0
+    noise = _noise(before) * np.sqrt(np.pi / 2 / before.size)  # that of a median
+    far, near = (np.median(half) for half in np.array_split(before, 2))
+    fall, fall_noise = near - far, 2 * noise
+    if fall <= fall_noise:
+        return 0.0, noise
+    dark = far if far < 0 else max(far - fall, 0)
+    real_share = 1 - (fall_noise / fall) ** 2  # a Wiener filter
+    return float(real_share * (np.median(before) - dark)), noise
 
 
 def _shortfall(loss: np.ndarray, counts: np.ndarray, priors: Priors) -> tuple[float, float]:

@@ -50,12 +50,15 @@ def thickness_variance(
     level = np.maximum(level[:, lit], priors.thickness.least_level * usual[lit])
     electron = robust_std(np.diff(counts, 2)[:, lit] / np.sqrt(level), axis=1) ** 2 / KINK_NOISE**2
     inelastic = np.maximum(counts.sum(axis=1), 0)
-    # The dark level's error adds up over the losses that have no mirror image to cancel it. It is
-    # known for `like`, the last row, and goes with the noise.
-    unmirrored = max(min(reach, like.end, like.energy[-1]) + like.energy[0], 0)
-    noisier = electron / electron[-1] if electron[-1] > 0 else 1
-    of_dark = noisier * (like.dark_error * unmirrored / (1 + inelastic)) ** 2
-    return (electron * inelastic / (1 + inelastic) + of_dark)[:-1]
+    variance = electron * inelastic / (1 + inelastic)
+    if like.dark_error > 0:
+        # The dark level's error adds up over the losses that have no mirror image to cancel it. It
+        # is known for `like`, the last row, and goes with the scatter between channels.
+        unmirrored = max(min(reach, like.end, like.energy[-1]) + like.energy[0], 0)
+        scatter = robust_std(np.diff(counts, 2)[:, counts[-1, 1:-1] != 0], axis=1)
+        error = like.dark_error * unmirrored * scatter / max(scatter[-1], 1e-30)
+        variance += (error / (1 + inelastic)) ** 2
+    return variance[:-1]
 
 
 def trusted_share(

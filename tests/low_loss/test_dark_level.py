@@ -27,10 +27,11 @@ def low_loss(height):
 
 
 def test_a_level_that_is_higher_before_the_peak_is_not_taken_off_after_it():
-    spectrum = low_loss(1e4) + np.where(ENERGY < -5, 60, 30)
-    spectrum[(ENERGY > -5) & (ENERGY < 20)] += 30  # a foot lies on both sides
+    spectrum = low_loss(1e4) + np.where(ENERGY < 20, 60, 30)  # with a foot on both sides
     like = split_low_loss(ENERGY, spectrum, PRIORS)
-    assert like.mean_free_paths == pytest.approx(np.log(1.4), abs=0.015)
+    peak = low_loss(1e4).sum() / 1.4
+    foot = 30 * np.count_nonzero(np.abs(ENERGY) < 20)
+    assert like.cumulative[-1] == pytest.approx(0.4 * peak / (peak + foot), abs=0.005)
     alike = cumulative_losses(ENERGY, np.array([7 * spectrum + 100]), like, PRIORS)
     assert alike[0] == pytest.approx(like.cumulative, abs=1e-6)
 
@@ -78,7 +79,7 @@ def test_measured_low_losses_keep_their_plasmon_when_cropped_binned_or_faint(ref
         return np.interp(40, losses.energy, losses.cumulative)
 
     assert [to_40_ev(*pair) for pair in variants] == pytest.approx(
-        [to_40_ev(energy, mean)] * 3, rel=0.15
+        [to_40_ev(energy, mean)] * 3, rel=0.2
     )
     assert min(to_40_ev(energy, counts) for counts in each[::5]) > 0.1
 

@@ -29,7 +29,7 @@ class LowLossPriors:
     least_elastic_share: float = 0.03
     # The lowest level after the peak is a mean over this much, as wide as a camera's unevenness.
     level_ev: float = 30.0
-    # The lowest of a dozen such means lies this far under the true level by chance.
+    # The lowest of a dozen such means lies this many times their noise too low by chance.
     shortfall_significance: float = 2.0
     # From here on the losses are so faint that their level can stand for the dark one.
     faint_from_ev: float = 80.0

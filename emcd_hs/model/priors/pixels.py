@@ -44,9 +44,8 @@ class PixelPriors:
     dark_margin: float = 1.5
     # No background falls more slowly than with this power of the energy.
     flattest_exponent: float = 2.0
-    # If most of so many spectra in a row are dark, so is one under this share of the bright relief.
+    # If most of so many spectra in a row are dark, so is any among them at their level.
     dark_run: int = 9
-    faint_share: float = 0.1
     # A dark patch is a hole if the spectra around it have under this share of the usual relief.
     rim_share: float = 0.25
     # A peak within this many times the noise is none. The highest channel of noise reaches half.
