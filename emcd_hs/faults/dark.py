@@ -66,9 +66,11 @@ def _flat(blocks: np.ndarray, noise: np.ndarray, fall: float, priors: PixelPrior
 def _with_stragglers(dark: np.ndarray, blocks: np.ndarray, priors: PixelPriors) -> np.ndarray:
     """Add the spectra amid dark ones that are at their level. Their relief is the camera's."""
     amid_dark = uniform_filter1d(1.0 * dark, priors.dark_run, mode="mirror") > 0.5
-    level = np.median(blocks, axis=0)
-    lowest, highest = level[dark].min(), level[dark].max()
-    return dark | (amid_dark & (np.abs(level - (lowest + highest) / 2) <= highest - lowest))
+    asked = np.flatnonzero(dark | amid_dark)
+    level = np.median(blocks[:, asked], axis=0)
+    lowest, highest = level[dark[asked]].min(), level[dark[asked]].max()
+    dark[asked[np.abs(level - (lowest + highest) / 2) <= highest - lowest]] = True
+    return dark
 
 
 def relief_of(blocks: np.ndarray) -> np.ndarray:

@@ -54,8 +54,8 @@ def test_rows_without_a_low_loss_are_left_out_and_named(filling, rng):
     assert 318 <= count <= 320  # two lie in the hole, where the core loss is dark too
     assert f"{count} pixels without a low loss" in result.describe_methods()
     assert np.isnan(result.get_emcd_map().data[:8]).all()
-    assert np.isnan(result.get_ratio_map()[0].data[:2]).all()
-    assert np.isfinite(result.get_ratio_map()[0].data[-2:]).all()
+    assert np.isnan(result.get_ratio_map()[0].data[:8]).all()
+    assert np.isfinite(result.get_ratio_map()[0].data[20:28, 4:28]).all()
 
 
 def test_half_a_low_loss_is_enough_and_its_peak_is_not_blamed(rng):
