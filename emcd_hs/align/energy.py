@@ -105,6 +105,13 @@ class _Finder:
         reach = min(own.reach_ev, windows.edge.first - windows.width - energy[0])
         lags = lags_within(reach, lag_spacing(energy, windows.width, priors))
         finder = line_finder(energy, windows, lags, priors)
+        # A layer without the strongest element is aligned by its own lines. Each further edge
+        # counts by the root of its strength, so that a faint one adds little noise.
+        total = survey.summed.sum(axis=0)
+        strongest = max((finder @ total).max(), 1e-30)
+        for further in survey.further:
+            lines = line_finder(energy, further, lags, priors)
+            finder = finder + np.sqrt(np.clip((lines @ total).max() / strongest, 0, 1)) * lines
         near = slice(finder.indices.min(), finder.indices.max() + 1)
         filters = finder.toarray()[:, near].T
         filters /= np.linalg.norm(filters, axis=0).mean()

@@ -28,6 +28,7 @@ from .places.alignment import Places, align_places
 from .places.contrast import contrast_of
 from .places.weights import weigh_places
 from .readout.places import Learned, read_out_places
+from .readout.thickness import with_thickness
 from .request import Request
 
 
@@ -116,7 +117,7 @@ def _estimate_over_s(
         return whole
     learned = Learned(places, contrast, weights, evening)
     found = read_out_places(whole.result, folded.cube, learned, request.regions, low_losses)
-    return replace(whole, result=found)
+    return replace(whole, result=with_thickness(found, places, low_losses, priors))
 
 
 def _with_record(
