@@ -15,7 +15,7 @@ from ..io.loading import find_files, read_datasets
 from ..io.private import is_lazy
 from .conversion import as_emcd, from_datasets
 from .nesting import by_condition
-from .results import Results, load_results
+from .results import load_results
 from .roles import Roles
 from .stored import require_known_format
 
@@ -32,7 +32,7 @@ def load(
     signal: int | str | None = None,
     decimal: str | None = None,
     roles: Roles | None = None,
-) -> EMCDSignal | Results:
+) -> Any:
     """Read a cube, a series of images, spectra or a table, with energy in eV as the signal axis.
 
     Parameters
