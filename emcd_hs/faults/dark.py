@@ -11,6 +11,7 @@ from ..model.priors.pixels import PixelPriors
 from ..recording.recording import Recording
 from ..recording.survey import Outlines
 
+SAMPLED_SPECTRA = 256  # are enough for a median
 SPIKELESS_SHARE = 0.95  # of the spectra have no spike among the few channels that give their noise
 HIGHEST_NOISE = 2.0  # the relief that the brightest of many flat spectra owe to their noise alone
 
@@ -25,10 +26,15 @@ def dark_core_losses(
         blocks = outlines.blocks[:, index].compress(own, axis=1)
         summed = blocks.sum(axis=1, dtype=float)
         subtracted = abs(summed[0]) < priors.subtracted_share * np.ptp(summed)
-        if summed.any() and not (recording.is_scan and subtracted):
+        noise = outlines.noise[index, own]
+        # A few huge spikes must not pass for the noise of all.
+        of_sum = np.sqrt(noise.size) * np.median(noise[:: 1 + noise.size // SAMPLED_SPECTRA])
+        if summed.std() <= HIGHEST_NOISE * of_sum:
+            dark[own, index] = True
+        elif not (recording.is_scan and subtracted):
             # Less than that is seen if all spectra lie on a dark level.
             seen = min(fall, summed.std() / np.abs(summed).mean())
-            dark[own, index] = _flat(blocks, outlines.noise[index, own], seen, priors)
+            dark[own, index] = _flat(blocks, noise, seen, priors)
     return dark
 
 

@@ -56,6 +56,12 @@ def find_gaps(
     """Find the dark spectra and those without a low loss, or refuse if no others are left."""
     dark = dark_core_losses(outlines, spectra.usable, recording, priors.pixels)
     lit = spectra.usable & ~dark
+    if not (has_counts := lit.any(axis=0)).all():
+        which = f"of aperture {has_counts.argmin() + 1} " if recording.passes > 1 else ""
+        raise ValueError(
+            f"The spectra {which}are flat, as if they held only the camera's dark noise. Check "
+            "that the right file was loaded, and that the beam was on."
+        )
     hole, no_low_loss = np.zeros((2, *lit.shape), bool)
     at_each_s = [each if each.recording.size > 1 else None for each in low_losses] or [None]
     for index, low_loss in enumerate(at_each_s):
@@ -71,7 +77,7 @@ def find_gaps(
             )
     dark &= ~hole
     usable = spectra.usable & ~dark & ~no_low_loss
-    if no_low_loss.any() and not (lit & ~no_low_loss).any(axis=0).all():
+    if not (lit & ~no_low_loss).any(axis=0).all():
         raise ValueError(
             "The low loss is blank, NaN or dark wherever the core loss was recorded. Check that "
             "the two belong together, or pass a single low loss."

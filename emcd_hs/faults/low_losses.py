@@ -20,7 +20,7 @@ from .spikes.low_loss import despike_low_losses, second_peaks
 from .spikes.search import count_runs
 from .spoilt_peaks import spoilt_peaks
 
-NO_LOW_LOSS = "The low loss is all zero, NaN or flat. Check that the right file was loaded."
+NO_LOW_LOSS = "The low loss is all zero, NaN or dark. Check that the right file was loaded."
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,9 @@ def read_low_loss(recording: Recording, priors: Priors) -> LowLoss:
     # In the thickest parts of a sample, the plasmon is higher than the peak.
     near_zero = lit & ~spoilt & (centre < tuned.largest_offset_ev)
     usual = np.median(centre[near_zero if near_zero.any() else lit & ~spoilt])
+    faint = height - found.level < priors.pixels.dark_peak_significance * found.noise
+    if np.mean(faint & (np.abs(centre - usual) > tuned.peak_reach_ev), where=lit) > 0.5:
+        raise ValueError(NO_LOW_LOSS)  # its highest channels are those of noise
     moves = np.rint((centre - usual) / channel_width(energy)).astype(np.int32)
     known = lit & ~spoilt & (np.abs(centre - usual) < tuned.largest_jump_ev)
     # A spectrum that lies so low that the others would lose half their gain side is left out.

@@ -152,6 +152,15 @@ def test_low_losses_of_other_frames_only_are_refused():
         core.extract_emcd(low)
 
 
+@pytest.mark.parametrize("filling", ["noise", "noise on an offset", "dark counts"])
+def test_a_scan_or_a_low_loss_that_is_all_dark_is_refused_as_such(filling, rng):
+    core, low = experiment(*SCANS)
+    with pytest.raises(ValueError, match="aperture 2 are flat"):
+        filled(core, 1, filling, rng).extract_emcd(low)
+    with pytest.raises(ValueError, match="low loss is all zero, NaN or dark"):
+        core.extract_emcd(filled(low, 1, filling, rng))
+
+
 def test_nan_in_a_single_low_loss_is_bridged():
     core, low = experiment("frames", 12)
     low = spectra(low.data[0, 0].astype(float), energy_of(low))
