@@ -11,7 +11,8 @@ from .style import NO_SIGNAL, RATIO, ink, literal, stroke, zero_line
 from .view import Measured, ResultView
 
 DICHROISM = "EMCD (relative)"
-LEFT_OUT = "left out"
+BOHR = r"$\mu_\mathrm{B}$"
+LEFT_OUT, NO_VALUE = "left out", "no value"
 SLIGHT = 0.5  # of the largest ratio on a colour bar
 OFF_SCALE = 0.03  # of the ratios' statistical weight may lie beyond each end of a colour bar
 
@@ -22,7 +23,7 @@ def map_panel(view: ResultView, name: str = "map") -> Panel:
     measured = view.over_s[name]() if over_s else Measured(view.axes, view.maps["emcd"])
     series = measured.axes[-1].get("role") == CONDITION
     titles = {"profile": "EMCD along the line", "angle": "EMCD over the angles"}
-    title = titles.get(name, "EMCD at each step" if series else "EMCD map")
+    title = titles.get(name, "EMCD at each step" if series else "EMCD contrast")
     if name == "loop" and len(view.over_s["map"]().axes) > len(measured.axes):
         title = "Mean EMCD at each step"
     return measured_panel(
@@ -54,6 +55,32 @@ def residual_panel(view: ResultView) -> Panel:
     return measured_panel(
         Measured(view.axes, misfit), "Residual map", "Residual / noise", span=span, blank=LEFT_OUT
     )
+
+
+def thickness_panel(view: ResultView) -> Panel:
+    return measured_panel(view.over_s["thickness"](), "Thickness", "t/λ", blank=NO_VALUE)
+
+
+def moment_panel(view: ResultView) -> Panel:
+    spin = view.over_s["moment"]()
+    top = _largest_spin(spin)
+    span = None if top is None else (-top, top)
+    return measured_panel(spin, "Spin moment", BOHR, signed=True, span=span, blank=NO_VALUE)
+
+
+def moment_error_panel(view: ResultView) -> Panel:
+    spin = view.over_s["moment"]()
+    assert spin.errors is not None
+    top = _largest_spin(spin)
+    span = None if top is None else (0.0, top)
+    errors = Measured(spin.axes, spin.errors)
+    return measured_panel(errors, "Error of spin", BOHR, span=span, blank=NO_VALUE, joined=False)
+
+
+def _largest_spin(spin: Measured) -> float | None:
+    """Return the end of a colour scale, which places near a zero of the coefficient do not set."""
+    span = _scale(np.abs(spin.values), spin.errors)
+    return None if span is None else span[1]
 
 
 def ratio_panel(view: ResultView) -> Panel:

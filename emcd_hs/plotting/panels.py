@@ -17,6 +17,9 @@ PANELS: dict[str, Callable[[ResultView], Panel]] = {
     "map": maps.map_panel,
     "residual": maps.residual_panel,
     "intensity": maps.intensity_panel,
+    "thickness": maps.thickness_panel,
+    "moment": maps.moment_panel,
+    "moment_error": maps.moment_error_panel,
     "ratio": maps.ratio_panel,
     "ratio_error": maps.ratio_error_panel,
     "profile": partial(maps.map_panel, name="profile"),
@@ -44,6 +47,7 @@ def available(view: ResultView) -> list[str]:
         "map": "emcd" in view.maps,
         "residual": "residual" in view.maps and not over_s,
         "intensity": "intensity" in view.maps and not over_s,
+        "moment_error": "moment" in over_s,
         "ratio_error": "ratio" in over_s,
         "angle": bool(over_s) and "emcd" in view.maps,
         "limits": view.has_ratio,
@@ -66,6 +70,10 @@ def usual(view: ResultView, brief: bool = False) -> list[str]:
         names = [*first, "intensity", "map", "profile", "ratio"]
     elif "loop" in view.over_s:
         names = ["spectra", "spectrum", "loop"] if view.pair else ["spectrum", "angle", "loop"]
+        names.append("moment")
+    elif "moment" in view.over_s:
+        beside = "thickness" if "thickness" in view.over_s else "intensity"
+        names = ["spectrum", *([] if brief else [beside, "ratio"]), "map", "moment", "moment_error"]
     elif view.over_s:
         second = [] if brief else ["integral" if view.pair else "angle"]
         names = ["spectrum", *second, "intensity", "map", "ratio"]
@@ -101,6 +109,8 @@ def chosen(view: ResultView, wanted: Any) -> list[Panel]:
 _HINTS = {
     "spectra": ", which needs an unchanged result of an extraction",
     "profile": ", which needs extract_emcd(regions=hs.roi.Line2DROI(...)) on scans",
+    "thickness": ", which needs a scan or series with a low loss at every place",
+    "moment": ", which needs sum_rules(holes=, model=, apertures=) on a scan or series",
     "loop": ", which needs a series with an axis of the role 'condition'",
 }
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from . import comparison
 from .layout import Panel, Size, figure_size, into_axes, new_figure
+from .maps import BOHR
 from .panels import available, chosen
 from .result import given_axes
 from .style import colour, ink, literal, stroke, zero_line
@@ -53,13 +54,16 @@ def _overview(views: comparison.Named, spins: Spins) -> list[Panel]:
         panels.append(panel)
     if len(by_edge) < len(views):  # only ratios of one element are there to be compared
         panels.append(replace(comparison.ratios_panel(views), title="Ratios"))
-    panels += [_spins_panel(spins)] if spins else []
     mapped = {
         name: view
         for name, view in views.items()
         if "map" in available(view) and (view.over_s or np.size(view.maps["emcd"]) > 4)
     }
-    return panels + (_of_each(mapped, "map") if len(mapped) <= MOST_MAPS else [])
+    if len(mapped) > MOST_MAPS:
+        mapped = {}
+    if mapped and all("moment" in view.over_s for view in mapped.values()):
+        return panels + _of_each(mapped, "moment")
+    return panels + ([_spins_panel(spins)] if spins else []) + _of_each(mapped, "map")
 
 
 def _of_each(views: Mapping[str, ResultView], names: str | Sequence[str]) -> list[Panel]:
@@ -90,6 +94,6 @@ def _spins_panel(spins: Spins) -> Panel:
         panel.errorbar(places, values, errors, fmt="none", color=ink(), lw=stroke(0.5), capsize=3)
         zero_line(panel)
         panel.set_xticks(places, [literal(name) for name in spins])
-        panel.set(ylabel="$m_s$ ($\\mu_B$)")
+        panel.set(ylabel=f"$m_s$ ({BOHR})")
 
     return Panel("Spin moments, with total errors", draw)

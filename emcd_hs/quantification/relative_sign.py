@@ -10,7 +10,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from ..model.priors import Priors
-from .moments import Estimate
 
 
 @dataclass(frozen=True)
@@ -20,13 +19,6 @@ class SignedMap:
     values: np.ndarray
     variance: np.ndarray
     intensity: np.ndarray
-
-
-def sign_of_spin(spin: Estimate, priors: Priors) -> int:
-    error = np.hypot(spin.std or 0, spin.systematic or 0)
-    return int(np.sign(spin.value)) * bool(
-        abs(spin.value) > priors.comparison.spin_significance * error
-    )
 
 
 def sign_over_angles(

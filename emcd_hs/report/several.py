@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from . import summary, table
 from .markup import block, escaped
 from .methods_steps import joined
-from .methods_text import describe_methods
+from .methods_text import sentences_of, with_references
 from .view import StoredResult
 
 Named = Mapping[str, StoredResult]
@@ -91,8 +92,29 @@ def warnings_once(results: Named) -> list[str]:
 
 
 def methods(results: Named, signs: Sequence[RelativeSign]) -> str:
-    texts = [f"{name}: {describe_methods(result)}" for name, result in results.items()]
-    return "\n\n".join([*texts, *map(str, signs)])
+    """Return a paragraph for each result, between two with what they all share."""
+    analysed = {name: result for name, result in results.items() if not is_absent(result)}
+    names = dict.fromkeys(result.evaluated()[0].name for result in analysed.values())
+    edges = " and the ".join(names)
+    texts = {name: sentences_of(result, edges) for name, result in analysed.items()}
+    if len({sentences[0] for sentences in texts.values()}) > 1:  # they were recorded differently
+        texts = {name: sentences_of(result) for name, result in analysed.items()}
+    first = next(iter(texts.values()), [])
+    shared = [each for each in first if all(each in sentences for sentences in texts.values())]
+    paragraphs = []
+    for name, result in results.items():
+        if name not in analysed and result.detection is not None:
+            paragraphs.append(f"{name}: Not analysed, since {result.detection.reason}.")
+        elif own := [each for each in texts[name] if each not in shared]:
+            paragraphs.append(" ".join([f"{name}:", *own]))
+    opening = list(takewhile(shared.__contains__, first))
+    if opening:
+        paragraphs.insert(0, " ".join(opening))
+    if closing := shared[len(opening) :]:
+        paragraphs.append(" ".join(["In each case:", *closing]))
+    if signs:
+        paragraphs.append(" ".join(map(str, signs)))
+    return with_references("\n\n".join(paragraphs), warnings_once(results))
 
 
 def _rows(results: Named) -> list[list[str]]:

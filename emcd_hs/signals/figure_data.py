@@ -16,6 +16,8 @@ from ..report.view import Curves, Maps, StoredResult
 from . import stored
 from .dichroism import sides_of
 from .maps import ratio_maps
+from .moment_maps import spin_images
+from .signs import moments_of
 from .stack_results import region_results
 from .stored import StoredRegions
 from .sum_rules import evaluate_sum_rules, one_spectrum
@@ -73,7 +75,7 @@ def _curves(curves: Curves | None) -> dict[str, np.ndarray]:
 def _over_s(signal: BaseSignal, result: StoredResult) -> dict[str, Callable[[], Measured]]:
     maps = result.maps
     regions = stored.read_regions(signal, result) if result.has_regions else None
-    images = {"intensity": maps.intensity, "residual": maps.residual}
+    images = {"intensity": maps.intensity, "residual": maps.residual, "thickness": maps.thickness}
     found: dict[str, Callable[[], Measured]] = {
         name: partial(Measured, maps.axes, values)
         for name, values in images.items()
@@ -81,6 +83,8 @@ def _over_s(signal: BaseSignal, result: StoredResult) -> dict[str, Callable[[], 
     }
     found["map"] = partial(_signed_map, maps)
     found["ratio"] = partial(_ratios, signal, maps, regions)
+    if (moments := moments_of(result)) and moments.model.comparison and not result.is_undetected:
+        found["moment"] = partial(_spins, signal, result)
     steps = sum(axis.get("role") == CONDITION for axis in maps.axes)
     if steps == len(maps.axes):
         found["loop"] = found["map"]
@@ -100,6 +104,11 @@ def _signed_map(maps: Maps) -> Measured:
         size = [3 if place else 1 for place in places]
         values[median_filter(np.nan_to_num(maps.intensity), size) < _faint(maps.intensity)] = np.nan
     return Measured(maps.axes, values, None if maps.variance is None else np.sqrt(maps.variance))
+
+
+def _spins(signal: BaseSignal, result: StoredResult) -> Measured:
+    spins = spin_images(signal, result)
+    return Measured(result.maps.axes, spins.spin, spins.error)
 
 
 def _faint(intensity: np.ndarray) -> float:

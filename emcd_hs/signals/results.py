@@ -82,8 +82,8 @@ class Results(Mapping[Any, "EMCDSignal"]):
     def relative_sign(self, a: Any, b: Any) -> int:
         """Return +1 if two results of one recording have the same sign, and −1 if it is opposite.
 
-        It is the sign of their spins if a model gave both a sign, and otherwise that of their EMCD
-        contrast. The two agree only for atoms on like sites, in parts of the specimen that are
+        It is the sign of their spins if both have moments from a model, and otherwise that of their
+        EMCD contrast. The two agree only for atoms on like sites, in parts of the specimen that are
         about equally thick. The printed table says which is meant.
 
         In a scan, each place is compared with the nearest signal of the other element, under the
@@ -108,7 +108,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
         >>> results.relative_sign("weighted", "paper")
         1
         """
-        return signs.relative_sign(stored.read_result(self[a]), stored.read_result(self[b]))
+        return signs.relative_sign(self[a], self[b])
 
     def plot_emcd(
         self,
@@ -215,7 +215,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with staged_files([path]) as (staged,):
+        with staged_files([path], "replace" if overwrite else "refuse") as (staged,):
             staged.write_bytes(collection_file(self))
 
     def _read(self) -> dict[str, StoredResult]:
@@ -237,15 +237,20 @@ class Results(Mapping[Any, "EMCDSignal"]):
 
     def _signs(self) -> list[several.RelativeSign]:
         """Return the relative signs worth stating: those of one recording's elements or sites."""
-        read = self._read()
+        read = {name: stored.read_result(result) for name, result in self.items()}
         found = [name for name, each in read.items() if each.sum_rules and not each.is_undetected]
         stated = []
         for a, b in combinations(found, 2):
             one, other = read[a], read[b]
-            of_spins = signs.has_signed_spin(one) and signs.has_signed_spin(other)
+            moments = [signs.moments_of(each) for each in (one, other)]
+            are_sites = all(each and each.site for each in moments)
+            is_one_recording = (
+                one.title == other.title and one.settings.sizes == other.settings.sizes
+            )
             elements = {each.evaluated()[0].element for each in (one, other)}
-            if one.title == other.title and (of_spins or len(elements) == 2):
-                stated.append(several.RelativeSign(a, b, signs.relative_sign(one, other), of_spins))
+            if are_sites or (is_one_recording and len(elements) == 2):
+                sign = self.relative_sign(a, b)
+                stated.append(several.RelativeSign(str(a), str(b), sign, all(moments)))
         return stated
 
 
@@ -256,10 +261,12 @@ def load_results(path: str | os.PathLike[str]) -> Results | None:
 
 
 def _spins(results: Mapping[str, StoredResult]) -> dict[str, tuple[float, float]]:
+    """Return each spin, with its direction if it has one, and its total error."""
     spins = {}
     for name, result in results.items():
         moments = result.evaluated()[1].moments
         if moments is not None and not result.is_undetected:
             spin = moments.spin
-            spins[name] = spin.value, float(np.hypot(spin.std or 0, spin.systematic or 0))
+            size = abs(spin.value) * (moments.direction or np.sign(spin.value))
+            spins[name] = size, float(np.hypot(spin.std or 0, spin.systematic or 0))
     return spins

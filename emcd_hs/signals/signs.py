@@ -1,41 +1,43 @@
 """The relative sign of two results, from what they hold."""
 
+from __future__ import annotations
+
 import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..edges.sum_rules import SPIN_COEFFICIENTS
 from ..model.priors import PRIORS
-from ..quantification.relative_sign import (
-    SignedMap,
-    sign_of_spin,
-    sign_over_angles,
-    sign_over_places,
-)
+from ..quantification.relative_sign import SignedMap, sign_over_angles, sign_over_places
 from ..recording.roles import CONDITION
-from ..report.view import Maps, StoredResult
+from ..report.view import Maps, Moments, StoredResult
+from . import stored
+from .moment_maps import spin_images
+
+if TYPE_CHECKING:
+    from hyperspy.signals import BaseSignal
 
 
-def has_signed_spin(result: StoredResult) -> bool:
-    moments = result.sum_rules.moments if result.sum_rules else None
-    return bool(getattr(moments, "signed", False))
+def moments_of(result: StoredResult) -> Moments | None:
+    return result.sum_rules.moments if result.sum_rules else None
 
 
-def relative_sign(first: StoredResult, second: StoredResult) -> int:
-    """Return that of the spins if a model gave both their sign, and else that of the contrast."""
-    if any(each.sum_rules is None or each.is_undetected for each in (first, second)):
+def relative_sign(first: BaseSignal, second: BaseSignal) -> int:
+    """Return that of the spins if both have a model, and else that of the contrast."""
+    one, other = stored.read_result(first), stored.read_result(second)
+    if any(each.sum_rules is None or each.is_undetected for each in (one, other)):
         return 0
-    if has_signed_spin(first) and has_signed_spin(second):
-        sign = _sign_of_spin(first) * _sign_of_spin(second)
-    else:
-        sign = _sign_of_spectrum(first) * _sign_of_spectrum(second) * _over_angles(first, second)
-    return sign and sign * _over_places(first, second)
-
-
-def _sign_of_spin(result: StoredResult) -> int:
-    _, rules = result.evaluated()
-    assert rules.moments is not None
-    return sign_of_spin(rules.moments.spin, PRIORS)
+    own, others = moments_of(one), moments_of(other)
+    if own is None or others is None:
+        sign = _sign_of_spectrum(one) * _sign_of_spectrum(other) * _over_angles(one, other)
+        if not sign or (one.over_s is None and other.over_s is None):
+            return sign
+        return sign * _over_places(_contrast(one.over_s), _contrast(other.over_s))
+    if _has_spin_map(one, own) and _has_spin_map(other, others):
+        return _over_places(_spins(first, one), _spins(second, other))
+    return own.direction * others.direction
 
 
 def _sign_of_spectrum(result: StoredResult) -> int:
@@ -58,16 +60,23 @@ def _over_angles(first: StoredResult, second: StoredResult) -> int:
     return sign_over_angles(one.emcd, other.emcd, intensity, PRIORS)
 
 
-def _over_places(first: StoredResult, second: StoredResult) -> int:
-    if first.over_s is None and second.over_s is None:
-        return 1
-    one, other = _signed_map(first.over_s), _signed_map(second.over_s)
+def _over_places(one: SignedMap | None, other: SignedMap | None) -> int:
     if one is None or other is None or one.values.shape != other.values.shape:
         return 0
     return sign_over_places(one, other, PRIORS)
 
 
-def _signed_map(maps: Maps | None) -> SignedMap | None:
+def _has_spin_map(result: StoredResult, moments: Moments) -> bool:
+    return result.over_s is not None and moments.model.comparison is not None
+
+
+def _spins(signal: BaseSignal, result: StoredResult) -> SignedMap | None:
+    """Return the spin map, whose sign does not turn with the thickness as the contrast's can."""
+    spins = spin_images(signal, result)
+    return _contrast(replace(result.maps, emcd=spins.spin, variance=spins.noise**2))
+
+
+def _contrast(maps: Maps | None) -> SignedMap | None:
     if maps is None or maps.variance is None or maps.intensity is None:
         return None
     places = [len(axis["values"]) for axis in maps.axes if axis.get("role") != CONDITION]

@@ -55,7 +55,7 @@ def test_every_axis_has_a_label(counts, form):
 
 def test_the_map_is_on_a_symmetric_scale(ideal):
     image = next(
-        panel for panel in ideal.mcr().plot_emcd().axes if panel.get_title() == "EMCD map"
+        panel for panel in ideal.mcr().plot_emcd().axes if panel.get_title() == "EMCD contrast"
     ).images[0]
     assert image.norm.vmin == -image.norm.vmax
 
@@ -241,7 +241,7 @@ def test_axis_names_and_units_stay_text():
 
 def test_a_result_of_format_1_plots_what_it_has():
     titles = [panel.get_title() for panel in result_of("format 1").plot_emcd().axes]
-    assert titles[2:] == ["EMCD map", "Residual map"]
+    assert titles[2:] == ["EMCD contrast", "Residual map"]
 
 
 @pytest.mark.parametrize(

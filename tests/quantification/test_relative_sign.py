@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from emcd_hs.model.priors import PRIORS
-from emcd_hs.quantification.moments import Estimate
 from emcd_hs.quantification.relative_sign import (
     SignedMap,
-    sign_of_spin,
     sign_over_angles,
     sign_over_places,
 )
@@ -72,7 +70,3 @@ def test_unlike_patterns_share_no_sign():
     odd = np.sin(Y / 5)
     assert sign_over_angles(odd, 3 - 2 * odd, ONES, PRIORS) == -1
     assert sign_over_angles(odd, odd.T, ONES, PRIORS) == 0
-
-
-def test_a_spin_within_its_error_of_zero_has_no_sign():
-    assert [sign_of_spin(Estimate(m, 0.3, 0.4), PRIORS) for m in (-1.1, 0.9, 1.1)] == [-1, 0, 1]

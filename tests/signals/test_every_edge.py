@@ -172,3 +172,28 @@ def test_the_reference_multilayer_has_antiparallel_iron_and_cobalt(reference):
     for result, true in zip(results.values(), (0.058, 0.121), strict=True):
         assert abs(result.ml_ms - true) < 2.5 * support.total_error(result)
     assert results.relative_sign("Fe", "Co") == -1
+
+
+def test_the_methods_text_says_once_what_the_elements_share():
+    text = both().describe_methods()
+    assert "at the Fe L2,3 and the Co L2,3 edge" in text
+    assert [text.count(words) for words in ("HyperSpy [", "Nature 441", "m_l/m_s =")] == [1, 1, 2]
+    assert "opposite sign" in text
+
+
+@pytest.mark.parametrize(("fields", "cobalt", "sign"), [((1,), 12, -1), ((2, -2), 26, 1)])
+def test_with_models_the_sign_is_that_of_the_spins(fields, cobalt, sign):
+    """The coefficient changes sign near 22 nm. Beyond that, opposite contrast is parallel."""
+    core, low_loss = layers(fields=fields).signals()
+    results = core.extract_edges(low_loss, conditions=fields if len(fields) > 1 else None)
+    model = support.ideal(shape=(5, 9), dispersion=2)
+    apertures = [(4.86, 4.86, 2.43), (4.86, -4.86, 2.43)]
+    with support.quiet():
+        for element, thickness in (("Fe", 12), ("Co", cobalt)):
+            given = {"apertures": apertures, "thickness": np.full((20, 24), thickness)}
+            results[element].sum_rules(holes=3, model=model, thickness_error=0.2, **given)
+    assert results.relative_sign("Fe", "Co") == sign
+    assert f"spins of Fe and Co are {'parallel' if sign > 0 else 'antiparallel'}" in str(results)
+    assert "m_s (µB)" in str(results)
+    assert "Co, Spin moment" in [panel.get_title()[:15] for panel in results.plot_emcd().axes]
+    results["Fe"].plot_emcd(["moment", "moment_error"]).canvas.draw()

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ComparisonPriors:
-    # A spin has a sign once it lies this far from zero, in its total error.
-    spin_significance: float = 2.0
     # Two maps over the angles that correlate less are different patterns, and share no sign.
     least_correlation: float = 0.5
     # A patch of a scan has a sign once its signal is this far out of the noise. Noise alone gets
