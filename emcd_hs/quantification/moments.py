@@ -17,6 +17,7 @@ from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS,
 from ..edges.table import LIFETIMES, Edge
 from ..model.errors import Ratio
 from ..model.priors import Priors
+from ..model.shapes import plasmon_echoes
 
 STATES = {"L2,3": 10, "M4,5": 14}  # of the d or f shell
 
@@ -69,6 +70,27 @@ def white_line_area(
     if not area > 0:
         raise ValueError("The white lines have no area above the step. Check the background.")
     return float(area)
+
+
+def plural_error(
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    edge: Edge,
+    limits: Limits,
+    thickness: float,
+    priors: Priors,
+) -> float:
+    """Return the fraction of the moments that is due to plural scattering, if that was left in.
+
+    The plasmon's echo lifts the step and so lowers r. It is too flat to be seen in the spectrum,
+    and is taken from the thickness in nm.
+    """
+    paths = thickness / priors.quantification.moments.mean_free_path_nm
+    single = spectrum - paths * plasmon_echoes(energy, spectrum * (energy >= limits[0]))[0]
+    as_it_is, without = (
+        white_line_area(energy, s, edge, limits, priors) for s in (spectrum, single)
+    )
+    return abs(1 - as_it_is / without)
 
 
 def spin_and_orbital(

@@ -1,10 +1,9 @@
 """A result in words."""
 
-import html
 import math
-import re
 
 from ..quantification.moments import Estimate
+from .markup import block, escaped
 from .view import Model, Moments, StoredResult, SumRules
 from .wording.moments import NO_SIGNAL
 
@@ -22,6 +21,7 @@ CAUSES = {  # of a spin's systematic error
     "branching": "a non-magnetic difference of the lines",
     "map": "the maps' mismatch",
     "retardation": "the model's lack of retardation",
+    "plural": "plural scattering (no low loss; it raises the moments)",
     "model": "the model",
     "area": "the white lines' area",
     "baseline": "the baseline",
@@ -36,14 +36,9 @@ def as_text(result: StoredResult) -> str:
 
 
 def as_html(result: StoredResult) -> str:
-    lines = [
-        f"<strong>{html.escape(headline(result))}</strong>",
-        *map(html.escape, details(result)),
-    ]
-    lines += [f"<strong>Warning:</strong> {html.escape(doubt)}" for doubt in doubts(result)]
-    text = re.sub(r"\bm_([ls])\b", r"m<sub>\1</sub>", "<br>".join(lines))
-    # Notebooks hand all HTML to MathJax, which would read a name between two $ as a formula.
-    return f'<p class="tex2jax_ignore mathjax_ignore">{text.replace("$", "<span>$</span>")}</p>'
+    lines = [f"<strong>{escaped(headline(result))}</strong>", *map(escaped, details(result))]
+    lines += [f"<strong>Warning:</strong> {escaped(doubt)}" for doubt in doubts(result)]
+    return block("<br>".join(lines))
 
 
 def headline(result: StoredResult) -> str:
@@ -66,6 +61,8 @@ def details(result: StoredResult, brief: bool = False) -> list[str]:
         if rules.dichroism_percent is not None:
             lines.append(f"Dichroism: {dichroism(result)}.")
     lines += [_method(result), "" if brief else _axes(result), _gaps(result), caveat(result)]
+    if (others := result.settings.other_edges) and not brief:
+        lines.append(f"Also in range: {'; '.join(others)}. extract_edges() gives every element.")
     return list(filter(None, lines))
 
 

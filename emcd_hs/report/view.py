@@ -202,6 +202,7 @@ class Settings:
     sizes: Sequence[int] = ()
     roles: Sequence[str] = ()
     simulated_retardation: bool | None = None  # None for measured data
+    simulated_single_scattering: bool = False
     background: str = ""
     window: str | Sequence[float] | None = None
     centre: Sequence[float] | None = None
@@ -210,6 +211,7 @@ class Settings:
     error_from: str = "noise"
     weights_from: str | None = None
     field_reversal: bool = False
+    other_edges: Sequence[str] = ()
     regions: int | None = None
     regions_detected: int = 0
     bins: Sequence[int] = ()

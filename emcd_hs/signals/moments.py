@@ -87,8 +87,15 @@ def evaluate_moments(
         warn(message)
     without_dichroism = result.curves.nonmagnetic + model.comparison.fit.offset * spectrum
     area = moments.white_line_area(energy, without_dichroism, edge, limits, PRIORS)
+    errors = dict(model.comparison.errors)
+    if not _is_single_scattering(result):
+        errors["plural"] = plural = moments.plural_error(
+            energy, without_dichroism, edge, limits, model.thickness, PRIORS
+        )
+        if plural > (limit := PRIORS.quantification.moments.plural_share):
+            warn_of([Finding("moments_without_low_loss", plural, limit)])
     found = _moments(
-        ratio, edge, model, holes=float(holes), area=area, correction=float(correction)
+        ratio, edge, model, errors, holes=float(holes), area=area, correction=float(correction)
     )
     spin = found.spin
     if spin.value - 2 * math.hypot(spin.std or 0, spin.systematic or 0) > holes:
@@ -97,14 +104,20 @@ def evaluate_moments(
 
 
 def _moments(
-    ratio: Ratio, edge: Edge, model: Model, *, holes: float, area: float, correction: float
+    ratio: Ratio,
+    edge: Edge,
+    model: Model,
+    errors: dict[str, float],
+    *,
+    holes: float,
+    area: float,
+    correction: float,
 ) -> Moments:
     """Return the size of the spin, with its direction apart."""
     comparison = model.comparison
     assert comparison is not None
-    errors = dict(comparison.errors)
     if comparison.fit.doubt:
-        errors["map"] = comparison.fit.doubt
+        errors = errors | {"map": comparison.fit.doubt}
     spin, orbital, budget = moments.spin_and_orbital(
         ratio,
         edge,
@@ -144,6 +157,11 @@ def fit_thickness(result: StoredResult, model: BaseSignal, span: Any) -> EMCDSig
     fitted = simulated.simulated_signal(data, energy, setup, grid, fit.thickness, lines, maps)
     simulated.keep_fit(fitted, fit, tuple(issued))
     return fitted
+
+
+def _is_single_scattering(result: StoredResult) -> bool:
+    removed = result.corrections.plural_scattering or result.preprocessing.plural_scattering
+    return removed or result.settings.simulated_single_scattering
 
 
 def _earlier_moments(result: StoredResult) -> Moments | None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..edges.finding import EdgeChoice
 from ..exceptions import silenced_warnings
+from ..report.markup import Paragraphs
 from ..report.methods_text import describe_methods
 from . import dichroism, inputs, maps, moment_maps, simulated, stored
 from .model_comparison import MomentRequest
@@ -373,7 +374,7 @@ class ResultMethods:
         >>> print(emcd_hs.data.bcc_iron("two-beam", 10).mcr().describe_methods())
         The EMCD spectrum [1] at the Fe L2,3 edge was extracted from ...
         """
-        return describe_methods(stored.read_result(self))
+        return Paragraphs(describe_methods(stored.read_result(self)))
 
     def plot_emcd(
         self,
@@ -391,9 +392,10 @@ class ResultMethods:
         panels : str or list of str, optional
             What to draw, in this order. By default what suits the experiment and fits a page.
             Against energy in eV: "spectra", "spectrum" and "integral". Maps: "map", "residual" and
-            "intensity". For scans and series: "ratio", "ratio_error", "profile", "loop" and
-            "angle". From `plot_diagnostics`: "limits", "normalisation", "baseline", "drift",
-            "pattern", "blind_weights", "parts" and "symmetry".
+            "intensity". For scans and series: "ratio", "ratio_error", "profile", "loop", "angle",
+            "thickness", "moment" and "moment_error". From `plot_diagnostics`: "limits",
+            "normalisation", "baseline", "drift", "pattern", "blind_weights", "parts" and
+            "symmetry".
         ax : Axes or list of Axes, optional
             Your own axes to draw into, one for each panel. One alone gets "spectrum" by default.
         figsize : float or (float, float), optional

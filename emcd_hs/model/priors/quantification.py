@@ -55,6 +55,11 @@ class MomentPriors:
     angle_tolerance: float = 0.15
     # A half angle that is off by less than this changes a coefficient by a few per cent at most.
     least_angle_mrad: float = 0.5
+    # That of inelastic scattering in the 3d metals and their oxides, at 200 to 300 kV.
+    mean_free_path_nm: float = 100.0
+    # Plural scattering that is left in is warned of if it makes up this share of the moments. Below
+    # that, the other errors are as large.
+    plural_share: float = 0.25
     # Moments have a direction if those along it outweigh those against it by this share of all.
     least_alignment: float = 0.8
     # Two fields saturate a sample alike if their sizes differ by less than this fraction.

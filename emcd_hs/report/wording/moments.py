@@ -107,7 +107,16 @@ def one_thickness_for_wedge(finding: Finding) -> str:
     return (
         f"By the low loss the thickness varies over the scan, enough to change the coefficient by "
         f"{finding.figure:.0%}, but the moments were given a single thickness. Pass an image: "
-        "thickness=get_thickness_map() times the mean free path in nm."
+        "thickness=get_thickness_map() * the mean free path in nm."
+    )
+
+
+@wording
+def moments_without_low_loss(finding: Finding) -> str:
+    return (
+        f"No low loss was given. At this thickness, about {finding.figure:.0%} of the moments is "
+        "then due to plural scattering, unless you removed that before. Pass low_loss= to the "
+        "extraction."
     )
 
 

@@ -122,6 +122,9 @@ def _printed_nodes(source: BaseSignal, found: Result, method: str, working: Work
         if "Simulation" in of_source:
             retardation = of_source.Simulation.get_item("retardation", False)
             settings["simulated_retardation"] = bool(retardation)
+            if "experiment" not in of_source.Simulation:  # a cube, whose instrument is known
+                paths = of_source.Simulation.get_item("Instrument.mean_free_paths", 0)
+                settings["simulated_single_scattering"] = not paths
     return {
         **versions(),
         "method": method,
