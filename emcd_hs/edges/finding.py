@@ -188,12 +188,15 @@ def _misfit(usual: Edge, first: float, second: float, priors: EdgePriors) -> flo
 def _pairs(
     edges: Collection[Edge], response: Response, scale_error: float, priors: EdgePriors
 ) -> list[_Candidate]:
-    """Return the candidates with two clear lines, or else those with a clear and a faint one.
+    """Return the candidates with two clear lines, or else those with one clear line.
 
-    Noise moves a faint peak, so such a line is put at its usual distance from the clear one.
+    A faint line is moved by noise, so it is put at its usual distance from the clear one.
     """
-    if clear := _candidates(edges, response.peaks, scale_error, priors):
-        return clear
+    # In an oxide, the highest peaks of two multiplets may be at another distance than the lines.
+    lenient = replace(priors, separation_tolerance_ev=priors.lobe_spread_ev)
+    for tolerances in (priors, lenient):
+        if clear := _candidates(edges, response.peaks, scale_error, tolerances):
+            return clear
     sure, found = {peak.energy for peak in response.peaks}, []
     for pair in _candidates(edges, response.faint_peaks, scale_error, priors):
         edge, usual = pair.edge, EDGES[pair.edge.element]

@@ -39,7 +39,7 @@ class EdgePriors:
     # How far the lines' separation may be off: by this share of it, and at least by so many eV.
     separation_tolerance: float = 0.11
     separation_tolerance_ev: float = 1.2
-    # The same in a magnetic spectrum, whose strongest lobe can lie anywhere in a line's multiplet.
+    # The same for multiplets and for magnetic lobes, whose strongest can lie anywhere in a line.
     lobe_spread_ev: float = 3.0
     # The second line's height over the first's. It nearly vanishes in the late rare earths.
     weakest_second_line: float = 0.02

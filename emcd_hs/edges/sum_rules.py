@@ -43,6 +43,19 @@ def line_integrals(energy: np.ndarray, limits: Limits) -> np.ndarray:
     return np.array([[1.0, 0], [-1, 1]]) @ integral_operator(energy, limits)
 
 
+def first_line_swing(energy: np.ndarray, spectrum: np.ndarray, limits: Limits) -> float:
+    """Return the range of the running integral over the first line.
+
+    For a line of one sign that is just its area. It is more by as much as opposite lobes cancel.
+    """
+    start, split, _ = limits
+    inside = (energy > start) & (energy < split)
+    points = np.concatenate([[start], energy[inside], [split]])
+    values = np.interp(points, energy, spectrum)
+    running = np.cumsum(np.diff(points) * (values[1:] + values[:-1]) / 2)
+    return float(np.ptp(np.append(0, running)))
+
+
 def orbital_to_spin(p: Values, q: Values, lines: str = "L2,3") -> Values:
     """Return m_l/m_s from the integrals over the first white line (p) and over both (q).
 

@@ -37,7 +37,8 @@ def fit_on_lines(
     """
     priors = shapes.priors.lines
     blocks = line_blocks(shapes, variance)
-    covariances = _line_covariances(shapes, _heights(shapes, spectrum), blocks)
+    lobes = _lobe_height(shapes, spectrum, terms, blocks)
+    covariances = _line_covariances(shapes, _heights(shapes, spectrum), lobes, blocks)
 
     # Each term may have one of a few sizes. One that is faint at its largest needs no smaller ones.
     faint = priors.faint_share * terms.sizes
@@ -68,7 +69,7 @@ def line_blocks(shapes: Shapes, variance: np.ndarray) -> Blocks:
     return Blocks.of(np.where(shapes.on_edge, np.floor(shapes.energy / width), np.nan), variance)
 
 
-def _line_covariances(shapes: Shapes, heights: np.ndarray, blocks: Blocks) -> np.ndarray:
+def _line_covariances(shapes: Shapes, heights: np.ndarray, lobes: float, blocks: Blocks) -> np.ndarray:
     """Return (kinds, blocks, blocks): the covariance of M for each kind of line in the priors."""
     priors, windows, reach = shapes.priors.lines, shapes.windows, shapes.line_reach
 
@@ -77,13 +78,19 @@ def _line_covariances(shapes: Shapes, heights: np.ndarray, blocks: Blocks) -> np
     peaks, odd, narrow = (shapes.line_forms @ blocks.means.T).reshape(3, 2, -1)
     displaced = priors.shared_distortion * heights @ odd
     narrowed = priors.shared_distortion * heights @ (narrow - peaks)
-    plain = np.array([*peaks, blocks.means @ shapes.edge, displaced, narrowed])
+    # So may those of antiparallel sites, which have the white lines' shapes and no height in sum.
+    opposite = np.where(shapes.energy < windows.limits[1], 1, -1)
+    of_sites = [
+        priors.site_distortion * lobes * blocks.means @ (opposite * form / np.abs(form).max())
+        for form in (shapes.slope, shapes.curvature)
+    ]
+    plain = np.array([*peaks, blocks.means @ shapes.edge, displaced, narrowed, *of_sites])
 
     # Further structure is a random sum of cosines, under an envelope that follows the lines.
     energy = blocks.means @ shapes.energy
     distance = (energy - windows.peaks[:, None]) / (priors.structure_reaches * reach[:, None])
-    envelope = np.abs(heights) @ np.exp(-(distance**2))
-    envelope += priors.structure_floor * np.abs(heights).max()
+    sizes = np.maximum(np.abs(heights), lobes * np.array([1, priors.usual_second_height]))
+    envelope = sizes @ np.exp(-(distance**2)) + priors.structure_floor * sizes.max()
     start, end = windows.pre_edge[1], windows.post_edge[0]
     wavenumbers = np.pi * np.arange(priors.structure_waves) / (end - start)
     waves = np.cos(np.outer(wavenumbers, energy - start)) * envelope
@@ -104,6 +111,19 @@ def _covariance_of_waves(waves: np.ndarray, amplitudes: np.ndarray) -> np.ndarra
     """Return the covariance of a random sum of cosines, which is about 1 under an envelope of 1."""
     powers = 2 * amplitudes**2 / (amplitudes @ amplitudes)  # a cosine's mean square is a half
     return (waves.T * powers) @ waves
+
+
+def _lobe_height(shapes: Shapes, spectrum: np.ndarray, terms: Terms, blocks: Blocks) -> float:
+    """Return the height of lobes, which a line can have however small its area is.
+
+    It is judged by what two plain peaks, the edge and the terms together leave beyond the noise.
+    """
+    noise = np.sqrt(blocks.variance + LEAST_RIPPLE**2)
+    design = np.vstack([shapes.line_peaks, shapes.edge, terms.spectra]) @ blocks.means.T
+    data = blocks.means @ spectrum
+    left = data - np.linalg.lstsq(design.T, data)[0] @ design
+    priors = shapes.priors.lines
+    return priors.lobe_factor * max(float(np.max(np.abs(left) - 3 * noise)), 0.0)
 
 
 def _heights(shapes: Shapes, spectrum: np.ndarray) -> np.ndarray:

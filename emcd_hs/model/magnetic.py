@@ -120,6 +120,14 @@ def shake_up_errors(
     return areas[1] * np.array([t.share * _decay(after, t.length_ev) for t in priors.shake_ups])
 
 
+def shoulder_errors(
+    energy: np.ndarray, windows: Windows, cancelled: float, priors: LinePriors
+) -> np.ndarray:
+    """Return the error modes of what follows an oxide's first line, given its `cancelled` area."""
+    after = energy - windows.edge.first
+    return cancelled * np.array([t.share * _decay(after, t.length_ev) for t in priors.shoulders])
+
+
 def _decay(distance: np.ndarray, length: float) -> np.ndarray:
     """Return an exponential of unit area over the positive distances."""
     return np.where(distance > 0, np.exp(-np.abs(distance) / length) / length, 0)

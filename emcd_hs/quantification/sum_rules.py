@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from ..edges.finding import EdgeChoice, find_magnetic_edge
 from ..edges.limits import Limits, default_limits
-from ..edges.sum_rules import SPIN_COEFFICIENTS, integral_operator, integration_weights
+from ..edges.sum_rules import SPIN_COEFFICIENTS, first_line_swing, integral_operator
 from ..edges.table import EDGES, Edge
 from ..edges.windows import Window, require_within, within
 from ..findings import Finding, Findings
@@ -145,7 +145,7 @@ def why_no_ratio(
     the lobes of the first line cancel, as those of a ferrite's antiparallel sites can, p is only
     what their overlap and the choice of the split leave.
     """
-    tuned, (start, split, _) = priors.judge, limits
+    tuned = priors.judge
     of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
     operator = np.array([[1, 0], [of_p, -of_q]]) @ integral_operator(energy, limits)
     first_line, spin = np.abs(operator @ spectrum)
@@ -155,9 +155,7 @@ def why_no_ratio(
         variances = errors.joint_covariance(operator).diagonal()
         first_line_margin, spin_margin = quantile * np.sqrt(variances)
 
-    # The running integral of a plain line swings by just its area, and that of lobes by more.
-    ends = energy[within(energy, (start, split))]
-    swing = float(np.ptp(np.append(0, integration_weights(energy, start, ends) @ spectrum)))
+    swing = first_line_swing(energy, spectrum, limits)
     has_lobes = first_line < tuned.lobed_line_share * swing
     if has_lobes and first_line < max(first_line_margin, tuned.balanced_line_share * swing):
         return Finding("lobes_balance", first_line / swing, details={"edge": edge})

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...edges.sum_rules import first_line_swing
 from ...model.magnetic import GAP_LABEL
 from ...model.mixture import Blocks, Posterior, fit_mixture
 from ...model.shapes import Shapes
@@ -28,6 +29,8 @@ class FirstEstimate:
         Where the baseline is fitted, and which of those blocks lies between the lines.
     areas
         Of the two magnetic lines.
+    cancelled
+        The area that opposite lobes take from the first line, as in an oxide.
     measured, possible
         The likeliest size of each term, and the RMS of the sizes that cannot be ruled out.
     may_be_prepared
@@ -40,6 +43,7 @@ class FirstEstimate:
     blocks: Blocks
     in_gap: np.ndarray
     areas: np.ndarray
+    cancelled: float
     measured: np.ndarray
     possible: np.ndarray
     may_be_prepared: bool
@@ -87,16 +91,26 @@ def first_estimate(shapes: Shapes, projection: Projection, summed: Summed) -> Fi
         noise += height * np.where(in_gap, lines.gap_structure, priors.prior_normalisation_floor)
         noiseless = replace(blocks, variance=np.zeros_like(noise))
         normalisation_errors = fit(noiseless, noise).error_modes @ terms.spectra
+    lines_alone = summed.spectrum - baseline
     return FirstEstimate(
         terms=terms,
         blocks=blocks,
         in_gap=in_gap,
-        areas=shapes.line_integrals @ (summed.spectrum - baseline),
+        areas=shapes.line_integrals @ lines_alone,
+        cancelled=_cancelled(shapes, lines_alone, summed.variance),
         measured=measured,
         possible=possible,
         may_be_prepared=may_be_prepared,
         normalisation_errors=normalisation_errors,
     )
+
+
+def _cancelled(shapes: Shapes, lines: np.ndarray, variance: np.ndarray) -> float:
+    """Return the area that lobes take from the first line, beyond what noise or a metal would."""
+    over_first, _ = shapes.line_integrals
+    swing = first_line_swing(shapes.energy, lines, shapes.windows.limits)
+    allowed = shapes.priors.lines.metal_cancels * swing + np.sqrt(over_first**2 @ variance)
+    return max(swing - abs(over_first @ lines) - allowed, 0.0)
 
 
 def _sizes(

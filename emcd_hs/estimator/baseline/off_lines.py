@@ -17,7 +17,7 @@ import numpy as np
 
 from ...low_loss.deconvolution import echo_in_post_edge
 from ...model.errors import covariance_of
-from ...model.magnetic import lorentzian_tails, shake_up_errors, width_errors
+from ...model.magnetic import lorentzian_tails, shake_up_errors, shoulder_errors, width_errors
 from ...model.mixture import Posterior, Structure, fit_mixture
 from ...model.shapes import Shapes
 from ..angles.projection import Projection
@@ -169,8 +169,9 @@ def _structure(shapes: Shapes, first: FirstEstimate, candidates: list[Hypothesis
     # The line of another edge nearby may be as magnetic as this edge's first.
     other_lines = first_area * lorentzian_tails(energy, np.array(windows.neighbours))
     neighbours = covariance_of(other_lines, blocks)
-    height = np.abs(first.areas).max() / windows.width
+    height = max(np.abs(first.areas).max(), first.cancelled) / windows.width
     gap = np.where(first.in_gap, priors.gap_structure, 0)
+    shoulders = covariance_of(shoulder_errors(energy, windows, first.cancelled, priors), blocks)
     centres = blocks @ energy
     correlation = np.exp(-(((centres[:, None] - centres) / priors.wave_correlation_ev) ** 2) / 2)
 
@@ -180,7 +181,7 @@ def _structure(shapes: Shapes, first: FirstEstimate, candidates: list[Hypothesis
         fine = height * np.hypot(kind.fine_structure * priors.fine_structure, gap) + LEAST_RIPPLE
         tails = kind.tails.width_factor**2 * widths + kind.tails.shake_up_factor**2 * shake_ups
         waves = (height * kind.waves) ** 2 * correlation
-        covariances.append(tails + neighbours + waves + np.diag(fine**2))
+        covariances.append(tails + shoulders + neighbours + waves + np.diag(fine**2))
     return Structure(np.array(covariances), np.array([kinds.index(h.shape) for h in candidates]))
 
 

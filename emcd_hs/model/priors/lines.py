@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ShakeUp:
-    """An exponential tail after the second line, and the error of its share of that line's area."""
+    """An exponential tail after a line, and the error of its area as a share of another."""
 
     length_ev: float
     share: float
@@ -76,6 +76,14 @@ class LinePriors:
         ShakeUp(length_ev=3.0, share=0.5),
         ShakeUp(length_ev=8.0, share=0.3),
     )
+    # An oxide's first line ends in a shoulder of the other sign, which fills the gap and runs on
+    # as a plateau past the second line. Both are shares of the area that opposite lobes cancel.
+    shoulders: tuple[ShakeUp, ...] = (
+        ShakeUp(length_ev=4.0, share=3.0),
+        ShakeUp(length_ev=20.0, share=3.0),
+    )
+    # A metal's plateau between its lines cancels up to this share of the first.
+    metal_cancels: float = 0.1
     # The second line may vanish, but its tail is as uncertain as at this share of the first.
     least_second_area: float = 1 / 3
     # The height of fine structure outside the lines, relative to the first line.
@@ -108,6 +116,8 @@ class LinePriors:
         LineStructure(broad=0.3, fine=1.5),
         LineStructure(broad=0.5, fine=6.0),
     )
+    lobe_factor: float = 2.0
+    site_distortion: float = 2.0
     # Structure is made of this many cosines across both lines, which resolves a multiplet.
     structure_waves: int = 40
     # Those count as broad that turn by less than this many radians over a line's reach.
