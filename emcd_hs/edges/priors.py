@@ -74,6 +74,8 @@ class EdgePriors:
     reach_ev: Margins = Margins(before=65.0, after=90.0)
     # The windows stay this far from another edge that lies before the pair, or after it.
     clearance_ev: Margins = Margins(before=15.0, after=12.0)
+    # A lower edge's double plasmon echo still reaches the pre-edge from this far before the lines.
+    echo_reach_ev: float = 150.0
     # This much is white line and not tail: at least so many eV, and for broad lines so many widths.
     core_ev: Margins = Margins(before=5.0, after=7.0)
     core_widths: Margins = Margins(before=1.7, after=1.9)

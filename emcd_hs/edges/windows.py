@@ -23,7 +23,10 @@ ROUNDING_EV = 1e-6
 
 @dataclass(frozen=True)
 class Windows:
-    """An edge, its line width, where the baseline is fitted, and the sum-rule limits, in eV."""
+    """An edge, its line width, where the baseline is fitted, and the sum-rule limits, in eV.
+
+    `lower_pre_edge` lies before a lower edge whose plural scattering reaches the windows.
+    """
 
     edge: Edge
     width: float
@@ -33,6 +36,16 @@ class Windows:
     neighbours: tuple[float, ...] = ()
     seen: bool = True
     findings: Findings = field(default=(), compare=False)
+    lower_pre_edge: Window | None = None
+
+    @property
+    def from_lowest_edge(self) -> "Windows":
+        """The windows for plural scattering, to which a lower edge and this one are one edge."""
+        if self.lower_pre_edge is None:
+            return self
+        first = self.edge.first + self.lower_pre_edge[1] - self.pre_edge[1]
+        edge = replace(self.edge, first=first)
+        return replace(self, edge=edge, pre_edge=self.lower_pre_edge, lower_pre_edge=None)
 
     @property
     def peaks(self) -> np.ndarray:
@@ -122,7 +135,21 @@ def choose_windows(energy: np.ndarray, found: FoundEdge, priors: EdgePriors) -> 
         neighbours=found.neighbours,
         seen=found.seen,
         findings=findings,
+        lower_pre_edge=_lower_pre_edge(energy, found, edge.first - lines_start, priors),
     )
+
+
+def _lower_pre_edge(
+    energy: np.ndarray, found: FoundEdge, foot: float, priors: EdgePriors
+) -> Window | None:
+    """Return a window that ends `foot` eV before the lowest line whose echo reaches the edge."""
+    first = found.edge.first
+    lower = [line for line in found.neighbours if first - priors.echo_reach_ev < line < first]
+    if not lower:
+        return None
+    lowest = replace(found, edge=replace(found.edge, first=min(lower)))
+    before = energy[within(energy, (_clear_range(lowest, priors)[0], min(lower) - foot))]
+    return (float(before[0]), float(before[-1])) if before.size >= WINDOW_CHANNELS else None
 
 
 def _clear_range(found: FoundEdge, priors: EdgePriors) -> Window:

@@ -207,6 +207,10 @@ def summed_shapes(
     curve = np.zeros(energy.size)
     if background:
         curve = power_law(energy, total, windows.pre_edge, windows.edge, priors)
+        if windows.lower_pre_edge is not None:
+            # A lower edge is part of the background, and turns into the power law in the pre-edge.
+            start, end = windows.pre_edge
+            curve += np.interp(energy, [(start + end) / 2, end], [1, 0]) * (total - curve)
     slope, curvature = _derivatives(energy, total - curve, windows, priors)
     return Shapes(
         energy=energy,
