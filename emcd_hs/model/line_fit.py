@@ -69,7 +69,9 @@ def line_blocks(shapes: Shapes, variance: np.ndarray) -> Blocks:
     return Blocks.of(np.where(shapes.on_edge, np.floor(shapes.energy / width), np.nan), variance)
 
 
-def _line_covariances(shapes: Shapes, heights: np.ndarray, lobes: float, blocks: Blocks) -> np.ndarray:
+def _line_covariances(
+    shapes: Shapes, heights: np.ndarray, lobes: float, blocks: Blocks
+) -> np.ndarray:
     """Return (kinds, blocks, blocks): the covariance of M for each kind of line in the priors."""
     priors, windows, reach = shapes.priors.lines, shapes.windows, shapes.line_reach
 
@@ -78,33 +80,44 @@ def _line_covariances(shapes: Shapes, heights: np.ndarray, lobes: float, blocks:
     peaks, odd, narrow = (shapes.line_forms @ blocks.means.T).reshape(3, 2, -1)
     displaced = priors.shared_distortion * heights @ odd
     narrowed = priors.shared_distortion * heights @ (narrow - peaks)
-    # So may those of antiparallel sites, which have the white lines' shapes and no height in sum.
-    opposite = np.where(shapes.energy < windows.limits[1], 1, -1)
-    of_sites = [
-        priors.site_distortion * lobes * blocks.means @ (opposite * form / np.abs(form).max())
-        for form in (shapes.slope, shapes.curvature)
-    ]
-    plain = np.array([*peaks, blocks.means @ shapes.edge, displaced, narrowed, *of_sites])
+    plain = np.array([*peaks, blocks.means @ shapes.edge, displaced, narrowed])
 
     # Further structure is a random sum of cosines, under an envelope that follows the lines.
     energy = blocks.means @ shapes.energy
     distance = (energy - windows.peaks[:, None]) / (priors.structure_reaches * reach[:, None])
-    sizes = np.maximum(np.abs(heights), lobes * np.array([1, priors.usual_second_height]))
-    envelope = sizes @ np.exp(-(distance**2)) + priors.structure_floor * sizes.max()
     start, end = windows.pre_edge[1], windows.post_edge[0]
     wavenumbers = np.pi * np.arange(priors.structure_waves) / (end - start)
-    waves = np.cos(np.outer(wavenumbers, energy - start)) * envelope
+    waves = np.cos(np.outer(wavenumbers, energy - start))
     # Fine structure is what a filter for the broad one leaves. The cube makes its cut sharp, so
     # that it cannot change a line's area or centre, and so cannot take the place of a shift.
     low_pass = np.exp(-((wavenumbers * reach[0] / priors.broad_radians) ** 2))
-    broad = _covariance_of_waves(waves, low_pass)
-    fine = _covariance_of_waves(waves, (1 - low_pass) ** 3)
+    high_pass = (1 - low_pass) ** 3
 
-    covariances = []
-    for kind in priors.structures:
-        unresolved = priors.unresolved_share * kind.fine * envelope + LEAST_RIPPLE
-        covariances.append(kind.broad**2 * broad + kind.fine**2 * fine + np.diag(unresolved**2))
-    return plain.T @ plain + np.array(covariances)
+    def kinds_under(envelope: np.ndarray) -> np.ndarray:
+        broad = _covariance_of_waves(waves * envelope, low_pass)
+        fine = _covariance_of_waves(waves * envelope, high_pass)
+        fine += np.diag((priors.unresolved_share * envelope) ** 2)
+        return np.array([kind.broad**2 * broad + kind.fine**2 * fine for kind in priors.structures])
+
+    def envelope_of(sizes: np.ndarray) -> np.ndarray:
+        return sizes @ np.exp(-(distance**2)) + priors.structure_floor * sizes.max()
+
+    kinds = kinds_under(envelope_of(np.abs(heights)))
+    if lobes > max(kind.fine for kind in priors.structures) * np.abs(heights).max():
+        # Opposite lobes cancel each other's area, which then says nothing of their height.
+        sites = priors.site_distortion * lobes * _site_forms(shapes) @ blocks.means.T
+        lobed = kinds_under(envelope_of(lobes * np.array([1, priors.usual_second_height])))
+        kinds = np.concatenate([kinds, lobed + sites.T @ sites])
+    return plain.T @ plain + kinds + LEAST_RIPPLE**2 * np.eye(energy.size)
+
+
+def _site_forms(shapes: Shapes) -> np.ndarray:
+    """Return the edge's slope and curvature at a height of 1, with the second line reversed.
+
+    That is what two antiparallel sites leave if their lines differ in energy or in width.
+    """
+    forms = np.array([form / np.abs(form).max() for form in (shapes.slope, shapes.curvature)])
+    return np.where(shapes.energy < shapes.windows.limits[1], forms, -forms)
 
 
 def _covariance_of_waves(waves: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
@@ -118,12 +131,12 @@ def _lobe_height(shapes: Shapes, spectrum: np.ndarray, terms: Terms, blocks: Blo
 
     It is judged by what two plain peaks, the edge and the terms together leave beyond the noise.
     """
-    noise = np.sqrt(blocks.variance + LEAST_RIPPLE**2)
     design = np.vstack([shapes.line_peaks, shapes.edge, terms.spectra]) @ blocks.means.T
     data = blocks.means @ spectrum
     left = data - np.linalg.lstsq(design.T, data)[0] @ design
     priors = shapes.priors.lines
-    return priors.lobe_factor * max(float(np.max(np.abs(left) - 3 * noise)), 0.0)
+    beyond_noise = np.abs(left) - priors.lobe_significance * np.sqrt(blocks.variance)
+    return priors.lobes_over_residual * max(float(beyond_noise.max()), 0.0)
 
 
 def _heights(shapes: Shapes, spectrum: np.ndarray) -> np.ndarray:

@@ -116,7 +116,12 @@ class LinePriors:
         LineStructure(broad=0.3, fine=1.5),
         LineStructure(broad=0.5, fine=6.0),
     )
-    lobe_factor: float = 2.0
+    # Structure scales with the lines' heights, or with their lobes where those are higher. Lobes
+    # are this many times as high as what a fit of plain peaks, a shift and a blur leaves of them,
+    lobes_over_residual: float = 2.0
+    # as far as that stands so many standard deviations out of the noise.
+    lobe_significance: float = 3.0
+    # Times the lobes' height: the slope and curvature that antiparallel sites can leave.
     site_distortion: float = 2.0
     # Structure is made of this many cosines across both lines, which resolves a multiplet.
     structure_waves: int = 40
