@@ -14,11 +14,10 @@ from ..edges.table import EDGES
 from ..model.priors import Priors
 from ..simulation.beams import Beams
 from ..simulation.bloch import site_maps
-from ..simulation.setup import Setup, longitudinal_transfer
+from ..simulation.setup import MAX_THICKNESS, Setup, longitudinal_transfer
 
 # These sizes only save time. Finer ones change a coefficient by under 1 % of its largest value.
 THICKNESS_STEP = 1.0  # nm; extinction distances are tens of nm
-MOST_THICKNESSES = 40  # a wider range takes multiples of that step
 NODES_PER_RADIUS = 4  # of the lattice of directions that is simulated
 
 
@@ -142,11 +141,9 @@ def aperture_coefficients(
 
 def _thicknesses(thinnest: float, thickest: float) -> np.ndarray:
     """Return even steps that take in a range, and at least the four that a cubic needs."""
-    step = THICKNESS_STEP * max(
-        np.ceil((thickest - thinnest) / THICKNESS_STEP / MOST_THICKNESSES), 1
-    )
-    first = max(np.floor(thinnest / step), 1)
-    return step * np.arange(first, max(np.ceil(thickest / step), first + 3) + 1)
+    last = np.clip(np.ceil(thickest / THICKNESS_STEP), 4, MAX_THICKNESS // THICKNESS_STEP)
+    first = np.clip(np.floor(thinnest / THICKNESS_STEP), 1, last - 3)
+    return THICKNESS_STEP * np.arange(first, last + 1)
 
 
 def _quadrature(

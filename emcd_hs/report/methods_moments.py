@@ -42,12 +42,12 @@ def _from_apertures(model: Model) -> list[str]:
     assert model.apertures is not None
     tuned = PRIORS.quantification.apertures
     apertures = joined([f"({x:z.3g}, {y:z.3g}; {radius:.3g})" for x, y, radius in model.apertures])
-    local = "" if model.thickness_range is None else "each place's "
+    local = "a thickness" if model.thickness_range is None else "each place's own thickness,"
     along, across = model.laue_centre
     return [
         f"For absolute moments, the dichroism that each aperture collects was taken from "
         f"{_simulation(model)}, with the Laue circle centre at ({along:z.2g}, {across:z.2g}) G and "
-        f"{local or 'a '}thickness of {summary.thickness(model)}.",
+        f"{local} of {summary.thickness(model)}.",
         f"The apertures, as (along G, across G; radius), were {apertures} mrad.",
         f"The tilt was taken as uncertain by {tuned.tilt_error_mrad:g} mrad, and each aperture's "
         f"position by {tuned.placing_error_mrad:g} mrad.",

@@ -27,6 +27,7 @@ CAUSES = {  # of a spin's systematic error
     "baseline": "the baseline",
 }
 RATIO_DECIMALS, MOMENT_DECIMALS = 3, 2  # of values that have no error
+HALF_FILLED = 4.5  # holes; from here on an ion is nearer to d⁵ than to d⁶
 MOST_DECIMALS = 6  # only data without noise have smaller errors
 
 
@@ -135,6 +136,8 @@ def _moments(result: StoredResult, brief: bool) -> list[str]:
     notes = [] if result.over_s is None else ["mean size, weighted by the signal"]
     if moments.correction != 1:
         notes.append(f"divided by {moments.correction:g}, which the ratio is not")
+    elif result.evaluated()[0].lines == "L2,3" and moments.holes > HALF_FILLED:
+        notes.append("the sum rule is low by 30 % or more for d⁵; see spin_correction")
     if moments.direction < 0 and moments.site is None:
         notes.append("against the model's magnetisation")
     lines = [
@@ -152,7 +155,7 @@ def thickness(model: Model) -> str:
     """Return a model's thickness, or the range of an image, with any error."""
     values = (model.thickness,) if model.thickness_range is None else model.thickness_range
     error = f" ± {model.thickness_error:.2g}" if model.thickness_error else ""
-    return f"{' to '.join(f'{value:.3g}' for value in values)}{error} nm"
+    return f"{' to '.join(dict.fromkeys(f'{value:.3g}' for value in values))}{error} nm"
 
 
 def _interval(rules: SumRules) -> str:

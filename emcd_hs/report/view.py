@@ -49,7 +49,9 @@ class Comparison:
     ----------
     errors
         The relative errors of the simulated dichroism, by cause.
-    alignment, steady, by_place, error_by_place
+    alignment
+        1 if all places have the sign of the fit's slope, −1 if none has, and 0 if half of them do.
+    steady, by_place, error_by_place
         As in `ApertureFit`. The last two are there only for scans and series through apertures.
     """
 

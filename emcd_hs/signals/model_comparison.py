@@ -136,10 +136,10 @@ def _by_map(result: StoredResult, wanted: MomentRequest, edge: Edge) -> Model:
         thickness_error=wanted.thickness_error,
         map_correlation=fit.correlation,
         comparison=Comparison(
-            fit=replace(fit, slope=fit.slope * math.copysign(1, np.nansum(shares))),
+            fit=fit,
             errors=errors,
             warnings=(*of_thickness_fit, *map(in_words, findings)),
-            alignment=float(abs(np.nansum(shares))),
+            alignment=float(np.nansum(shares)),
         ),
     )
 
@@ -164,12 +164,17 @@ def _by_apertures(
     if error is None:
         usual = PRIORS.quantification.apertures.thickness_error * places.mean_thickness
         error = math.sqrt(covariance[0, 0]) if covariance is not None and fitted else usual
+    if error >= places.mean_thickness:
+        raise ValueError(
+            f"thickness_error is {error:g} nm, as much as the thickness. Give it in nm."
+        )
 
     wedge = None if given.ndim else measured_wedge(result, places)
-    depths = np.append(given, [] if wedge is None else wedge.thickness)
+    depths = np.append(places.thickness, [] if wedge is None else wedge.thickness)
     reach = error * THICKNESS_STEPS.max()
     span = float(np.nanmin(depths)) - reach, float(np.nanmax(depths)) + reach
-    beams, spins = beams_for(setup, grid, own), [site.spin for site in setup.absorbers]
+    beams = beams_for(setup, grid, max(own, round(places.mean_thickness)))
+    spins = [site.spin for site in setup.absorbers]
 
     def fits(setup: Setup, *each: Places) -> list[ApertureFit]:
         table = aperture_coefficients(setup, beams, apertures, *span, PRIORS).summed(spins)

@@ -100,6 +100,8 @@ def evaluate_moments(
     spin = found.spin
     if spin.value - 2 * math.hypot(spin.std or 0, spin.systematic or 0) > holes:
         warn_of([Finding("spin_beyond_holes", spin.value, holes)])
+    if 2 * found.budget.get("branching", 0) > abs(spin.value):
+        warn_of([Finding("spin_within_branching", found.budget["branching"])])
     return found
 
 
@@ -129,7 +131,7 @@ def _moments(
         correction=correction,
     )
     sign = math.copysign(1, spin.value)
-    directed = comparison.alignment > PRIORS.quantification.moments.least_alignment
+    directed = abs(comparison.alignment) > PRIORS.quantification.moments.least_alignment
     directed &= abs(spin.value) > math.hypot(spin.std or 0, spin.systematic or 0)
     return Moments(
         spin=replace(spin, value=abs(spin.value)),
@@ -138,7 +140,7 @@ def _moments(
         area=area,
         model=model,
         budget=budget,
-        direction=int(sign * directed),
+        direction=int(sign * math.copysign(directed, comparison.alignment)),
         correction=correction,
     )
 

@@ -16,7 +16,8 @@ from ..simulation.setup import MAX_THICKNESS
 
 def read_thickness(given: Any, maps: Maps | None) -> np.ndarray:
     """Return the thickness in nm: a number, or an image that broadcasts to the `maps` over s."""
-    least = PRIORS.quantification.apertures.least_thickness_nm
+    tuned = PRIORS.quantification.apertures
+    least = tuned.least_thickness_nm
     try:
         values = np.asarray(given.data if hasattr(given, "axes_manager") else given, float)
     except (TypeError, ValueError):
@@ -26,16 +27,15 @@ def read_thickness(given: Any, maps: Maps | None) -> np.ndarray:
     else:
         _require_shape(values.shape, maps)
     finite = values[np.isfinite(values)]
-    # A few pixels of an image may be wrong, as where a low loss has no peak.
-    usual = float(np.quantile(finite, 0.9)) if finite.size else np.nan
-    if values.ndim and usual < least and np.quantile(finite, 0.999) > 2 * least:
-        usual = float(np.quantile(finite, 0.999))  # it is mostly of vacuum
+    # A few pixels of an image may be far off, as where a low loss has lost its peak.
+    usual = float(np.quantile(finite, 0.99)) if finite.size else np.nan
     if not least <= usual <= MAX_THICKNESS:
         raise ValueError(
-            f"The thickness is {'about ' * bool(values.ndim)}{usual:.3g} nm. Give it in nm, from "
+            f"The thickness is {'up to ' * bool(values.ndim)}{usual:.3g} nm. Give it in nm, from "
             f"{least:g} to {MAX_THICKNESS:g}: multiply t/λ by the mean free path."
         )
-    return np.where((values >= least) & (values <= MAX_THICKNESS), values, np.nan)
+    most = min(tuned.thickness_outlier * usual, MAX_THICKNESS)
+    return np.where((values >= least) & (values <= most), values, np.nan)
 
 
 def places_of(result: StoredResult, thickness: np.ndarray) -> Places:

@@ -32,6 +32,7 @@ SETTINGS = {
     "Ni": ("Ni", [(5.6, 5.6, 3), (5.6, -5.6, 3)], {}, (8, 12)),
 }
 DRAWS = 5
+LAYERS = {"Fe": (1.76, 0.88), "Co": (-1.07,)}  # µB, in the independent multilayer
 
 
 def _spin(result, element, apertures, options, **given):
@@ -73,19 +74,32 @@ def plural_scattering():
 def wrong_thickness():
     rng, rows = np.random.default_rng(0), []
     thicknesses = (6, 10, 14, 17, 19, 21, 25, 32, 38)
-    results = {t: recorded(*through(PAIR, thickness=t), 1e7).extract_emcd() for t in thicknesses}
-    for error in (0.5, 1, 2):
-        cells = []
-        for steps in ([-1, 1], rng.normal(size=12)):
-            covered = [
-                abs(rules.m_spin - SPINS["Fe"]) < 2 * total_error(rules)
-                for true, result in results.items()
-                for given in np.maximum(true + error * np.array(steps), 1)
-                for rules in [_spin(result, "Fe", PAIR, {}, thickness=given, thickness_error=error)]
-            ]
-            cells.append(f"{sum(covered)} of {len(covered)}")
-        rows.append([error, *cells])
-    header = ["Stated error, nm", "Off by that error", "Off by a normal draw"]
+    pairs = {t: recorded(*through(PAIR, thickness=t), 1e7).extract_emcd() for t in thicknesses}
+    cubes = {t: support.raw(support.ideal(thickness=t)).extract_emcd() for t in thicknesses}
+    kinds = {"Pairs": (pairs, model(), PAIR), "Cubes": (cubes, support.ideal(), None)}
+
+    def covered(kind, error, steps):
+        results, simulated, apertures = kinds[kind]
+        given = {
+            "holes": 3.39,
+            "model": simulated,
+            "apertures": apertures,
+            "thickness_error": error,
+        }
+        hits = []
+        for true, result in results.items():
+            for step in steps:
+                rules = result.sum_rules(thickness=max(true + error * step, 2.5), **given)
+                hits.append(
+                    abs(rules.m_spin - SPINS["Fe"])
+                    < 2 * np.hypot(rules.get_item("m_spin_std", 0), rules.m_spin_systematic)
+                )
+        return f"{sum(hits)} of {len(hits)}"
+
+    for kind, error in ((kind, error) for kind in kinds for error in (0.5, 1, 2)):
+        draws = rng.normal(size=10 if kind == "Pairs" else 3)
+        rows.append([kind, error, covered(kind, error, (-1, 1)), covered(kind, error, draws)])
+    header = ["Data", "Stated error, nm", "Off by that error", "Off by a normal draw"]
     table(f"Spins within two total errors, at {thicknesses} nm", header, rows)
 
 
@@ -108,18 +122,13 @@ def multilayer_maps():
         spin, error = (each.data.reshape(-1, *truth.shape)[0] for each in result.get_moment_map())
         off, precise = np.abs(spin - truth), error < 0.15 * np.abs(truth)
         faded = np.isfinite(spin) & (answer["thickness"] > 18)
-        layers = [
-            f"{np.median(spin[layer]):.2f} for {value:.2f}"
-            for value in np.unique(truth[precise].round(1))[::-1]
-            for layer in [precise & (truth.round(1) == value)]
-            for value in [np.median(truth[layer])]
-            if layer.sum() > 10
-        ]
+        layers = [precise & (np.abs(truth - value) < 0.01) for value in LAYERS[element]]
+        medians = [f"{np.median(spin[at]):.2f} for {np.median(truth[at]):.2f}" for at in layers]
         rows.append(
             [
                 element,
                 len(fields),
-                "; ".join(layers),
+                "; ".join(medians),
                 f"{np.sum(off[precise] < 0.15 * np.abs(truth[precise]))} of {precise.sum()}",
                 f"{np.sum(off[faded] > 3 * error[faded])} of {faded.sum()}",
             ]

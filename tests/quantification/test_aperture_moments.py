@@ -104,8 +104,9 @@ def test_the_error_covers_a_thickness_that_is_off_by_its_own(true, off):
 
 
 def test_a_coefficient_near_zero_is_warned_of():
-    with pytest.warns(emcd_hs.EMCDWarning, match="coefficient is near zero"):
+    with pytest.warns(emcd_hs.EMCDWarning, match="coefficient is near zero|No moment") as caught:
         rules = moments(pair(19), thickness=21)
+    assert "near zero" in str(caught[0].message)
     assert rules.m_spin_systematic > rules.m_spin
 
 

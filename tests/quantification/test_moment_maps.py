@@ -115,6 +115,34 @@ def test_a_non_magnetic_twin_has_no_moments():
         assert np.isnan(result.get_moment_map()[0].data).all()
 
 
+def test_a_wild_pixel_of_the_thickness_spoils_no_other():
+    wild = THICKNESS.copy()
+    wild[4, 2] = 900
+    spin, usual = (wedge(thickness=each).get_moment_map()[0].data for each in (wild, THICKNESS))
+    assert np.isnan(spin[4, 2])
+    assert spin[5:] == pytest.approx(usual[5:], rel=0.01, nan_ok=True)
+
+
+def test_a_twin_whose_apertures_differ_in_chemistry_has_no_moment(reference):
+    with support.quiet():
+        result = shared_multilayer(reference / "multilayer", ["up"], "Fe", "nonmagnetic_")
+        thickness = result.get_thickness_map() * 100
+        rules = result.sum_rules(holes=3.39, model=model(), apertures=PAIR, thickness=thickness)
+    assert "m_spin" not in rules or "No moment is established" in str(result)
+    assert rules.get_item("m_spin", 0) < 0.2
+
+
+@pytest.mark.parametrize("signs", [(1, -1, -1), (-1, 1, 1)])
+def test_a_series_of_cubes_has_each_steps_sign(signs):
+    cubes = [support.ideal(magnetisation=(0, 0, sign), dispersion=1.0) for sign in signs]
+    series = support.poisson(
+        hs.stack(cubes, new_axis_name="step", show_progressbar=False), 1e5, np.random.default_rng(0)
+    )
+    result = emcd_hs.as_emcd(series, roles={"step": "condition"}).extract_emcd()
+    result.sum_rules(holes=3.39, model=support.ideal())
+    assert result.get_moment_map()[0].data == pytest.approx(SPIN * np.array(signs), rel=0.06)
+
+
 def test_what_a_map_lacks_is_named(ideal):
     with pytest.raises(ValueError, match=r"shape \(16, 12\), but .* \(12, 16\)"):
         wedge(thickness=THICKNESS.T)

@@ -83,6 +83,8 @@ class AperturePriors:
     largest_error_growth: float = 10.0
     # A sample is thicker than this, and t/λ is smaller, so a lower number is in the wrong unit.
     least_thickness_nm: float = 1.0
+    # A pixel that is this many times as thick as nearly all others is a fault, and has no moment.
+    thickness_outlier: float = 2.0
     # One thickness will do for a scan while the coefficient varies by less than this fraction.
     wedge_variation: float = 0.1
 

@@ -138,6 +138,14 @@ def spin_beyond_holes(finding: Finding) -> str:
 
 
 @wording
+def spin_within_branching(finding: Finding) -> str:
+    return (
+        "No moment is established: an ordinary non-magnetic difference between the apertures' "
+        f"white lines would show as {finding.figure:.2g} µB. Reverse the field to tell them apart."
+    )
+
+
+@wording
 def no_signal_for_moments(finding: Finding) -> str:
     return f"{NO_SIGNAL} was detected, so the map has no moments."
 
@@ -147,8 +155,8 @@ def contrast_follows_thickness(finding: Finding) -> str:
     thin, thick = finding.details["range"]
     return (
         f"The thickness ranges from {thin:.2f} to {thick:.2f} mean free paths, and the EMCD "
-        "contrast changes with it, so the map is not one of the magnetisation. For that, give "
-        "sum_rules() a model, the apertures and a thickness image, and call get_moment_map()."
+        "contrast changes with it, so the contrast map is not one of the magnetisation. "
+        "get_moment_map() is, once sum_rules() has a model and a thickness image."
     )
 
 
