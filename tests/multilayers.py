@@ -9,12 +9,13 @@ from functools import cache
 
 import hyperspy.api as hs
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 from scipy.special import expit
 
 from emcd_hs.edges.table import EDGES
 from emcd_hs.signals.conversion import with_axes
 from emcd_hs.simulation.lines import line_parts, model_lines
+from tests.support import plain_ratio, rules
 
 RATIOS = {"Fe": 0.06, "Co": 0.12}  # m_l/m_s, over the default limits
 PIXEL = 0.5  # nm
@@ -129,6 +130,7 @@ def multilayer(
     interface_ratio=None,
     chemistry=0.0,
     oxidation=0.0,
+    oxide_layer=False,
     drifts=None,
     wander=0.3,
     dispersion=0.5,
@@ -159,6 +161,8 @@ def multilayer(
         The share of L3 that the second aperture sees more of, and of L2 that it sees less of.
     oxidation
         The share of the metal that each pass turns into oxide, without magnetism.
+    oxide_layer
+        Whether the first three pixels of the first layer are oxide.
     drifts
         A `Drift` for each scan in the order of recording.
     wander
@@ -174,7 +178,7 @@ def multilayer(
         field, aperture = np.clip(fields[index // 2], -1, 1), index % 2
         seen = sample.at(*(np.indices(shape) - drift.at(shape)))
         strength = dichroism * field * (-1) ** aperture * (1 - 3 * (seen.wedge - np.mean(wedge)))
-        oxide = 1 - (1 - oxidation) ** index
+        oxide = 1 - (1 - oxidation) ** index * (1 - oxide_layer * expit((3 - seen.depth) / blur))
         edges = []
         for element, usual in RATIOS.items():
             content, moment = seen.content[element], seen.moment[element] * strength * (1 - oxide)
@@ -322,3 +326,27 @@ def _scan(counts, energy):
     axis.name, axis.units = "Energy loss", "eV"
     axis.offset, axis.scale = energy[0], energy[1] - energy[0]
     return signal
+
+
+def strip_scores(sample, result, bins, element="Fe"):
+    """Return six rows with a value for each bin and field.
+
+    They are the ratio less the truth, and less the whole's; its default and its total error; the
+    element's mean content; and whether the bin lies two pixels or more inside a layer. A bin that
+    is mostly outside the scans' overlap has no content.
+    """
+    ratio, stated = (image.data for image in result.get_ratio_map())
+    total = result.get_ratio_map(errors="total")[1].data
+    truth = plain_ratio(sample.energy, sample.magnetic[element], rules(result).limits)
+    rows, columns = np.indices(sample.depth.shape)
+    labels = rows // bins[1] * columns.size + columns // bins[0]
+    inside = ndimage.minimum_filter(sample.content[element], 5) > 0.9
+    overlap = np.isfinite(result.get_emcd_map("place").data).reshape(-1, *labels.shape).all(axis=0)
+    found = []
+    for label in np.unique(labels):
+        own = labels == label
+        at = np.s_[..., *np.unravel_index(np.argmax(own * (1 + overlap)), own.shape)]
+        content = sample.content[element][own].mean() * (overlap[own].mean() >= 0.5)
+        errors = ratio[at] - truth, ratio[at] - rules(result).ml_ms, stated[at], total[at]
+        found.append(np.reshape(np.broadcast_arrays(*errors, content, inside[own].all()), (6, -1)))
+    return np.hstack(found)

@@ -20,14 +20,15 @@ class ScanImages:
     ----------
     images
         The element's share, which does not change with the beam current, and the counts.
-    present
-        Where there are data. The images are filled from the nearest such place.
+    present, covered
+        Where there are data; and where data lie near enough for the gap to be filled well.
     share_variance
         The mean variance of the share in one pixel.
     """
 
     images: np.ndarray
     present: np.ndarray
+    covered: np.ndarray
     share_variance: float
 
     @property
@@ -44,14 +45,19 @@ class ScanImages:
         priors: RegistrationPriors,
     ) -> "ScanImages":
         values = np.array([edge, edge_variance, counts], np.float32)
+        covered = present
         if not present.all():
-            nearest = fill_from_nearest(np.arange(present.size).reshape(present.shape), present)
-            values = values.reshape(len(values), -1).take(nearest, axis=1)
+            near = smoothed(present.astype(np.float32), priors)
+            covered = near > priors.least_present
+            filling = smoothed(np.where(present, values, 0), priors) / np.where(covered, near, 1)
+            values = np.where(present, values, filling).reshape(len(values), -1)
+            indices = np.arange(present.size).reshape(present.shape)
+            values = values.take(fill_from_nearest(indices, present | covered), axis=1)
         edge, edge_variance, counts = values
         counts /= np.abs(counts).mean() + 1e-30
         divisor = np.maximum(np.abs(counts), priors.least_counts) * (np.abs(edge).mean() + 1e-30)
         variance = np.mean(np.square(np.sqrt(edge_variance) / divisor))
-        return cls(np.array([edge / divisor, counts]), present, float(variance))
+        return cls(np.array([edge / divisor, counts]), present, covered, float(variance))
 
 
 def smoothed(images: np.ndarray, priors: RegistrationPriors) -> np.ndarray:
@@ -63,10 +69,18 @@ def local_mean(images: np.ndarray, priors: RegistrationPriors) -> np.ndarray:
     return _filtered(images, np.full(size, 1 / size))
 
 
-def details(images: np.ndarray, priors: RegistrationPriors) -> np.ndarray:
-    """Return the images without their finest noise and without their background."""
-    smooth = smoothed(images, priors)
-    return smooth - local_mean(smooth, priors)
+def details(
+    images: np.ndarray, priors: RegistrationPriors, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the images without their finest noise and without their background.
+
+    With `weights`, both are averages over the pixels that have any, and the others give zero.
+    """
+    if weights is None:
+        smooth = smoothed(images, priors)
+        return smooth - local_mean(smooth, priors)
+    smooth, near = smoothed(images * weights, priors), smoothed(weights, priors) + 1e-12
+    return (smooth / near - local_mean(smooth, priors) / local_mean(near, priors)) * (weights > 0)
 
 
 def gradients(images: np.ndarray) -> np.ndarray:

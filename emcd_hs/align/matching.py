@@ -61,8 +61,12 @@ def find_offset(
     """
     ours, theirs = _features(first, priors), _features(other, priors)
     if not (ours.any() and theirs.any()):
-        return _kept(Match.unknown(), np.zeros(2) if given is None else given, given, priors)
+        return _kept(Match.unknown(), np.zeros(2) if given is None else given, given, 1, priors)
     chemistry = _shows_chemistry(first, ours, priors) or _shows_chemistry(other, theirs, priors)
+    if not (covered := first.covered & other.covered).all():
+        # What one scan shows in the other's gaps would count against every shift.
+        first, other = replace(first, covered=covered), replace(other, covered=covered)
+        ours, theirs = _features(first, priors), _features(other, priors)
     search = as_recorded = search_shifts(ours, theirs, priors)
     if _only_rows_match(ours, theirs, search.shift, priors):
         first, other = _with_level_rows(first), _with_level_rows(other)
@@ -84,12 +88,15 @@ def find_offset(
     unguided = not (chemistry or search.significant)
     if unguided and np.abs(match.path).max() > priors.start_error_pixels:
         match = replace(match, path=still(np.zeros(2)))  # the least squares have followed the noise
-    found = _kept(match, _known_part(match, priors), None, priors)
+    found = _kept(match, _known_part(match, priors), None, first.shape[0], priors)
 
     if _narrow_across_interface(first, priors):
         return replace(found, findings=(Finding("scans_too_narrow"),))
     if not wide_axes(first.shape, priors).any():
         return found
+    shared = float(np.mean(first.present & other.present))
+    if chemistry and shared < priors.least_overlap and match.correlation < priors.good_correlation:
+        return replace(found, findings=(Finding("scans_too_gappy", shared),))
     turn = None
     distorted = match.distortion > priors.largest_distortion_pixels
     if distorted or search.likeness < priors.good_correlation:
@@ -154,10 +161,10 @@ def _around_given(
     """Return the `given` offset with the drift around it, and say if the images contradict it."""
     match = fit_offset(first, other, np.rint(given), still(given), priors)
     better = given + _known_part(replace(match, path=match.path - still(given)), priors)
-    found = _kept(match, given, better, priors)
     rival = replace(search, twin=None).rival_of(better, priors)
     if rival is not None and match.correlation < priors.good_correlation:
-        better = rival
+        match, better = Match.unknown(), rival
+    found = _kept(match, given, better, first.shape[0], priors)
     distance = float(np.linalg.norm(better - given))
     if distance < priors.largest_distortion_pixels:
         return found
@@ -167,7 +174,11 @@ def _around_given(
 
 
 def _kept(
-    match: Match, offset: np.ndarray, better: np.ndarray | None, priors: RegistrationPriors
+    match: Match,
+    offset: np.ndarray,
+    better: np.ndarray | None,
+    rows: int,
+    priors: RegistrationPriors,
 ) -> ScanOffset:
     """Return the path with this mean `offset`, and with its drift where the features fix that.
 
@@ -176,6 +187,9 @@ def _kept(
     precisions, directions = np.linalg.eigh(match.precision[:2, :2])
     fixed = directions[:, precisions * priors.start_error_pixels**2 > priors.significance**2]
     drift = match.path[1:] @ fixed @ fixed.T
+    # Another offset along y meets the other scan's rows at other times, and so at another drift.
+    later = (offset - match.path[0])[0] / rows
+    offset = offset + (better is None) * later * np.sqrt(12) * drift[0]
     size = max(float(np.linalg.norm(drift)), priors.unseen_drift_pixels)
     sizes = drift_sizes(size, max(priors.falloffs), priors)
     if better is not None:
@@ -191,9 +205,9 @@ def _features(scan: ScanImages, priors: RegistrationPriors) -> np.ndarray:
     """Return the images' gradients where there are data, less the mean one that a wedge gives."""
     features = gradients(smoothed(scan.images, priors))
     features -= features.mean(axis=(-2, -1), keepdims=True)
-    if not scan.present.all():
+    if not scan.covered.all():
         # The fourth power falls steeply towards a gap, whose filling has edges of its own.
-        features *= smoothed(scan.present.astype(np.float32), priors) ** 4
+        features *= smoothed(scan.covered.astype(np.float32), priors) ** 4
     return features
 
 
@@ -272,7 +286,7 @@ def _turn(
     by_chance = significance_among(len(turns) * search.evidence.size, priors.significance) ** 2
     for name, (possible, turn) in turns.items():
         if possible:
-            turned = replace(other, images=turn(other.images), present=turn(other.present))
+            turned = replace(other, images=turn(other.images), covered=turn(other.covered))
             found = search_shifts(ours, _features(turned, priors), priors)
             clearly = found.evidence.max() > search.evidence.max() + by_chance
             if clearly and (left := 1 - found.likeness) < least_left:

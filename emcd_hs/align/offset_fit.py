@@ -23,7 +23,6 @@ from .images import (
     detail_noise,
     details,
     gradients,
-    local_mean,
     overlap,
     tied_pixels,
     wide_axes,
@@ -99,8 +98,12 @@ class _Misfit:
         used: np.ndarray,
         times: np.ndarray,
         priors: RegistrationPriors,
+        floor: float = 0.0,
     ) -> "_Misfit":
-        """`pair` is (scans, rows, columns), and `slopes` is (scans, y and x, rows, columns)."""
+        """`pair` is (scans, rows, columns), and `slopes` is (scans, y and x, rows, columns).
+
+        The two are not expected to agree better than to the `floor`.
+        """
         weights, count = used.ravel().astype(pair.dtype), int(np.count_nonzero(used))
         pair = pair.reshape(2, -1)
         first, other = (pair - (pair @ weights)[:, None] / count) * weights
@@ -123,7 +126,7 @@ class _Misfit:
             products=(crossed + crossed.T) / 2,
             used=count,
             tied=tied_pixels(used.shape, priors),
-            least_square=priors.least_misfit / used.size,
+            least_square=priors.least_misfit / used.size + float(floor * first_scale) ** 2,
         )
 
     @cached_property
@@ -178,22 +181,21 @@ def fit_offset(
 ) -> Match:
     """Refine a `path`, whose mean lies near the whole `shift` of the search.
 
-    Both scans are cut to their overlap before they are filtered, so their borders are alike, and
-    no margin is lost. That lets a scan of a few rows be registered.
+    Both scans are cut to their overlap before they are filtered, and each gets the other's gaps.
+    So their borders are alike, and no margin is lost. That lets a scan of a few rows be registered.
     """
-    shape, known, slopes = first.shape, np.ones(first.shape, bool), None
-    if not (first.present.all() and other.present.all()):
-        present = np.array([first.present, other.present], np.float32)
-        known, in_other = local_mean(present, priors) > priors.least_present
-        known[overlap(shape, shift)] &= in_other[overlap(shape, -shift)]
+    shape, slopes = first.shape, None
     for _ in range(priors.most_refinements):
         y, x = overlap(shape, displacements(path, shape))
-        if np.count_nonzero(used := known[y, x]) <= shift.size:
+        weights = _in_both(first, other, path)
+        used = np.ones(shape, bool)[y, x] if weights is None else weights[y, x] > 0
+        if np.count_nonzero(used) <= shift.size:
             return Match.unknown()
         images = np.array([first.images, moved(other.images, path)])
         if slopes is None or path[1:].any():  # a shift moves them too little to matter
-            slopes = details(gradients(images), priors) * known
-        pair, times = details(images[..., y, x], priors), polynomials(lines_of(shape))
+            slopes = details(gradients(images), priors, weights)
+        pair = details(images[..., y, x], priors, None if weights is None else weights[y, x])
+        times = polynomials(lines_of(shape))
         times = times[y if shape[0] > 1 else x]
         share = _Misfit.of(pair[:, SHARE], slopes[:, SHARE, :, y, x], used, times, priors)
         counts = _of_counts(pair[:, COUNTS], slopes[:, COUNTS, :, y, x], used, times, shift, priors)
@@ -209,6 +211,14 @@ def fit_offset(
         distortion = max(distortion, _distortion([share], priors))
     noise = _noise_share(pair[:, SHARE], used, (first, other), priors)
     return Match(path, precision, min(share.correlation + noise, 1), distortion)
+
+
+def _in_both(first: ScanImages, other: ScanImages, path: np.ndarray) -> np.ndarray | None:
+    """Return how far both scans have data at each of the first's pixels, unless they have all."""
+    if first.present.all() and other.present.all():
+        return None
+    (in_other,) = moved(other.present[None].astype(np.float32), path)
+    return first.present * np.clip(2 * in_other - 1, 0, 1)
 
 
 def _noise_share(
@@ -296,7 +306,8 @@ def _of_counts(
     weights = (used / np.maximum(used.sum(axis=1, keepdims=True), 1)).astype(pair.dtype)
     means, mean_slopes = (np.vecdot(each, weights)[..., None] for each in (pair, slopes))
     within = _Misfit.of(pair - means, (slopes - mean_slopes) * used, used, times, priors)
-    rows = _Misfit.of(means, mean_slopes, used.max(axis=1, keepdims=True), times, priors)
+    in_use = used.max(axis=1, keepdims=True)
+    rows = _Misfit.of(means, mean_slopes, in_use, times, priors, floor=priors.least_flicker)
     # The search may have laid one jump of the current onto another, which the rows must not
     # confirm. The sample's own rows match better than the rest, as their noise is averaged.
     along_y, _ = shift

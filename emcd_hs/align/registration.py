@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from ..findings import Finding, Findings
 from ..model.priors import Priors
+from ..model.priors.registration import RegistrationPriors
 from ..model.spectrum_fit import Amplitudes
 from ..recording.recording import Recording
+from ..recording.sums import scaled_rows
 from .images import COUNTS, ScanImages
 from .matching import find_offset
 from .resampling import shift_matrix
@@ -129,19 +132,35 @@ def register_scans(
             matrix = sparse.block_diag(blocks, format="csr") if len(blocks) > 1 else blocks[0]
         valid &= np.diff(matrix.indptr) > 0  # the rows of places outside a scan are empty
         if not good.all():
-            valid &= _drop_missing(matrix, good) < priors.registration.largest_missing_weight
+            matrix, complete = _around_gaps(matrix, good, shape, priors.registration)
+            valid &= complete
         resampling.append(matrix)
     return Registration(paths, covariances, resampling, valid, tuple(findings.values()))
 
 
-def _drop_missing(matrix: sparse.csr_array, good: np.ndarray) -> np.ndarray:
-    """Give no weight to places that are not `good`, in place. Return what each row has lost."""
-    entries = np.flatnonzero((~good).take(matrix.indices))
-    rows = np.searchsorted(matrix.indptr, entries, side="right") - 1
-    lost = np.bincount(rows, np.abs(matrix.data[entries]), minlength=good.size)
-    matrix.data[entries] = 0
-    matrix.eliminate_zeros()
-    return lost
+def _around_gaps(
+    matrix: sparse.csr_array, good: np.ndarray, shape: tuple[int, int], priors: RegistrationPriors
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Hand the weights of spectra that are not `good` to their neighbours in the scan.
+
+    Also return the places that have enough of their own. Otherwise one missing spectrum would cost
+    the 16 places that are interpolated from it.
+    """
+    numbers = np.where(good, np.arange(good.size), -1).reshape(-1, *shape)
+    framed = np.pad(numbers, ((0,), (1,), (1,)), constant_values=-1)
+    around = sliding_window_view(framed, (3, 3), axis=(1, 2))[numbers < 0].reshape(-1, 9)
+    gaps, count = np.flatnonzero(~good), np.count_nonzero(around >= 0, axis=1)
+    gap, neighbour = np.nonzero(around >= 0)
+    stand_ins = sparse.csr_array(
+        (1 / count[gap], (gaps[gap], around[gap, neighbour])), matrix.shape
+    )
+    alone = np.zeros(good.size, bool)
+    alone[gaps] = count == 0
+    filled, missing = (abs(matrix) @ np.column_stack([~good, alone])).T
+    complete = (filled < priors.largest_filled_weight) & (missing < priors.largest_missing_weight)
+    mended = scaled_rows(matrix, complete) @ (sparse.diags_array(good * 1.0) + stand_ins)
+    mended.eliminate_zeros()
+    return sparse.csr_array(mended), complete
 
 
 def _scans_with_contrast(

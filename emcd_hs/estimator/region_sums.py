@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+SIDES = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])  # of a region, as steps along y and x
+
 
 @dataclass(frozen=True)
 class RegionSums:
@@ -28,6 +30,14 @@ class RegionSums:
     balance, whole_balance
         How much of a fixed mismatch between the apertures is left in each region, and in the whole
         for a c of +1. It is 1 in a single domain, and 0 where two domains count alike.
+    beside, offset_covariance
+        For separate scans: the spectrum of the row of pixels on each of the `SIDES`, over the
+        region's own white line, as (regions, sides, channels); and the covariance in pixels² of the
+        offset between the passes there.
+    thicker_beside
+        By how many mean free paths each of those rows would thicken the region, if that is known.
+    reverses
+        Whether the regions lie at both signs of a field.
     """
 
     pairs: np.ndarray
@@ -40,3 +50,7 @@ class RegionSums:
     reference: np.ndarray | None
     balance: np.ndarray
     whole_balance: float
+    beside: np.ndarray | None = None
+    offset_covariance: np.ndarray | None = None
+    thicker_beside: np.ndarray | None = None
+    reverses: bool = False

@@ -326,14 +326,3 @@ def test_the_narrow_line_of_another_valence_is_no_spike(seed):
         result = stack.extract_emcd([low, low])
     assert corrections(result).spikes_removed == 0
     assert not detected(result)
-
-
-def test_the_bins_of_a_bright_multilayer_raise_no_numerical_warning(reference):
-    core, low = (
-        [reference / "multilayer" / f"bright_{side}{kind}.hspy" for side in ("plus", "minus")]
-        for kind in ("", "_low_loss")
-    )
-    with quiet():
-        warnings.simplefilter("error", RuntimeWarning)
-        ratio, _ = emcd_hs.load(core).extract_emcd(low, bins=(2, 8)).get_ratio_map()
-    assert np.isfinite(ratio.data).any()

@@ -1,6 +1,6 @@
 """Each region's pair as one difference spectrum, at a common thickness and with its noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Differences:
         How much of the whole's magnetic spectrum each difference holds.
     spectra, variance
         The first spectrum minus the second, as float32 (lit, channels), and its variance.
+    mean, edge_filter
+        The mean of the two spectra, and what reads the height of a spectrum's white line.
     noise
         The probes with which that was measured.
     plural
@@ -56,6 +58,8 @@ class Differences:
     amount: np.ndarray
     spectra: np.ndarray
     variance: np.ndarray
+    mean: np.ndarray
+    edge_filter: np.ndarray
     noise: NoiseProbes
     plural: Deconvolution | None
     thickness_error: np.ndarray
@@ -64,6 +68,10 @@ class Differences:
 
     def single(self, spectra: np.ndarray) -> np.ndarray:
         return spectra if self.plural is None else self.plural(spectra)
+
+    def before_single(self, weights: np.ndarray) -> np.ndarray:
+        """Return the weights on a spectrum as recorded that equal these on its `single` one."""
+        return weights if self.plural is None else self.plural.adjoint(weights)
 
 
 def region_differences(
@@ -89,6 +97,7 @@ def region_differences(
     if not lit.size:
         raise absent
     pairs = sums.pairs[lit] * (shapes.height / heights[lit, :, None]).astype(np.float32)
+    mean = (pairs[:, 0] + pairs[:, 1]) / 2
 
     losses, thickness_error, corrected = None, np.zeros(lit.size), np.zeros(lit.size)
     findings: Findings = ()
@@ -100,7 +109,7 @@ def region_differences(
     spectra = pairs[:, 0] - pairs[:, 1]
     brightest = np.argsort(-heights[lit].sum(axis=1))[: priors.noise.spectra_for_blur]
     noise = noise_probes(shapes, spectra[brightest].astype(float), options)
-    variance = _variance(spectra, (pairs[:, 0] + pairs[:, 1]) / 2, heights[lit], shapes, noise)
+    variance = _variance(spectra, mean, heights[lit], shapes, noise)
     return Differences(
         shapes=shapes,
         lit=lit,
@@ -108,6 +117,8 @@ def region_differences(
         amount=spectra @ fit.magnetic_filter.astype(np.float32),
         spectra=spectra,
         variance=variance,
+        mean=mean,
+        edge_filter=fit.edge_filter,
         noise=noise,
         plural=None if losses is None else deconvolution(energy, losses, windows, priors),
         thickness_error=thickness_error,
@@ -129,7 +140,8 @@ def _losses(
         spectra = np.asarray(spectra[lit], np.float32)
         whole = checked_losses(energy, spectra.mean(axis=0, dtype=float), priors)
         cumulative = losses_of_each(energy, spectra, whole, priors)
-        unknown = np.isnan(cumulative[:, -1])
+        # In a hole the weights ring and cancel, which can leave a low loss that is negative.
+        unknown = ~(cumulative[:, -1] > -priors.readout.most_negative_losses)
         cumulative[unknown] = whole.cumulative
         # The noise falls with a region's dose, so some regions show it for all.
         some = np.s_[:: 1 + lit.size // priors.readout.sampled_regions]
@@ -148,8 +160,12 @@ def _losses(
     mean, difference = (own[0] + own[1]) / 2, own[0] - own[1]
     fixed = compared.own[0] - compared.own[1]
     departure = difference - fixed
+    # Each region's zero-loss peak lies a part of a channel aside, and its flank passes for losses.
+    flank = np.searchsorted(borders, priors.readout.peak_flank_widths * wholes[0].peak_width)
+    departure -= departure[:, np.minimum(np.arange(borders.size), flank)]
     thickness = departure[:, -1] / (1 + mean[:, -1])
-    share, left = trusted_share(thickness, noise, lit.size - 1, priors)
+    between_regions = replace(priors, thickness=priors.readout.thickness)
+    share, left = trusted_share(thickness, noise, lit.size - 1, between_regions)
     half = sums.balance[lit, None] * (fixed + share[:, None] * departure) / 2
     error = np.hypot(left, compared.mean.mismatch or 0)
     return compared.mean, np.stack([mean + half, mean - half], axis=1), error, findings

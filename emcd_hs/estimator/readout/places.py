@@ -60,8 +60,8 @@ def read_out_places(
 
     domains = pattern.turn * learned.weights.domains
     regions = RegionWeights.of(members, domains, pattern, places, learned.contrast, learned.evening)
-    amounts, sums = places.recording.sweep(
-        places.fitted.reading, _Amounts(places, filters), regions.accumulator()
+    amounts, *sums = places.recording.sweep(
+        places.fitted.reading, _Amounts(places, filters), *regions.accumulators()
     )
     amplitudes = places.fitted.amplitudes
     amount, correction, edge, misfit = places.summed_repeats(
@@ -99,6 +99,7 @@ def read_out_places(
         noise=amplitudes.variance * noisier * contrast.excess,
         unit=unit,
         whole_balance=float(maps["share"].sum()),
+        reverses=learned.weights.reverses,
         low_losses=low_losses,
     )
     components = replace(

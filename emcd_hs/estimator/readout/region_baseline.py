@@ -9,11 +9,12 @@ amount, so nothing draws a region's ratio to the whole's. The T are the nuisance
 regions themselves show how large the θ are between them. Only Σ θ · T is taken away.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from ...model.effects import Effect
 from ...model.errors import ErrorModel
@@ -23,6 +24,7 @@ from ...model.shapes import Shapes, plasmon_echoes
 from ...model.significance import chance_power
 from ...model.sizes import measure_sizes
 from ...model.terms import Terms, nuisance_terms
+from ...recording.reading import channel_width
 from .differences import Differences
 
 OWN_ECHO = "echo of the magnetic lines"
@@ -46,6 +48,8 @@ class RegionModel:
         The block in which each channel is fitted, or NaN.
     freedom
         The degrees of freedom with which the noise was measured.
+    foreign
+        The dichroism that other elements' lines may have in each channel.
     """
 
     shapes: Shapes
@@ -55,12 +59,13 @@ class RegionModel:
     line_sizes: np.ndarray
     labels: np.ndarray
     freedom: int
+    foreign: np.ndarray | float = 0.0
 
     @classmethod
     def of(cls, differences: Differences, magnetic: np.ndarray, options: Options) -> "RegionModel":
         shapes = differences.shapes
         energy, windows, tuned = shapes.energy, shapes.windows, shapes.priors.readout
-        terms = nuisance_terms(shapes, options)
+        terms = nuisance_terms(replace(shapes, slope=_whole_slope(shapes)), options)
         # A region may be thicker than its low loss says, or than the whole if there is none.
         echo = plasmon_echoes(energy, magnetic * windows.on_edge(energy))[0]
         terms = Terms(
@@ -86,6 +91,12 @@ class RegionModel:
         )
 
     @property
+    def to_amount(self) -> np.ndarray:
+        """What takes a spectrum without a baseline to the amount of `magnetic` that it holds."""
+        lines = self.magnetic * self.shapes.on_edge
+        return (lines / (lines @ lines)).astype(np.float32)
+
+    @property
     def usual_sizes(self) -> np.ndarray:
         """Those of the terms between two apertures, which see the same thickness."""
         return np.where(self.terms.of(OWN_ECHO), 0, self.terms.sizes)
@@ -95,7 +106,22 @@ class RegionModel:
         shapes, tuned = self.shapes, self.shapes.priors.readout
         on_lines = blocks.means @ shapes.on_edge > 0
         shares = np.where(on_lines, tuned.line_structure, roughness * tuned.fine_structure)
-        return shares * np.abs(self.magnetic).max()
+        foreign = blocks.means @ np.broadcast_to(self.foreign, shapes.energy.shape)
+        return np.hypot(shares * np.abs(self.magnetic).max(), foreign)
+
+    def with_lines_of(self, spectrum: np.ndarray) -> "RegionModel":
+        """Return the model for regions whose mean `spectrum` may hold another element's lines.
+
+        Those can be dichroic too, so the baseline must not rest on them. They show as peaks in the
+        difference from the sum of all regions, or as dips if only that sum has them.
+        """
+        shapes, tuned = self.shapes, self.shapes.priors.readout
+        departure = spectrum - shapes.total
+        reach = round(
+            tuned.foreign_line_widths * shapes.windows.width / channel_width(shapes.energy)
+        )
+        peaks = np.abs(departure - median_filter(departure, 2 * reach + 1, mode="nearest"))
+        return replace(self, foreign=tuned.foreign_dichroism * peaks * ~shapes.on_edge)
 
 
 @dataclass(frozen=True)
@@ -106,8 +132,9 @@ class RegionBaseline:
     ----------
     errors
         Its `terms` and `gains` take the baseline away. Its variance is that of a typical member.
-    to_residuals
-        (channels, blocks): what takes a spectrum to its misfit, in units of a typical one's errors.
+    to_residuals, to_unexplained
+        (channels, blocks): what takes a spectrum to its misfit, in units of a typical one's errors;
+        and to numbers whose squares add up to the fit's whole χ², that of the priors included.
     freedom
         The mean square of that misfit would be this over the number of blocks, for noise alone.
     roughness
@@ -116,6 +143,7 @@ class RegionBaseline:
 
     errors: ErrorModel
     to_residuals: np.ndarray
+    to_unexplained: np.ndarray
     freedom: float
     roughness: float
 
@@ -223,12 +251,26 @@ def _fitted(
         variants=none,
     )
     white = _whitening(blocks, model.structure(blocks, roughness))
+    explained = ((fit.gains @ white / np.vecdot(white.T, white.T)).T) @ (design @ white)
+    shares, directions = np.linalg.eigh(np.eye(len(explained)) - (explained + explained.T) / 2)
     return RegionBaseline(
         errors=errors,
         to_residuals=white - fit.gains.T @ (design @ white),
+        to_unexplained=white @ (directions * np.sqrt(shares.clip(0))),
         freedom=max(white.shape[1] - float(np.sum(fit.gains * design)), 1.0),
         roughness=roughness,
     )
+
+
+def _whole_slope(shapes: Shapes) -> np.ndarray:
+    """Return the derivative of the summed spectrum, that of its smooth parts included.
+
+    Regions are aligned to the nearest channel only. Were the shift of their background left to the
+    other terms, those would seem to vary between regions, and would blur the scale.
+    """
+    rest = np.gradient(shapes.total, shapes.energy) - shapes.slope
+    channels = shapes.windows.width / channel_width(shapes.energy)
+    return shapes.slope + gaussian_filter1d(rest, channels, mode="reflect")
 
 
 def _whitening(blocks: Blocks, structure: np.ndarray) -> np.ndarray:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from ...faults.low_losses import LowLoss
+from ...recording.accumulator import Strip
 from ...recording.sums import WeightedSums
 from ..fold.sums import EvenedSums, Evening, add_domains, over_repeats, shares_of
 from ..places.alignment import Places
 from ..places.contrast import Contrast
-from ..region_sums import RegionSums
+from ..region_sums import SIDES, RegionSums
 from ..result import Result
 from .pattern import Pattern
 
@@ -27,6 +28,8 @@ class RegionWeights:
         The regions that hold both domains, and the same matrix for the smaller domain of each.
     matrices
         For each pass, the weights of its own s: in every region, and then in each `turned` part.
+    beside
+        For separate scans: the weights of the first pass's s on each side of every region.
     """
 
     places: Places
@@ -36,6 +39,7 @@ class RegionWeights:
     mixed: np.ndarray
     turned: sparse.csr_array
     matrices: list[sparse.csr_array]
+    beside: sparse.csr_array | None
 
     @classmethod
     def of(
@@ -49,6 +53,8 @@ class RegionWeights:
     ) -> "RegionWeights":
         """`domains` is the sign of c where that is significant, and 0 elsewhere."""
         members = sparse.csr_array(members.multiply(contrast.valid.ravel()))
+        members.eliminate_zeros()
+        members.sort_indices()
         larger = np.where(members @ contrast.amplitude(pattern.binned)[0].ravel() < 0, -1, 1)
         entries = members.tocoo()
         opposite = domains.ravel()[entries.col] * larger[entries.row] < 0
@@ -56,22 +62,26 @@ class RegionWeights:
         turned = sparse.csr_array(
             (entries.data[opposite], (row, entries.col[opposite])), (mixed.size, domains.size)
         )
-        weights = sparse.csr_array(sparse.vstack([members, turned]).T)
-        if places.recording.has_repeats:
-            place_of_s = np.arange(domains.size).reshape(domains.shape)
-            weights = weights[over_repeats(place_of_s, places.recording.grid)]
-        matrices = evening.matrices(weights, places)
-        return cls(places, pattern, evening, members, mixed, turned, matrices)
+        weights = _over_s(sparse.vstack([members, turned]).T, places)
+        matrices, beside = evening.matrices(weights, places), None
+        if places.recording.passes > 1 and places.recording.is_scan:
+            beside = _over_s(_beside(entries, np.where(opposite, -1, 1), contrast.valid), places)
+            if places.registration.paths[:, 0].any() or places.recording.has_repeats:
+                beside = sparse.csr_array(places.registration.resampling[0].T @ beside)
+        return cls(places, pattern, evening, members, mixed, turned, matrices, beside)
 
-    def accumulator(self) -> WeightedSums:
+    def accumulators(self) -> list[WeightedSums]:
         """A single pattern is summed into the two apertures at once, which keeps the sums small."""
         recording, channels = self.places.recording, self.places.shifts.energy.size
         apertures = self.pattern.apertures if recording.passes == 1 else None
-        return EvenedSums(self.evening, self.matrices, recording.width, channels, apertures)
+        regions = EvenedSums(self.evening, self.matrices, recording.width, channels, apertures)
+        if self.beside is None:
+            return [regions]
+        return [regions, _FirstPassSums(self.beside, recording.width // recording.passes, channels)]
 
     def finished(
         self,
-        sums: np.ndarray,
+        all_sums: list[np.ndarray],
         found: Result,
         contrast: Contrast,
         *,
@@ -79,14 +89,16 @@ class RegionWeights:
         noise: np.ndarray,
         unit: float,
         whole_balance: float,
+        reverses: bool,
         low_losses: list[LowLoss],
     ) -> RegionSums:
-        """Join the domains of the accumulator's `sums`, and give each region its c.
+        """Join the domains of the accumulators' sums, and give each region its c.
 
         `noise` is the variance of M's amount in each spectrum, and `unit` the amplitude per
         intensity at which c is 1.
         """
         places, energy, count = self.places, self.places.shifts.energy, self.members.shape[0]
+        sums, *of_sides = all_sums
         if places.recording.passes > 1 and not np.array_equal(self.pattern.apertures, np.eye(2)):
             sums = self.pattern.apertures @ sums
         pairs, turned = sums[:count], sums[count:]
@@ -125,6 +137,7 @@ class RegionWeights:
         detected = found.detection.detected
         curves = (found.magnetic, found.curves["baseline"])
         reference = np.array([np.interp(energy, found.energy, curve) for curve in curves])
+        surroundings = self._surroundings(of_sides[0], whole[0], low_losses) if of_sides else {}
         return RegionSums(
             pairs=pairs,
             energy=energy,
@@ -136,7 +149,36 @@ class RegionWeights:
             reference=reference if detected else None,
             balance=balance,
             whole_balance=whole_balance,
+            reverses=reverses and detected,
+            **surroundings,
         )
+
+    def _surroundings(
+        self, sums: np.ndarray, weights: sparse.csr_array, low_losses: list[LowLoss]
+    ) -> dict[str, np.ndarray]:
+        """Return what `RegionSums` keeps of the sides, given the first pass's `weights`."""
+        places, count = self.places, self.members.shape[0]
+        edge, own_lines = places.edge[0], places.edge[0] @ weights
+        own_lines = np.where(own_lines > 0, own_lines, np.inf)[:, None]
+        beside = sums.reshape(count, len(SIDES), -1)
+        beside /= own_lines[..., None].astype(np.float32)
+        errors = self.members @ places.registration.errors(places.recording.grid).reshape(-1, 4)
+        errors /= np.maximum(self.members.sum(axis=1), 1)[:, None]
+        found = {"beside": beside, "offset_covariance": errors.reshape(-1, 2, 2)}
+        if len(low_losses) == 2 and low_losses[0].recording.size > 1:
+            first = low_losses[0]
+            known = np.isfinite(first.peaks) & (first.total > 0)
+            paths = np.log(
+                np.divide(first.total, first.elastic, where=known, out=np.ones(edge.size))
+            )
+            moments = np.array([edge * known, edge * paths])
+            lines, own_paths = moments @ weights
+            lines_beside, paths_beside = (moments @ self.beside).reshape(2, count, -1)
+            mean_paths = own_paths / np.where(lines > 0, lines, np.inf)
+            found["thicker_beside"] = (
+                paths_beside - mean_paths[:, None] * lines_beside
+            ) / own_lines
+        return found
 
     def _summed_variance(self, noise: np.ndarray, matrices: list[sparse.csr_array]) -> np.ndarray:
         """Return the variance of each region's summed amplitude, from each pass's own pixels.
@@ -148,3 +190,46 @@ class RegionWeights:
         )
         each = [own @ matrix.power(2) for matrix, own in zip(matrices, by_pass, strict=True)]
         return np.sum(each, axis=0)
+
+
+class _FirstPassSums(WeightedSums):
+    """Weighted sums of the first pass over all its `angles`, as (sums, 1, channels)."""
+
+    def __init__(self, matrix: sparse.csr_array, angles: int, channels: int) -> None:
+        super().__init__([matrix], 1, channels)
+        self.angles = angles
+
+    def update(self, strip: Strip) -> None:
+        own = strip.values[:, : self.angles]
+        self.add(own if self.angles == 1 else own.sum(axis=1, keepdims=True), strip)
+
+
+def _over_s(weights: sparse.sparray, places: Places) -> sparse.csr_array:
+    """Return weights (conditions × places, sums) for every repeat, as (s, sums)."""
+    weights, grid = sparse.csr_array(weights), places.recording.grid
+    if not places.recording.has_repeats:
+        return weights
+    return weights[over_repeats(np.arange(weights.shape[0]).reshape(-1, *grid[2:]), grid)]
+
+
+def _beside(members: sparse.coo_array, signs: np.ndarray, valid: np.ndarray) -> sparse.coo_array:
+    """Return the matrix (conditions × places, regions × sides) of the places next to each region.
+
+    Each has the sign of the member that it touches. `valid` is (conditions, rows, columns).
+    """
+    # In a frame of one pixel, a step to any side is the same step in the flattened images.
+    framed = np.pad(
+        np.where(valid, np.arange(valid.size).reshape(valid.shape), -1),
+        ((0,), (1,), (1,)),
+        constant_values=-1,
+    )
+    own = np.flatnonzero(np.pad(np.ones(valid.shape, bool), ((0,), (1,), (1,))))[members.col]
+    keys = members.row.astype(np.int64) * framed.size + own  # they ascend
+    steps = SIDES @ (framed.shape[2], 1)
+    places = framed.ravel()[own + steps[:, None]]
+    wanted = keys + steps[:, None]
+    inside = keys.take(np.searchsorted(keys, wanted), mode="clip") == wanted
+    side, member = np.nonzero((places >= 0) & ~inside)
+    at = places[side, member], len(SIDES) * members.row[member] + side
+    shape = (valid.size, len(SIDES) * members.shape[0])
+    return sparse.coo_array((signs[member].astype(float), at), shape=shape)

@@ -1,7 +1,7 @@
 """The magnetic spectrum of every region, and its ratio for any limits, by matrix products.
 
-The operators are learned once. A region's baseline has two parts: a fixed mismatch between the
-apertures, which all regions together show best, and what is left in the region itself.
+The operators are learned once. A region's baseline has three parts: a fixed `mismatch` between the
+apertures, what the registration lets in at `interfaces`, and what is left in the region itself.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,9 @@ from ...model.options import Options
 from ...model.priors import Priors
 from ..region_sums import RegionSums
 from .differences import Differences, region_differences
-from .region_baseline import RegionBaseline, RegionModel, learn_baseline, learn_mismatch
+from .interfaces import InterfaceErrors, Interfaces
+from .mismatch import Mismatch, without_mismatch
+from .region_baseline import RegionBaseline, RegionModel, learn_baseline
 
 # A result's energies, and the errors of its spectrum.
 WholeErrors = tuple[np.ndarray, ErrorModel]
@@ -25,7 +27,10 @@ WholeErrors = tuple[np.ndarray, ErrorModel]
 
 @dataclass(frozen=True)
 class RegionRatios:
-    """Each region's ratio, with its error from noise and its systematic error, or NaN."""
+    """Each region's ratio, with its statistical and its systematic error, or NaN.
+
+    The first holds what differs at random between regions: noise, and errors of the registration.
+    """
 
     ratio: np.ndarray
     statistical: np.ndarray
@@ -47,11 +52,12 @@ class RegionReadout:
         The difference spectrum that makes one unit of that scale.
     amount
         How much of the whole's spectrum each holds.
-    mismatch, counted
-        The baseline of the fixed mismatch, and the share of its noise that comes from the counts.
-        The rest, such as a camera's gain pattern, is the same in every recording.
+    mismatch
+        The difference between the apertures that all of them had.
     baselines, group
         The operators of the regions' own baselines, and which of them each region has.
+    interfaces
+        For each of those groups, what the registration may have done to its regions.
     misfit
         The factor by which each one's misfit raises its variance.
     """
@@ -61,10 +67,10 @@ class RegionReadout:
     magnetic: np.ndarray
     unit: float
     amount: np.ndarray
-    mismatch: RegionBaseline
-    counted: float
+    mismatch: Mismatch
     baselines: list[RegionBaseline]
     group: np.ndarray
+    interfaces: list[InterfaceErrors]
     misfit: np.ndarray
 
     def ratios(self, limits: Limits, whole: WholeErrors | None) -> RegionRatios:
@@ -118,12 +124,14 @@ class RegionReadout:
         for index, baseline in enumerate(self.baselines):
             own, fit = self.group == index, baseline.errors
             net = fit.before_baseline(operator)  # the integrals, less those of the baseline
-            weights = net
-            if differences.plural is not None:
-                weights = differences.plural.adjoint(weights)
+            weights = differences.before_single(net)
             products = (weights[:, None] * weights).reshape(4, -1).T
             from_counts = differences.variance[own] @ products.astype(np.float32)
-            noise[own] += (self.misfit[own, None] * from_counts).reshape(-1, 2, 2)
+            factors = self.misfit[own] * self.mismatch.own_noise[own]
+            noise[own] += (factors[:, None] * from_counts).reshape(-1, 2, 2)
+            at_interfaces = self.interfaces[index]
+            noise[at_interfaces.regions] *= 1 + at_interfaces.added_noise[:, None, None]
+            noise[at_interfaces.regions] += at_interfaces.of_integrals(weights)
             of_thickness = covariance_of(thickening[None], net)  # for one mean free path
             noise[own] += differences.thickness_error[own, None, None] ** 2 * of_thickness
             systematic[own] += miscorrected[own, None, None] ** 2 * of_thickness
@@ -136,12 +144,9 @@ class RegionReadout:
             # What the whole has of the fixed mismatch is in the errors that were inherited.
             balance = self.sums.balance[differences.lit][own]
             share = (balance - self.amount[own] * self.sums.whole_balance)[:, None, None] ** 2
-            fixed = self.mismatch.errors
-            fitted = net @ fixed.terms.T @ fixed.gains
-            fixed_noise = (fitted * fixed.variance) @ fitted.T
-            noise[own] += share * self.counted * fixed_noise
-            systematic[own] += share * (1 - self.counted) * fixed_noise
-            systematic[own] += share * covariance_of(fixed.systematic_modes, net)
+            fixed_noise, fixed_systematic = self.mismatch.covariances(net)
+            noise[own] += share * fixed_noise
+            systematic[own] += share * fixed_systematic
         return noise, systematic, of_whole
 
     def _compare_errors(self, statistical: np.ndarray, own_systematic: np.ndarray) -> Findings:
@@ -203,45 +208,37 @@ def learn_regions(
     else:
         reference = unit * sums.reference[0]
     model = RegionModel.of(differences, reference, options)
-    spectra, variance = differences.single(differences.spectra), differences.variance
-    if sums.reference is not None:
-        # What the whole took for baseline, such as the echo of its lines, goes with its spectrum.
-        spectra = spectra - np.outer(differences.amount, sums.reference[1])
-    spectra = spectra.astype(np.float32, copy=False)
-    levels = variance.mean(axis=1, dtype=float) + 1e-300
-
+    levels = differences.variance.mean(axis=1, dtype=float) + 1e-300
+    interfaces = Interfaces.of(sums, differences, model)
+    disturbed = interfaces.disturbance(differences) / tuned.interface_misfit
     # Where any region has a signal, the others may be another phase, and teach nothing.
     teaching = sums.detected[lit] if sums.detected[lit].any() else np.ones(lit.size, bool)
-    weights = teaching * sums.balance[lit] * levels.min() / levels
-    weights = (weights / max(weights @ sums.balance[lit], 1e-300)).astype(np.float32)
-    mean = (weights @ spectra).astype(float)
-    # A camera's gain pattern does not average out over the regions, so this noise is measured anew.
-    from_counts = weights**2 @ variance + 1e-30
-    measured = np.maximum(differences.noise.level(mean) * differences.noise.variance, from_counts)
-    lines = reference * windows.on_edge(shapes.energy)
-    to_amount = (lines / (lines @ lines)).astype(np.float32)
-    mismatch = learn_mismatch(model, mean, measured, amount=float(mean @ to_amount))
-    fixed = mean - mismatch.errors.without_baseline(mean)
-    spectra = spectra - np.outer(sums.balance[lit], fixed).astype(np.float32)
+    trust = teaching * levels.min() / levels / (1 + disturbed)
+    spectra, mismatch = without_mismatch(sums, differences, model, trust)
 
-    group = _alike(levels, differences.dilution, priors)
-    baselines, misfit = [], np.ones(lit.size)
+    group = _alike(levels, differences.dilution, disturbed > 1, priors)
+    baselines, of_interfaces, misfit = [], [], np.ones(lit.size)
     for index in range(group.max() + 1):
         own = group == index
         teaches = (own & teaching).any()
         sampled = np.flatnonzero(own & teaching if teaches else own)
         sampled = sampled[:: 1 + sampled.size // tuned.sampled_regions]
-        typical = variance[sampled].mean(axis=0, dtype=float)
+        typical = differences.variance[sampled].mean(axis=0, dtype=float)
+        noisier = levels / levels[sampled].mean()
+        own_model = model.with_lines_of(differences.mean[sampled].mean(axis=0))
         # Structure that the mean shows and no effect describes is in every region too.
         samples = spectra[sampled] if teaches else None
-        baseline = learn_baseline(model, typical, mismatch.roughness, samples)
+        baseline = learn_baseline(own_model, typical, mismatch.roughness, samples)
+        taken, errors = interfaces.among(own).fitted(spectra, noisier, baseline, differences)
+        spectra[errors.regions] -= taken
         members = spectra[own]
-        misfit[own] = baseline.excess_misfit(members, levels[own] / levels[sampled].mean(), model)
+        misfit[own] = baseline.excess_misfit(members, noisier[own], model)
         gains, terms = (
             m.astype(np.float32) for m in (baseline.errors.gains, baseline.errors.terms)
         )
         spectra[own] = members - members @ gains.T @ terms
         baselines.append(baseline)
+        of_interfaces.append(errors)
 
     magnetic = np.full((len(sums.pairs), shapes.energy.size), np.nan, np.float32)
     magnetic[lit] = spectra / unit
@@ -250,25 +247,29 @@ def learn_regions(
         differences=differences,
         magnetic=magnetic,
         unit=unit,
-        amount=spectra @ to_amount,
+        amount=spectra @ model.to_amount,
         mismatch=mismatch,
-        counted=float(np.sum(from_counts) / np.sum(measured)),
         baselines=baselines,
         group=group,
+        interfaces=of_interfaces,
         misfit=misfit,
     )
 
 
-def _alike(levels: np.ndarray, dilution: np.ndarray, priors: Priors) -> np.ndarray:
+def _alike(
+    levels: np.ndarray, dilution: np.ndarray, at_interface: np.ndarray, priors: Priors
+) -> np.ndarray:
     """Number groups of regions that have about the same variance, and the same dilution.
 
-    A diluted region has more background, and so larger differences in it.
+    A diluted region has more background, and so larger differences in it. Those at interfaces stay
+    apart, so that their differences do not raise the errors of the others.
     """
     tuned = priors.readout
     noisier = np.log(levels / levels.min()) // np.log(tuned.variance_step)
     diluted = np.log(np.maximum(dilution, 1)) // np.log(tuned.dilution_step)
     noisier, diluted = (np.minimum(each, tuned.most_steps - 1) for each in (noisier, diluted))
-    return np.unique(noisier * tuned.most_steps + diluted, return_inverse=True)[1]
+    kinds = 2 * (noisier * tuned.most_steps + diluted) + at_interface
+    return np.unique(kinds, return_inverse=True)[1]
 
 
 def _positive_part(covariance: np.ndarray) -> np.ndarray:

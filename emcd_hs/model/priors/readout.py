@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from .baseline import Size
+from .thickness import ThicknessPriors
+
 
 @dataclass(frozen=True)
 class ReadoutPriors:
@@ -22,6 +25,21 @@ class ReadoutPriors:
     least_net_weight: float = 0.5
     # A region whose edge, relative to its counts, is under this share of the usual has no spectrum.
     faintest_edge: float = 0.02
+    # Noise does not make a sound low loss's inelastic part more negative than this, over its peak.
+    most_negative_losses: float = 0.1
+
+    # What lies beside a region counts as another material if its spectrum differs this clearly.
+    interface_significance: float = 3.0
+    # Interpolation misplaces a sharp interface by about this much, and so does the probe's jitter.
+    interpolation_error_pixels: float = 0.1
+    # The registration mostly errs as it says. It can be far worse, as where the sample jumped.
+    offset_errors: tuple[Size, ...] = (Size(factor=1, odds=0.95), Size(factor=4, odds=0.05))
+    # A region is at an interface if that is expected to add this much to its χ² off the lines.
+    interface_misfit: float = 4.0
+    # Another element's white line stands out from the median over this many widths to each side,
+    foreign_line_widths: float = 4.0
+    # and may differ between the apertures by this share of its height.
+    foreign_dichroism: float = 0.3
 
     # Regions whose variances lie within this factor share one operator, which costs them under 1 %.
     variance_step: float = 4.0
@@ -31,6 +49,13 @@ class ReadoutPriors:
     most_steps: int = 4
     # In mean free paths: how much the thickness may vary between regions, beyond their low losses.
     thickness_spread: float = 0.1
+    # What the passes differ by in thickness, from region to region. A fraction of a pixel on a
+    # wedge gives small differences, and the regions share most of the error of the zero-loss peak.
+    thickness: ThicknessPriors = ThicknessPriors(
+        differences=(0.0, 0.001, 0.003, 0.01, 0.1, 1.0), resolution=2e-4
+    )
+    # Within so many of that peak's widths, the regions' low losses are not compared.
+    peak_flank_widths: float = 3.0
     # So many regions are enough to show how large each effect is between them.
     sampled_regions: int = 256
     # On the white lines a region is fitted in blocks of this share of their width.

@@ -53,15 +53,19 @@ class RegistrationPriors:
     least_correlation: float = 0.5
     # No residual counts as less than this part of an image's power, as interpolation errs too.
     least_misfit: float = 1e-6
-    # A pixel is fitted if this part of its background has data.
-    least_present: float = 0.8
+    # The current is no steadier than this from row to row. A few rows could not show it themselves.
+    least_flicker: float = 0.003
+    # A gap is filled from the pixels around it if this part of them has data.
+    least_present: float = 0.15
     # Sampling turns the gradients of a straight interface by this angle, as if it had corners.
     gradient_error_radians: float = 0.1
     # The interpolation errs by about this much, however little noise there is.
     least_error_pixels: float = 0.02
     # A smaller offset along an axis is not worth the noise that interpolation ties together.
     least_offset_pixels: float = 0.05
-    # A place is left out if spectra that are missing would give more than this part of its value.
+    # A missing spectrum's neighbours may stand in for it, in up to this part of a place's value.
+    largest_filled_weight: float = 0.35
+    # A place is left out if spectra without such a stand-in would give more than this part.
     largest_missing_weight: float = 0.01
 
     # The drift during a scan.

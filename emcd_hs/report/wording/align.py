@@ -13,6 +13,15 @@ def scans_too_narrow(finding: Finding) -> str:
 
 
 @wording
+def scans_too_gappy(finding: Finding) -> str:
+    return (
+        f"Gaps leave only {finding.figure:.0%} of the places with spectra in both scans, which is "
+        "too little to register them reliably. If the sample drifted, chemistry can pass for "
+        "dichroism. Give the offset=, if you know it."
+    )
+
+
+@wording
 def scan_turned(finding: Finding) -> str:
     return (
         "The scans do not match, so the map and the ratio may be far off. One seems to be "
@@ -43,9 +52,10 @@ def scan_offset_unsettled(finding: Finding) -> str:
 
 @wording
 def scan_offset_contradicted(finding: Finding) -> str:
+    x, y = finding.details["x"], finding.details["y"]
     return (
         f"The offset that was given is {finding.figure:.1f} pixels from the one that the images "
-        f"show: {finding.details['x']:.1f} pixels along x and {finding.details['y']:.1f} along y. "
+        f"show, about {x:.1f} pixels along x and {y:.1f} along y. "
         "It is a feature's position in that scan minus its position in the first, in the scan's "
         "units. If it is wrong, chemistry can pass for dichroism. Check it, or leave it out."
     )

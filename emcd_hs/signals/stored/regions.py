@@ -121,6 +121,7 @@ def _sums(arrays: dict[str, np.ndarray]) -> RegionSums:
         whole_balance=float(arrays["whole_balance"]),
         low_loss=tuple((table[0].astype(float), table[1:]) for table in tables),  # energies first
         reference=arrays.get("reference"),
+        reverses=bool(arrays.get("reverses", False)),
     )
 
 
