@@ -22,7 +22,8 @@ from ...model.shapes import summed_shapes
 from ...model.spectrum_fit import ESSENTIAL, LinearFit, usual_dichroism
 from ...recording.recording import Recording
 from ...recording.working import MAX_APERTURES
-from ..places.survey import edge_windows
+from ..elements import elements_in
+from ..places.survey import without_spikes
 from ..request import Request
 from .folding import Folded
 
@@ -47,12 +48,21 @@ def single_recording(recording: Recording, request: Request, priors: Priors) -> 
     by_pass = np.nan_to_num(cube).reshape(len(low_losses), -1, energy.size)
     # The passes may lie apart in energy, but any one grain may be empty.
     seen = by_pass.sum(axis=(0, 1)) if many else by_pass[0].sum(axis=0)
-    windows = edge_windows(energy, seen, request.options.edge, priors)
+    windows = _lowest_edge(energy, seen, request, priors)
     own, common = compared.own[:, None], compared.own.mean(axis=0)
     change = to_common_thickness(by_pass, own, common, energy, windows, priors)
     change = (change * by_pass.any(axis=(0, 1))).reshape(cube.shape)  # blank channels stay blank
     modes = {"thickness": priors.thickness.correction_error * change} if compared.differs else {}
     return Folded([cube + change], energy, compared.mean, modes, findings=findings)
+
+
+def _lowest_edge(
+    energy: np.ndarray, spectrum: np.ndarray, request: Request, priors: Priors
+) -> Windows:
+    """Return the windows of the lowest edge that is wanted. Plural scattering starts there."""
+    elements = elements_in(energy, without_spikes(energy, spectrum, priors), request, priors)
+    wanted = [elements.windows[name] for name in elements.wanted or elements.windows]
+    return min(wanted, key=lambda windows: windows.edge.first)
 
 
 def _each_spectrum(low_loss: LowLoss) -> np.ndarray:
@@ -92,7 +102,7 @@ def _thickness_of_grains(recording: Recording, request: Request, priors: Priors)
     if len(spectra) < 2 or not used.any():
         return ()
     spectra, energy = spectra[:, used], recording.energy[used]
-    windows = edge_windows(energy, spectra.sum(axis=0), request.options.edge, priors)
+    windows = _lowest_edge(energy, spectra.sum(axis=0), request, priors)
     thickness, noise = _echoes(spectra, energy, windows, priors)
     if thickness.size < 2:
         return ()
