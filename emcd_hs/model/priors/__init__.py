@@ -15,6 +15,7 @@ from .comparison import ComparisonPriors
 from .drift import DriftPriors
 from .energy import EnergyPriors
 from .judge import JudgePriors
+from .lattice import LatticePriors
 from .lines import LinePriors
 from .low_loss import LowLossPriors
 from .noise import NoisePriors
@@ -43,6 +44,7 @@ class Priors:
     energy: EnergyPriors = EnergyPriors()
     drift: DriftPriors = DriftPriors()
     registration: RegistrationPriors = RegistrationPriors()
+    lattice: LatticePriors = LatticePriors()
     noise: NoisePriors = NoisePriors()
     lines: LinePriors = LinePriors()
     places: PlacePriors = PlacePriors()
