@@ -54,6 +54,13 @@ def test_each_grain_is_corrected_with_its_own_low_loss(wedge):
     assert abs(error(thick.extract_emcd(lows), core)) < 0.03
 
 
+def test_a_grain_whose_low_loss_is_blank_is_named(wedge):
+    _, thick, lows = wedge
+    lows.data[3] = 0
+    with pytest.warns(emcd_hs.EMCDWarning, match="1 of 24 grains were given the mean"):
+        thick.extract_emcd(lows)
+
+
 def test_grains_of_unequal_thickness_ask_for_their_low_losses(wedge):
     _, thick, lows = wedge
     with pytest.warns(UserWarning, match="grains differ in thickness"):

@@ -15,7 +15,7 @@ from ...align.resampling import shift_spectra
 from ...faults.low_losses import LowLoss, losses_of
 from ...faults.summed_low_losses import losses_of_each
 from ...findings import Findings
-from ...low_loss.losses import Losses
+from ...low_loss.losses import Losses, cumulative_losses
 from ...low_loss.thickness import compare_losses, to_common_thickness
 from ...model.priors import Priors
 from ...recording.reading import channel_width
@@ -86,8 +86,10 @@ def fold(
     losses = losses_of(low_losses, spectra, priors)
     modes = {"oxide": oxide_over_angles(places, contrast, evening, sums)}
     if len(low_losses) > 1:
+        # A spike in one of two domains shows in their sum, which has been searched.
+        split = losses_of_each if losses[0].spikes else cumulative_losses
         own = [
-            losses_of_each(each.energy, summed, whole, priors)
+            split(each.energy, summed, whole, priors)
             for each, summed, whole in zip(low_losses, spectra, losses, strict=True)
         ]
         change = _to_equal_thickness(places, sums, domains, losses, own)

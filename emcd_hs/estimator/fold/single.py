@@ -33,7 +33,7 @@ def single_recording(recording: Recording, request: Request, priors: Priors) -> 
     low_losses, energy = request.low_loss, recording.energy
     many = len(low_losses) > MAX_APERTURES
     if many and all(np.array_equal(each.energy, low_losses[0].energy) for each in low_losses):
-        compared, findings = _compare_grains(low_losses, energy, priors)
+        compared, findings = _compare_grains(low_losses, recording, priors)
     else:
         read = [read_low_loss(each, priors) for each in low_losses]
         losses = losses_of(read, [_each_spectrum(each) for each in read], priors)
@@ -72,9 +72,11 @@ def _each_spectrum(low_loss: LowLoss) -> np.ndarray:
 
 
 def _compare_grains(
-    low_losses: Sequence[Recording], energy: np.ndarray, priors: Priors
+    low_losses: Sequence[Recording], core: Recording, priors: Priors
 ) -> tuple[Comparison, Findings]:
     """Read the grains' low losses as one scan. A grain whose own is unusable gets the mean."""
+    energy = core.energy
+    has_counts = np.nan_to_num(np.asarray(core.data)).reshape(len(low_losses), -1).any(axis=1)
     recorded = np.array([np.asarray(each.data).ravel() for each in low_losses])
     scan = Recording(recorded, low_losses[0].energy, (1, 1, 1, len(recorded)), (1, 1), passes=1)
     read = read_low_loss(scan, priors)
@@ -85,7 +87,7 @@ def _compare_grains(
     noise = thickness_variance(whole, cumulative[known], np.ptp(energy), priors)
     cumulative[~known] = whole.cumulative
     findings = read.findings
-    if unusable := int(np.sum(~known & np.nan_to_num(recorded).any(axis=1))):
+    if unusable := int(np.sum(~known & has_counts)):
         findings += (Finding("grains_without_thickness", unusable, details={"grains": known.size}),)
     return compare_cumulative(whole, cumulative, noise, energy, priors), findings
 

@@ -32,7 +32,7 @@ def many_dropped_frames(finding: Finding) -> str:
 def grains_without_thickness(finding: Finding) -> str:
     return (
         f"{finding.figure:.0f} of {finding.details['grains']} grains were given the mean "
-        "thickness, since their low losses have no clear zero-loss peak."
+        "thickness, since their low losses are blank, dark or have no clear peak."
     )
 
 
