@@ -15,8 +15,9 @@ import numpy as np
 
 from ..findings import Finding
 from ..model.priors import Priors
+from .fold.folding import Folded
 from .places.alignment import Places
-from .readout.pattern import Pattern
+from .readout.pattern import leading_sign
 from .result import Check, Result
 
 # Fits counts (rows, columns, channels), and is told whether they are a plain pair.
@@ -24,20 +25,22 @@ Fit = Callable[[np.ndarray, bool], Result]
 
 
 def with_controls(
-    found: Result, domains: np.ndarray, places: Places, fit: Fit, priors: Priors
+    found: Result, folded: Folded, places: Places, fit: Fit, priors: Priors
 ) -> Result:
-    """Add the controls of the two sums (2, rows, columns, channels) that the result comes from."""
+    """Add the controls to the result of a fold under field reversal."""
+    domains = folded.domains
+    assert domains is not None
     steady_cube, fields = domains.sum(axis=0), domains.sum(axis=(1, 2))[None]
     steady, change = _fitted(fit, steady_cube, False), _fitted(fit, fields, True)
     mismatch = change_with_time = np.zeros(found.energy.size)
     if steady is not None:
-        mismatch = Pattern.of(steady, steady_cube, places).turn * _on_axis_of(found, steady)
+        mismatch = leading_sign(steady, steady_cube, places) * _on_axis_of(found, steady)
     if change is not None:
         first, second = change.components.angles.ravel()
         change_with_time = np.sign(first - second) * _on_axis_of(found, change)
 
     errors = found.errors
-    if places.recording.passes > 1:
+    if folded.in_turn:
         # A steady change cancels. The closer two passes are in time, the less is left of any other.
         share = priors.places.unsteady_change * 2 / places.recording.grid[0]
         modes = np.vstack([errors.systematic_modes, share * change_with_time])

@@ -19,6 +19,7 @@ from .fold.chemistry import check_oxide
 from .fold.folding import Folded
 from .judge.detection import detect
 from .places.alignment import Places
+from .planes.flanks import ODD_CHEMISTRY
 from .readout.frames import with_scatter_of_frames
 from .readout.null_test import with_null_test
 from .recording_fit import fit_mended
@@ -91,11 +92,12 @@ def fit_over_s(
         control = MendedFold.of(Folded([counts], folded.energy, folded.losses), own, priors)
         return control.fitted(whole.result.windows, request.options, priors)
 
-    if folded.domains is not None:
-        found = with_controls(found, folded.domains, places, fit_control, priors)
-        found = _detected_again(found, priors)
+    if reverses:
+        found = with_controls(found, folded, places, fit_control, priors)
+    if reverses or ODD_CHEMISTRY in folded.error_modes:
+        found = _detected_again(found, reverses, priors)
     found = with_null_test(found, folded, places.fit, priors)
-    if places.recording.has_repeats and len(folded.groups) > 1:
+    if folded.grouping and folded.grouping.kind == "frames" and len(folded.groups) > 1:
         found = with_scatter_of_frames(found, folded.groups)
     if reverses:
         found = check_reversal(found, priors)
@@ -153,8 +155,8 @@ def _found_again(
     return choose_windows(energy, found, priors.edges)
 
 
-def _detected_again(found: Result, priors: Priors) -> Result:
-    """Withdraw a detection that a change with time can explain."""
+def _detected_again(found: Result, reverses: bool, priors: Priors) -> Result:
+    """Withdraw a detection that a change with time, or odd chemistry, can explain."""
     if not found.detection.detected:
         return found
     again = detect(

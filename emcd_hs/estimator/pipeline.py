@@ -27,6 +27,10 @@ from .folded_fit import Estimate, MendedFold, fit_folded, fit_over_s
 from .places.alignment import Places, align_places
 from .places.contrast import contrast_of
 from .places.weights import weigh_places
+from .planes.flanks import Flanks, fold_flanks
+from .planes.phases import scans_of
+from .planes.readout import read_out_planes
+from .planes.unfolded import UnusedLattice, unused_lattice
 from .readout.places import Learned, read_out_places
 from .readout.thickness import with_thickness
 from .request import Request
@@ -76,6 +80,10 @@ def _prepare_single(
 ) -> tuple[Elements, Callable[[str], Estimate]]:
     """Read and mend a pair or a cube. Return its elements, and what estimates each."""
     mended = MendedFold.of(single_recording(recording, request, priors), request, priors)
+    if request.pixel_nm is not None:  # one scan, whose places were taken for angles
+        lattice = unused_lattice(mended.working.totals, request.pixel_nm, priors.lattice)
+        findings = (*mended.folded.findings, *(lattice.findings if lattice else ()))
+        mended = replace(mended, folded=replace(mended.folded, findings=findings))
     elements = elements_in(*mended.spectrum(priors), request, priors)
 
     def estimate_at(element: str) -> Estimate:
@@ -94,7 +102,8 @@ def _prepare_over_s(
 
     def estimate_at(element: str) -> Estimate:
         others = [edge for edge in elements.seen if edge.element != element]
-        return _estimate_over_s(places[element], others, low_losses, request, priors)
+        stages = _estimate_over_s if request.lattice is None else _estimate_over_planes
+        return stages(places[element], others, low_losses, request, priors)
 
     return elements, estimate_at
 
@@ -106,7 +115,11 @@ def _estimate_over_s(
     recording = places.recording
     contrast = contrast_of(places, priors)
     conditions = np.arange(recording.grid[0]) if request.conditions is None else request.conditions
-    weights = weigh_places(contrast, conditions, priors, request.field_signs)
+    lattice = _unused_lattice(places, request, priors)
+    taper = lattice.taper(contrast.valid, priors.lattice) if lattice and lattice.atomic else None
+    weights = weigh_places(contrast, conditions, priors, request.field_signs, taper)
+    if lattice is not None:
+        places = replace(places, findings=(*places.findings, *lattice.findings))
     evening = Evening.of(places, contrast, priors)
     folded = fold(places, contrast, weights, evening, low_losses, priors)
 
@@ -118,6 +131,40 @@ def _estimate_over_s(
     learned = Learned(places, contrast, weights, evening)
     found = read_out_places(whole.result, folded.cube, learned, request.regions, low_losses)
     return replace(whole, result=with_thickness(found, places, low_losses, priors))
+
+
+def _estimate_over_planes(
+    places: Places, others: list[Edge], low_losses: list[LowLoss], request: Request, priors: Priors
+) -> Estimate:
+    """The same where a lattice fixes c: fold each scan by its own planes, and read those out."""
+    assert request.lattice is not None
+    assert request.regions is not None
+    scans = scans_of(places, request.lattice, request.place_mask, priors.lattice)
+    flanks = Flanks.of(places, scans, request.field_signs, priors)
+    folded = fold_flanks(flanks, low_losses, request.field_signs is not None, priors)
+
+    as_pair = replace(request, saturation=np.inf, angle_mask=None, separate=True)
+    whole = fit_over_s(folded, places, others, as_pair, priors)
+    whole = _with_record(whole, places, "lattice", low_losses)
+    found = read_out_planes(whole.result, flanks, request.regions, low_losses, priors)
+    wave = scans[0].planes.wave
+    settings = {
+        "lattice_from": "image" if request.lattice else "intensity",
+        "lattice_normal": (wave.x, wave.y),
+        "magnetic_order": flanks.order.name,
+    }
+    # The flanks of one plane are equally thick, so there is nothing to compare.
+    checks = {name: check for name, check in found.checks.items() if name != "thickness"}
+    return replace(whole, result=replace(found, checks=checks, settings=found.settings | settings))
+
+
+def _unused_lattice(places: Places, request: Request, priors: Priors) -> UnusedLattice | None:
+    recording = places.recording
+    if not recording.is_scan or recording.passes == 1:  # one pass needs no registration
+        return None
+    counts = np.where(places.usable[:, 0], places.fitted.amplitudes.counts[:, 0], np.nan)
+    first_scan = counts.reshape(-1, *recording.grid[2:])[0].astype(float)
+    return unused_lattice(first_scan, request.pixel_nm, priors.lattice)
 
 
 def _with_record(

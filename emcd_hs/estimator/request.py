@@ -26,6 +26,10 @@ class Request:
         If the conditions are fields of both signs, the sign of each.
     offsets
         Each scan's known offset in pixels, as (conditions × repeats, passes, y and x).
+    lattice
+        If the scans are to be folded by their planes: an image of each, or none for their own.
+    pixel_nm
+        The size of a scan's pixel, if it is calibrated.
     regions
         The matrix (regions, conditions × places) of their members.
     separate, aspect
@@ -44,6 +48,8 @@ class Request:
     conditions: np.ndarray | None = None
     field_signs: np.ndarray | None = None
     offsets: np.ndarray | None = None
+    lattice: tuple[np.ndarray, ...] | None = None
+    pixel_nm: float | None = None
     regions: sparse.csr_array | None = None
     separate: bool | None = None
     aspect: float = 1.0

@@ -214,6 +214,11 @@ class Settings:
     weights_from: str | None = None
     field_reversal: bool = False
     other_edges: Sequence[str] = ()
+    lattice_from: str | None = None
+    lattice_period: float | None = None
+    lattice_units: str = ""
+    lattice_angle: float = 0.0
+    magnetic_order: str | None = None
     regions: int | None = None
     regions_detected: int = 0
     bins: Sequence[int] = ()

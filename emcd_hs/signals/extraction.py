@@ -18,6 +18,7 @@ from ..model.options import Options
 from ..recording.recording import Recording
 from ..recording.working import WorkingCube
 from . import inputs, stack_results, stored
+from . import lattice as lattices
 from .fields import field_signs, unlabelled_steps
 from .finishing import evaluated, finish
 from .low_loss import low_loss_recordings
@@ -72,6 +73,7 @@ class Extraction:
         regions: Any,
         conditions: Any,
         offset: Any,
+        lattice: Any,
         **corrections: bool | None,
     ) -> Extraction:
         """Read the signal and the arguments of `extract_emcd`."""
@@ -79,8 +81,10 @@ class Extraction:
         bad_pixels = forced.pop("bad_pixels")
         spectra = Spectra.of(signal)
         spectra.require_several()
-        roles = read_roles(spectra.axes)
+        has_lattice = lattices.is_given(lattice)
+        roles = lattices.roles_of_scans(spectra.axes) if has_lattice else read_roles(spectra.axes)
         recording = spectra.recording(roles)
+        images = lattices.lattice_images(lattice, recording, offset) if has_lattice else None
         angles, places, steps = (
             (spectra.axes, [], [])
             if roles is None
@@ -97,6 +101,8 @@ class Extraction:
             conditions=steps[0]["values"] if len(steps) == 1 else None,
             field_signs=field_signs(steps),
             offsets=offsets_in_pixels(offset, places, recording),
+            lattice=images,
+            pixel_nm=lattices.pixel_in_nm(spectra.axes if roles is None else places),
             regions=None if chosen is None else chosen.members,
             separate=recording.separate or not is_image(angles),
             aspect=pixel_aspect(angles),
@@ -109,7 +115,7 @@ class Extraction:
             signal=signal,
             spectra=spectra,
             roles=roles,
-            angles=angles,
+            angles=[lattices.FLANKS] if has_lattice else angles,
             places=places,
             steps=steps,
             chosen=chosen,
@@ -125,6 +131,8 @@ class Extraction:
         """Wrap one edge's estimate, with the warnings `issued`. It will mention the `others`."""
         signal, spectra, chosen = self.signal, self.spectra, self.chosen
         settings = whole.result.settings | _as_read(spectra, self.roles, whole.working)
+        if "lattice_normal" in settings:
+            settings |= lattices.spacing_of(settings.pop("lattice_normal"), self.places)
         if others:
             settings["other_edges"] = [edge.name for edge in others]
         found = replace(whole.result, settings=settings)

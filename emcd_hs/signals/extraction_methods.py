@@ -50,6 +50,7 @@ class ExtractionMethods:
         regions: Any = None,
         conditions: Any = None,
         offset: Any = None,
+        lattice: Any = None,
         show_progressbar: bool | None = None,
     ) -> EMCDSignal:
         """Extract the magnetic spectrum from counts as recorded. This is the recommended method.
@@ -89,6 +90,10 @@ class ExtractionMethods:
             For scans: a feature's (x, y) in each further scan minus that in the first, in the
             scan's units, where you know it. A series takes a list in the order of its scans, or
             nested like them. A drift during each scan is still fitted, unless `drift` is False.
+        lattice : True, image, or a list of images, optional
+            For scans that resolve atomic planes: the dark-field image of each scan, or True to use
+            their own intensity. What is odd about the planes is then the signal, so one aperture
+            is enough. A second must be the opposite one.
         show_progressbar : bool, optional
             By default, as in HyperSpy's preferences.
 

@@ -12,6 +12,7 @@ from ..recording.roles import ANGLE, CONDITION, PLACE, Axis
 from ..report.view import StoredResult
 from . import stored
 from .creation import navigation_dicts, new_spectra
+from .lattice import cell_axis
 from .running import warn_of
 from .stack_results import region_results
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 MAP_TITLES = {
     "emcd": "EMCD contrast",
     "unsmoothed": "EMCD contrast, unsmoothed",
+    "cell": "EMCD contrast across the cell",
     "residual": "Residual map",
     "misfit": "Residual map, in units of the noise",
     "intensity": "Edge intensity",
@@ -62,6 +64,9 @@ def map_signal(
 def emcd_map(signal: BaseSignal, role: str | None, smoothed: bool) -> BaseSignal:
     result = stored.read_result(signal)
     maps = result.maps
+    if role == "cell":
+        axis, cell = cell_axis(result), result.over_q.evidence if result.over_q else {}
+        return map_signal(cell["cell"], [axis], "cell", cell["cell_variance"])
     known = (*([ANGLE] if result.over_q else []), *([PLACE, CONDITION] if result.over_s else []))
     if role is not None and role not in known:
         raise ValueError(f"This result has no map over {role!r}. Choose from {known}.")

@@ -63,8 +63,8 @@ def test_a_grain_whose_low_loss_is_blank_is_named(wedge):
 
 def test_grains_of_unequal_thickness_ask_for_their_low_losses(wedge):
     _, thick, lows = wedge
-    with pytest.warns(UserWarning, match="grains differ in thickness"):
-        thick.extract_emcd(lows.sum())
+    with quiet():
+        assert "grains differ in thickness" in str(thick.extract_emcd(lows.sum()))
 
 
 def test_a_blank_grain_and_one_of_noise_do_not_move_the_others(rng):

@@ -40,6 +40,8 @@ class Folded:
         Changes of the recording by which it may be wrong, each by its cause.
     domains
         Under field reversal: the two sums that it was joined from, before one was turned.
+    in_turn
+        Whether its angles were recorded one after another, so that the sample may have changed.
     """
 
     groups: Any
@@ -50,6 +52,7 @@ class Folded:
     findings: Findings = ()
     grouping: Grouping | None = None
     domains: np.ndarray | None = None
+    in_turn: bool = False
 
     @property
     def cube(self) -> Any:
@@ -123,6 +126,7 @@ def fold(
         checks=checks,
         grouping=Grouping.of(kind, labels, heights.sum(axis=1), places, contrast, weights),
         domains=by_field.reshape(2, *recording.angles, -1) if weights.reverses else None,
+        in_turn=recording.passes > 1,
     )
 
 

@@ -22,7 +22,7 @@ class Grouping:
     Attributes
     ----------
     kind
-        "frames", "places" or "steps".
+        "frames", "places", "steps", or the "cells" of a lattice.
     signal
         Each group's expected share of the signal.
     mismatch
@@ -63,19 +63,19 @@ def label_groups(places: Places, weights: PlaceWeights, priors: Priors) -> tuple
     room = max(2, WAVE_BYTES // (BYTES_PER_VALUE * recording.width * recording.energy.size))
     if recording.has_repeats:
         kept = places.registration.valid.reshape(*recording.grid[:2], -1).any(axis=(0, 2))
-        kind, labels = "frames", _even_groups(kept, min(tuned.frame_groups, room))[:, None, None]
+        kind, labels = "frames", even_groups(kept, min(tuned.frame_groups, room))[:, None, None]
     else:
         # A place keeps all its steps together, so that what is steady cancels in each group.
         kind, summed = ("places", 0) if recording.is_scan else ("steps", (1, 2))
         signal = weights.signal.sum(axis=summed, keepdims=True)
-        labels = _even_groups(signal.ravel(), min(tuned.place_groups, room))
+        labels = even_groups(signal.ravel(), min(tuned.place_groups, room))
         if labels.max() + 1 < tuned.fewest_place_groups:
             labels[:] = 0
         labels = labels.reshape(signal.shape)[:, None]
     return kind, np.broadcast_to(labels, recording.grid).ravel()
 
 
-def _even_groups(sizes: np.ndarray, most: int) -> np.ndarray:
+def even_groups(sizes: np.ndarray, most: int) -> np.ndarray:
     """Number runs of consecutive members from 0, such that all have about the same total size."""
     filled = np.flatnonzero(sizes > 0)
     middles = (np.cumsum(sizes[filled]) - sizes[filled] / 2) / sizes.sum()

@@ -134,7 +134,7 @@ def align_places(
             findings.append(Finding("misfitting_spectra", masked["misfit"]))
             usable = usable & ~poor
 
-    wanted = request.options.drift is not False
+    wanted = request.options.drift is not False and request.lattice is None
     registration = register_scans(
         recording, fitted.amplitudes, usable, wanted, priors, request.offsets
     )

@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...edges.finding import EdgeChoice, find_edge
-from ...edges.windows import Windows, choose_windows
 from ...faults.gaps import find_gaps
 from ...faults.low_losses import LowLoss
 from ...faults.pixels import usable_spectra
@@ -90,11 +88,3 @@ def _sound_channels(
     complete = np.flatnonzero(~dead & (gap_shares <= gap_shares[~dead].min()))
     channels = np.arange(complete[0], complete[-1] + 1)
     return Reading(energy, channels, dead=tuple(channels[dead[channels]].tolist()))
-
-
-def edge_windows(
-    energy: np.ndarray, spectrum: np.ndarray, edge: EdgeChoice, priors: Priors
-) -> Windows:
-    """Return the windows of a spectrum that may still hold spikes."""
-    smooth = without_spikes(energy, spectrum, priors)
-    return choose_windows(energy, find_edge(energy, smooth, priors.edges, edge), priors.edges)

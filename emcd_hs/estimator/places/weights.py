@@ -73,17 +73,23 @@ def weigh_places(
     conditions: np.ndarray,
     priors: Priors,
     field_signs: np.ndarray | None = None,
+    taper: np.ndarray | None = None,
 ) -> PlaceWeights:
-    """`conditions` holds each step's value, since steps of like value are neighbours too."""
+    """Return the best weights.
+
+    `conditions` holds each step's value, since steps of like value are neighbours too. With a
+    `taper` over the places nothing is learned, and the uniform weights are multiplied by it.
+    """
     reversal = Reversal(contrast.sensitivity, field_signs)
     contrast = replace(contrast, scores=reversal.changing(contrast.scores))
     sensitivity = contrast.sensitivity * contrast.presence
-    uniform = _uniform(contrast, sensitivity, reversal)
-    neighbours = _from_neighbours(
-        contrast.scores, sensitivity, uniform.expected, conditions, reversal, priors
-    )
-    guess = max([uniform, *neighbours], key=lambda each: each.explained)
-    guess = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors) or guess
+    guess = _uniform(contrast, sensitivity if taper is None else sensitivity * taper, reversal)
+    if taper is None:
+        neighbours = _from_neighbours(
+            contrast.scores, sensitivity, guess.expected, conditions, reversal, priors
+        )
+        guess = max([guess, *neighbours], key=lambda each: each.explained)
+        guess = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors) or guess
 
     # Weights that are blind to the steady part are balanced already, at every place.
     factors = contrast.precision * (1.0 if reversal.applies else _balance(guess, contrast, priors))

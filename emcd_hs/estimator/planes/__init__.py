@@ -1,1 +1,1 @@
-"""Scans that resolve atomic planes: the mirror about a plane takes the place of a second aperture."""
+"""Scans that resolve atomic planes, whose two flanks take the place of two apertures."""

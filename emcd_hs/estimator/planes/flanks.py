@@ -1,4 +1,4 @@
-"""Fold scans of atomic planes into a pair: the flanks where the dichroism is positive, and the rest.
+"""Fold scans of atomic planes into a pair: the flanks with a positive dichroism, and the others.
 
 Each scan is folded by its own θ. The opposite aperture and a reversed field each swap its flanks.
 """
@@ -52,7 +52,9 @@ class Flanks:
             raise ValueError("No usable pixels reach across a whole plane. Check the mask.")
         fields = np.ones(len(scans))
         if field_signs is not None:
-            fields = _balanced(field_signs[[s.step // places.recording.grid[1] for s in scans]], cells)
+            fields = _balanced(
+                field_signs[[s.step // places.recording.grid[1] for s in scans]], cells
+            )
         apertures = np.array([(-1) ** scan.aperture for scan in scans])
         order = learn_order(cells, fields * apertures, priors.lattice)
         weights = [
@@ -107,17 +109,18 @@ def fold_flanks(
     up, down = parts.sum(axis=(0, 3))
     signal = signal[signal > 0] / signal.sum()
     offset = max(abs(each.scan.offset) for each in flanks.cells)
-    beside = offset > priors.lattice.large_offset_rad
+    findings = [Finding("sublattices_ambiguous")] if flanks.order.ambiguous else []
+    if offset > priors.lattice.large_offset_rad:
+        findings.append(Finding("planes_beside_image", offset / (2 * np.pi)))
     return Folded(
         groups=parts.sum(axis=(1, 3))[:, None],
         energy=places.shifts.energy,
         losses=_losses(places, low_losses, [abs(each[:, :-1]) for each in matrices], priors),
         error_modes={cause: np.array([[mode, -mode]]) / 2 for cause, mode in doubts.items()},
         checks=checks,
-        findings=(Finding("planes_beside_image", offset / (2 * np.pi)),) if beside else (),
+        findings=tuple(findings),
         grouping=Grouping("cells", signal, mismatch=np.zeros(signal.size)),
         domains=np.array([[up], [down[::-1]]]) if reverses else None,
-        may_be_false=True,
     )
 
 

@@ -54,7 +54,7 @@ def learn_order(cells: list[Cells], known_signs: np.ndarray, priors: LatticePrio
     signs = np.outer(known_signs, np.ones(len(HARMONICS)))
     matched = len(cells) == 1 or all(each.scan.has_superlattice for each in cells)
     if not matched:
-        # A drift of one plane swaps the sublattices, so each scan is turned to agree with the first.
+        # A drift of one plane swaps the sublattices, so each scan is made to match the first.
         own = np.array([np.linalg.pinv(m) @ s for m, s in zip(matrices, sides, strict=True)])
         halves = (own * signs)[:, ALTERNATES]
         signs[np.ix_(halves @ halves[0] < 0, ALTERNATES)] *= -1

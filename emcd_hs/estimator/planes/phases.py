@@ -105,7 +105,9 @@ def _brighter_planes_even(
     planes: Planes, image: np.ndarray, priors: LatticePriors
 ) -> tuple[Planes, bool]:
     # The doubled period needs twice the smoothing to be told from the level.
-    fringes = fringes_of(image, replace(planes.wave, y=planes.wave.y / 2, x=planes.wave.x / 2), priors)
+    fringes = fringes_of(
+        image, replace(planes.wave, y=planes.wave.y / 2, x=planes.wave.x / 2), priors
+    )
     (first, _), (half, error) = planes.amplitude(fringes), planes.amplitude(fringes, 0.5)
     least = max(priors.image_significance * error, priors.least_superlattice * abs(first))
     if abs(half.real) < least:

@@ -63,7 +63,9 @@ def read_out_planes(
         if (condition := cells.scan.step // repeats) not in shown and cells.scan.aperture == 0:
             shown[condition] = _Shown.of(cells, flanks.order.shape * relative)
 
-    maps = {name: np.full((conditions, *size), np.nan) for name in ("emcd", "variance", "intensity")}
+    maps = {
+        name: np.full((conditions, *size), np.nan) for name in ("emcd", "variance", "intensity")
+    }
     for condition, each in shown.items():
         values, variance = _plane_by_plane(each, priors)
         maps["emcd"][condition].flat = values / unit
@@ -186,8 +188,12 @@ def _regions(
         detected=(np.abs(added) > least) & detected,
         emcd=signed * to_c,
         variance=variance * to_c**2,
-        low_loss=tuple((each.energy, each.sums(both_flanks, places.edge[0])) for each in low_losses[:1]),
-        reference=np.array([np.interp(energy, found.energy, c) for c in curves]) if detected else None,
+        low_loss=tuple(
+            (each.energy, each.sums(both_flanks, places.edge[0])) for each in low_losses[:1]
+        ),
+        reference=np.array([np.interp(energy, found.energy, c) for c in curves])
+        if detected
+        else None,
         balance=np.where(turned, -1.0, 1.0),
         whole_balance=1.0,
     )

@@ -35,7 +35,7 @@ class Pattern:
     def of(cls, found: Result, cube: np.ndarray, places: Places) -> "Pattern":
         pattern = found.components.angles[0].ravel().astype(float)
         brightness = shares_of(cube.sum(axis=-1).ravel()) * np.isfinite(pattern)
-        turn = _leading_sign(pattern, brightness, places)
+        turn = leading_sign(found, cube, places)
         pattern, shares = turn * np.nan_to_num(pattern), places.bins @ brightness
         centred = (pattern - np.average(pattern, weights=brightness)) * (brightness > 0)
         apertures = np.maximum([centred, -centred], 0)
@@ -52,18 +52,20 @@ class Pattern:
         )
 
 
-def _leading_sign(pattern: np.ndarray, brightness: np.ndarray, places: Places) -> float:
+def leading_sign(found: Result, cube: np.ndarray, places: Places) -> float:
     """Return the sign of b in the first of listed apertures, or in a pattern's last strong lobe.
 
     That lobe is at positive q, where the "plus" aperture is put by custom.
     """
+    pattern = found.components.angles[0].ravel().astype(float)
     known = np.isfinite(pattern)
     centred = np.where(known, pattern - pattern[known].mean(), 0)
     if pattern.size > 2:
-        centred *= np.sqrt(brightness)
+        centred *= np.sqrt(shares_of(cube.sum(axis=-1).ravel()))
     least = places.shapes.priors.readout.strong_lobe * np.abs(centred).max()
     strong = centred[np.abs(centred) >= least]
-    return float(np.copysign(1, strong[0] if places.recording.passes > 1 else strong[-1]))
+    listed = places.recording.passes > 1 or places.recording.separate
+    return float(np.copysign(1, strong[0] if listed else strong[-1]))
 
 
 def mapping_spectrum(found: Result, shapes: Shapes) -> np.ndarray:

@@ -33,6 +33,11 @@ class LatticePriors:
     # By which that must show, or the element's own planes must lie between the image's.
     image_significance: float = 5.0
 
+    # Two scans show the same planes if their normals differ by under this share, despite drift.
+    unlike_lattices: float = 0.5
+
+    # The white line is never taken to vanish between the planes, since m is divided by it.
+    largest_contrast: float = 0.9
     # A cell that the scan's border or a gap cuts below this share of its pixels is left out.
     least_cell_share: float = 0.7
     # Each cell is blind to at most so many even harmonics, the constant included.
@@ -41,7 +46,9 @@ class LatticePriors:
     harmonic_significance: float = 4.0
     # The doubled period also needs this share of the amplitude. An interface gives less.
     least_alternating_share: float = 0.2
-    # A plane gets a value in the map if it has this share of the information of the usual one.
+    # Opposite sublattices count as equal while their net is below this share of what alternates.
+    least_net_share: float = 0.2
+    # A plane gets a value in the map if the scan holds this share of what it does of the longest.
     least_plane_share: float = 0.1
 
     # How far a small tilt or coma moves the chemistry off the planes, if nothing shows it.

@@ -13,6 +13,7 @@ from . import (  # noqa: F401
     moments,
     paper,
     places,
+    planes,
     series,
     spikes,
 )
