@@ -14,7 +14,7 @@ from .signals import simulated
 from .signals.conversion import as_emcd
 from .signals.creation import new_spectra
 from .signals.running import running
-from .simulation import compounds, cubes, experiments
+from .simulation import compounds, cubes, experiments, planes
 from .simulation.beams import warn_of_other_zones
 from .simulation.crystal import as_crystal
 from .simulation.instrument import Instrument
@@ -40,6 +40,8 @@ _USUAL: dict[str, tuple[tuple[int, ...], float]] = {
     "frames": ((40,), 2e4),
     "field series": ((32,), 5e4),
     "grains": ((100,), 2e4),
+    "planes": ((32, 56), 2000),
+    "antiferromagnet": ((32, 56), 2000),
     "multilayer": ((24, 32), 2e4),
     "ferrite": ((), 2e6),
 }
@@ -49,6 +51,8 @@ _ON_IRON = {
     "frames": experiments.frames,
     "field series": experiments.field_series,
     "grains": experiments.grains,
+    "planes": planes.planes,
+    "antiferromagnet": planes.antiferromagnet,
 }
 
 
@@ -281,6 +285,9 @@ def experiment(
     background and sharpness. The first five kinds are on iron. There a scanned sample is a wedge
     with two domains, a hole, an oxidised layer and a substrate, and the second scan has drifted.
 
+    "planes" and "antiferromagnet" are two scans across slanted atomic planes, each with its own
+    drift and row jitter. Their images are in ``metadata.EMCD.Simulation.dark_field``.
+
     The last two have the dichroism of Bloch waves, so `simulate` gives their model. Their geometry,
     apertures and true moments are in ``metadata.EMCD.Simulation``.
 
@@ -290,7 +297,9 @@ def experiment(
 
     Parameters
     ----------
-    kind : {"two scans", "single pass", "frames", "field series", "grains", "multilayer", "ferrite"}
+    kind
+        "two scans", "single pass", "frames", "field series", "grains", "planes",
+        "antiferromagnet", "multilayer" or "ferrite".
     shape
         Of a scan, as (rows, columns) or the length of a line. Otherwise how many frames, steps or
         grains there are.

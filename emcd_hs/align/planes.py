@@ -85,7 +85,15 @@ def follow_planes(image: np.ndarray, wave: Wave, priors: LatticePriors) -> Plane
 
     usual = np.sum(amplitude[known] ** 2) / np.sum(amplitude[known])
     clarity = amplitude**4 / (amplitude**4 + (priors.faint_contrast * usual) ** 4)
-    return Planes(wave, phase, clarity * known)
+    return Planes(_mean_wave(phase, clarity * known, wave), phase, clarity * known)
+
+
+def _mean_wave(phase: np.ndarray, weights: np.ndarray, first: Wave) -> Wave:
+    """Return the phase's mean slope, which is more exact than the `first` wave."""
+    design = np.column_stack([np.ones(phase.size), *np.indices(phase.shape).reshape(2, -1)])
+    departure = (phase - first.phase(phase.shape)).ravel() / (2 * np.pi)
+    _, y, x = np.linalg.lstsq(design * weights.reshape(-1, 1), departure * weights.ravel())[0]
+    return Wave(first.y + float(y), first.x + float(x))
 
 
 def _phases_of_rows(fringes: np.ndarray, phase: np.ndarray, priors: LatticePriors) -> np.ndarray:

@@ -27,7 +27,7 @@ from .folded_fit import Estimate, MendedFold, fit_folded, fit_over_s
 from .places.alignment import Places, align_places
 from .places.contrast import contrast_of
 from .places.weights import weigh_places
-from .planes.flanks import Flanks, fold_flanks
+from .planes.flanks import Flanks, fold_flanks, for_flanks
 from .planes.phases import scans_of
 from .planes.readout import read_out_planes
 from .planes.unfolded import UnusedLattice, unused_lattice
@@ -144,9 +144,11 @@ def _estimate_over_planes(
     folded = fold_flanks(flanks, low_losses, request.field_signs is not None, priors)
 
     as_pair = replace(request, saturation=np.inf, angle_mask=None, separate=True)
-    whole = fit_over_s(folded, places, others, as_pair, priors)
+    whole = fit_over_s(folded, places, others, as_pair, for_flanks(priors))
     whole = _with_record(whole, places, "lattice", low_losses)
     found = read_out_planes(whole.result, flanks, request.regions, low_losses, priors)
+    if flanks.order.ambiguous and found.detection.detected:
+        found = replace(found, findings=(*found.findings, Finding("sublattices_ambiguous")))
     wave = scans[0].planes.wave
     settings = {
         "lattice_from": "image" if request.lattice else "intensity",

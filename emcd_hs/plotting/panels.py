@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, diagnostics, maps, spectra
+from . import cell, checks, diagnostics, maps, spectra
 from .layout import Panel
 from .view import ResultView
 
@@ -25,6 +25,7 @@ PANELS: dict[str, Callable[[ResultView], Panel]] = {
     "profile": partial(maps.map_panel, name="profile"),
     "loop": partial(maps.map_panel, name="loop"),
     "angle": partial(maps.map_panel, name="angle"),
+    "cell": cell.cell_panel,
     "limits": diagnostics.limits_panel,
     "normalisation": diagnostics.normalisation_panel,
     "baseline": diagnostics.baseline_panel,
@@ -68,6 +69,8 @@ def usual(view: ResultView, brief: bool = False) -> list[str]:
     if "profile" in view.over_s:
         first = [] if brief else ["spectrum"]
         names = [*first, "intensity", "map", "profile", "ratio"]
+    elif "cell" in view.over_s:
+        names = ["spectrum", "cell", "intensity", "map"]
     elif "loop" in view.over_s:
         names = ["spectra", "spectrum", "loop"] if view.pair else ["spectrum", "angle", "loop"]
         names.append("moment")
@@ -111,6 +114,7 @@ _HINTS = {
     "profile": ", which needs extract_emcd(regions=hs.roi.Line2DROI(...)) on scans",
     "thickness": ", which needs a scan or series with a low loss at every place",
     "moment": ", which needs sum_rules(holes=, model=, apertures=) on a scan or series",
+    "cell": ", which needs extract_emcd(lattice=...) on scans of atomic planes",
     "loop": ", which needs a series with an axis of the role 'condition'",
 }
 

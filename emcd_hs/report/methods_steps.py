@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from ..edges.table import Edge
 from ..recording.roles import PLACE
+from . import summary
 from .view import Corrections, EnergyWindows, Settings, StoredResult
 
 # Smaller corrections would be printed as zero, and are not mentioned.
@@ -28,6 +29,7 @@ def steps_taken(result: StoredResult, edge: Edge, paper: str) -> list[str]:
     if result.method == "extract_emcd":
         sentences += [
             *_alignment(done),
+            *_planes(result),
             *_summing(result.settings),
             *_pattern_alignment(done),
             *_estimator(result, paper),
@@ -133,6 +135,17 @@ def _alignment(done: Corrections) -> Iterator[str]:
         yield f"A smooth drift of up to {done.scan_drift:.1f} pixels during a scan was corrected."
 
 
+def _planes(result: StoredResult) -> Iterator[str]:
+    if result.settings.lattice_period is None:
+        return
+    source = "its dark-field image" if result.settings.lattice_from == "image" else "its intensity"
+    yield (
+        f"The atomic planes of each scan were followed in {source}, through drift and the jitter "
+        f"of its rows. They are {summary.planes(result)}. The planes' two flanks were summed into "
+        "a pair of spectra, with weights blind to all that is even about a plane."
+    )
+
+
 def _summing(settings: Settings) -> Iterator[str]:
     if settings.repeats > 1:
         yield f"{settings.repeats} frames were combined."
@@ -148,7 +161,7 @@ def _summing(settings: Settings) -> Iterator[str]:
         yield "The spectra were summed as for a uniform magnetisation that follows the field."
     elif settings.weights_from == "intensity":
         yield "The spectra were summed as for a uniform magnetisation."
-    else:
+    elif settings.weights_from != "lattice":
         yield (
             f"All {'places' if PLACE in settings.roles else 'steps'} were summed with weights that "
             "follow the magnetisation found in the data, so that opposite signs add."

@@ -103,6 +103,8 @@ def _one_recording(result: StoredResult) -> str:
     angles, places = _sizes(result, ANGLE), _sizes(result, PLACE)
     if places:
         scan, size = "line scan" if len(places) == 1 else "scan", f"{_shape(places)} places"
+        if not angles and result.settings.lattice_period is not None:
+            return f"a {scan} of {size} through one aperture"
         if not angles:
             return f"spectra from {size}" if result.settings.roles else f"{scan}s of {size}"
         if result.angles_are == "apertures":
@@ -233,6 +235,8 @@ def _regions(result: StoredResult) -> list[str]:
     else:
         regions = counted(settings.regions, "group" if settings.bins else "step")
     amounts = "place" if over_places else "step"
+    if settings.lattice_period is not None:
+        amounts = "plane of the first scan"
     return [
         f"The signed amplitude of this spectrum was fitted at every {amounts}, relative to the "
         "edge intensity there.",

@@ -26,6 +26,11 @@ CAUSES = {  # of a spin's systematic error
     "area": "the white lines' area",
     "baseline": "the baseline",
 }
+ORDERS = {  # how the signal on atomic planes repeats
+    "ferromagnetic": "repeats from plane to plane, as in a ferromagnet",
+    "antiferromagnetic": "has a doubled period, as in an antiferromagnet",
+    "ferrimagnetic": "has a doubled period with unequal sublattices, as in a ferrimagnet",
+}
 RATIO_DECIMALS, MOMENT_DECIMALS = 3, 2  # of values that have no error
 HALF_FILLED = 4.5  # holes; from here on an ion is nearer to d⁵ than to d⁶
 MOST_DECIMALS = 6  # only data without noise have smaller errors
@@ -61,10 +66,24 @@ def details(result: StoredResult, brief: bool = False) -> list[str]:
         lines = [*_moments(result, brief), "" if brief else _interval(rules)]
         if rules.dichroism_percent is not None:
             lines.append(f"Dichroism: {dichroism(result)}.")
+    if result.settings.lattice_period is not None:
+        lines.append(f"Planes: {planes(result)}.")
     lines += [_method(result), "" if brief else _axes(result), _gaps(result), caveat(result)]
     if (others := result.settings.other_edges) and not brief:
         lines.append(f"Also in range: {'; '.join(others)}. extract_edges() gives every element.")
     return list(filter(None, lines))
+
+
+def planes(result: StoredResult) -> str:
+    """Return the spacing and direction of a lattice's planes, and the period of their signal."""
+    settings = result.settings
+    text = (
+        f"{settings.lattice_period:.3g} {settings.lattice_units} apart, with their normal at "
+        f"{settings.lattice_angle:z.0f}° to x"
+    )
+    if result.is_undetected or settings.magnetic_order is None:
+        return text
+    return f"{text}; the signal {ORDERS[settings.magnetic_order]}"
 
 
 def caveat(result: StoredResult) -> str:
@@ -91,7 +110,9 @@ def dichroism(result: StoredResult) -> str:
     edge, rules = result.evaluated()
     percent, (first_line, _) = rules.dichroism_percent, edge.line_names
     assert percent is not None
-    if result.is_pair:
+    if result.settings.lattice_period is not None:
+        meaning = "the difference of the planes' two flanks over their mean"
+    elif result.is_pair:
         meaning = "the difference of the two spectra over their mean"
     else:
         meaning = "twice the RMS over the angles, relative to the mean spectrum"

@@ -15,6 +15,7 @@ from ..report import summary
 from ..report.view import Curves, Maps, StoredResult
 from . import stored
 from .dichroism import sides_of
+from .lattice import cell_axis
 from .maps import ratio_maps
 from .moment_maps import spin_images
 from .signs import moments_of
@@ -85,6 +86,11 @@ def _over_s(signal: BaseSignal, result: StoredResult) -> dict[str, Callable[[], 
     found["ratio"] = partial(_ratios, signal, maps, regions)
     if (moments := moments_of(result)) and moments.model.comparison and not result.is_undetected:
         found["moment"] = partial(_spins, signal, result)
+    if result.settings.lattice_period is not None and result.over_q is not None:
+        cell = result.over_q.evidence
+        found["cell"] = partial(
+            Measured, [cell_axis(result)], cell["cell"], np.sqrt(cell["cell_variance"])
+        )
     steps = sum(axis.get("role") == CONDITION for axis in maps.axes)
     if steps == len(maps.axes):
         found["loop"] = found["map"]

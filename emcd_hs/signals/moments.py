@@ -30,6 +30,13 @@ if TYPE_CHECKING:
 
 def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
     """Refuse arguments that lack another, unless the result has that from an earlier call."""
+    wants_moments = wanted.model is not None or wanted.holes is not None
+    if wants_moments and result.settings.lattice_period is not None:
+        raise ValueError(
+            "Absolute moments are not available for a scan of atomic planes. Its dichroism depends "
+            "on how a coherent probe travels along them, and the model is for a beam that is wider "
+            "than a unit cell. The ratio holds without it."
+        )
     if wanted.model is None:
         for name in ("apertures", "thickness", "thickness_error"):
             if getattr(wanted, name) is not None:

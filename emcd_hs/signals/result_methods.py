@@ -188,8 +188,9 @@ class ResultMethods:
 
         Parameters
         ----------
-        role : {"angle", "place", "condition"}, optional
-            "angle" gives b(q) of a scan or series. The others give c(s) at its own resolution.
+        role : {"angle", "place", "condition", "cell"}, optional
+            "angle" gives b(q) of a scan or series, and the next two c(s) at its own resolution.
+            With a lattice, "cell" gives c over one magnetic period, starting on a plane.
         smoothed : bool
             Whether `extract_emcd`'s b(q) is smoothed as far as its noise calls for. No other map
             is. It may also be given as the only argument.

@@ -88,6 +88,8 @@ def experiment_signals(kind: str, experiment: Experiment, magnetic: np.ndarray) 
         "_spectrum": np.stack([ENERGY, magnetic]),
         "_magnetisation": truth,
     }
+    if experiment.dark_field is not None:
+        _node(core).dark_field = experiment.dark_field
     low_axes = _axes(experiment.low_loss_axes)
     return core, with_axes(
         experiment.low_loss, low_axes, LOW_LOSS_ENERGY, "Low loss, simulated", {}

@@ -52,7 +52,8 @@ class Angles:
 class Experiment:
     """Expected counts, with the passes first if there are several, and the truth.
 
-    `axes` holds each axis's name, units and values, and `over` those of `magnetisation`.
+    `axes` holds each axis's name, units and values, and `over` those of `magnetisation`. Scans of
+    atomic planes have a `dark_field` image each.
     """
 
     counts: np.ndarray
@@ -61,6 +62,7 @@ class Experiment:
     low_loss_axes: list[tuple[str, str, np.ndarray]]
     over: list[tuple[str, str, np.ndarray]]
     magnetisation: np.ndarray
+    dark_field: np.ndarray | None = None
 
     def counted(self, peak_counts: float, rng: np.random.Generator) -> "Experiment":
         """Return the same with counting noise, at so many counts in the brightest channel."""

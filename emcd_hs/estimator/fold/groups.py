@@ -63,7 +63,10 @@ def label_groups(places: Places, weights: PlaceWeights, priors: Priors) -> tuple
     room = max(2, WAVE_BYTES // (BYTES_PER_VALUE * recording.width * recording.energy.size))
     if recording.has_repeats:
         kept = places.registration.valid.reshape(*recording.grid[:2], -1).any(axis=(0, 2))
-        kind, labels = "frames", even_groups(kept, min(tuned.frame_groups, room))[:, None, None]
+        kind, labels = (
+            "frames",
+            even_groups(np.asarray(kept), min(tuned.frame_groups, room))[:, None, None],
+        )
     else:
         # A place keeps all its steps together, so that what is steady cancels in each group.
         kind, summed = ("places", 0) if recording.is_scan else ("steps", (1, 2))

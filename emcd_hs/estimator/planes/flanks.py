@@ -13,6 +13,7 @@ from ...findings import Finding
 from ...low_loss.losses import Losses
 from ...low_loss.thickness import compare_losses
 from ...model.priors import Priors
+from ...model.priors.lattice import LatticePriors
 from ...recording.sums import weighted_sums
 from ..fold.folding import Folded
 from ..fold.groups import Grouping, even_groups
@@ -109,19 +110,25 @@ def fold_flanks(
     up, down = parts.sum(axis=(0, 3))
     signal = signal[signal > 0] / signal.sum()
     offset = max(abs(each.scan.offset) for each in flanks.cells)
-    findings = [Finding("sublattices_ambiguous")] if flanks.order.ambiguous else []
-    if offset > priors.lattice.large_offset_rad:
-        findings.append(Finding("planes_beside_image", offset / (2 * np.pi)))
+    beside = offset > priors.lattice.large_offset_rad
     return Folded(
         groups=parts.sum(axis=(1, 3))[:, None],
         energy=places.shifts.energy,
         losses=_losses(places, low_losses, [abs(each[:, :-1]) for each in matrices], priors),
         error_modes={cause: np.array([[mode, -mode]]) / 2 for cause, mode in doubts.items()},
         checks=checks,
-        findings=tuple(findings),
+        findings=(Finding("planes_beside_image", offset / (2 * np.pi)),) if beside else (),
         grouping=Grouping("cells", signal, mismatch=np.zeros(signal.size)),
         domains=np.array([[up], [down[::-1]]]) if reverses else None,
     )
+
+
+def for_flanks(priors: Priors) -> Priors:
+    """Return the priors of a pair whose two spectra come from the same places and aperture."""
+    baseline = replace(
+        priors.baseline, pair_sizes=priors.lattice.flank_sizes, raw_pair_sizes=(), thicker_pairs=()
+    )
+    return replace(priors, baseline=baseline)
 
 
 def _balanced(signs: np.ndarray, cells: list[Cells]) -> np.ndarray:
@@ -143,18 +150,25 @@ def _odd_chemistry(
     """
     fit, tuned = flanks.places.fit, priors.lattice
 
-    def on_the_lines(spectrum: np.ndarray) -> np.ndarray:
-        return (spectrum - (fit.filters[:-1] @ spectrum) @ fit.terms[:-1]) * (fit.whiten > 0)
+    shapes = flanks.places.shapes
+    smooth = fit.only("scale", "background", "background exponent").terms[:-1]
+    outside = shapes.windows.off_edge(shapes.energy)
 
-    # Only the first harmonic gathers it, and scans of opposite sign cancel what they share.
+    def on_the_lines(spectrum: np.ndarray) -> np.ndarray:
+        """Take out what a baseline would, which the flanks' own has had no need to learn."""
+        amounts = np.linalg.lstsq(smooth[:, outside].T, spectrum[outside])[0]
+        return (spectrum - amounts @ smooth) * ~outside
+
+    # Only the first harmonic gathers an offset, and scans of opposite sign cancel what they share.
     sizes = np.array([np.abs(each).sum() for each in flanks.weights])
+    sizes /= sizes.sum()
     first = flanks.order.shape[0] / np.linalg.norm(flanks.order.shape)
-    shares = first * np.sign(flanks.order.signs[:, 0]) * sizes / sizes.sum()
-    shown = shares @ [each.scan.offset for each in flanks.cells]
-    hidden = tuned.odd_chemistry_rad * np.hypot(
-        shares.sum(), tuned.unequal_apertures * np.linalg.norm(shares)
-    )
-    doubts = {ODD_CHEMISTRY: np.hypot(shown, hidden) * on_the_lines(even.sum(axis=0))}
+    signed = first * np.sign(flanks.order.signs[:, 0]) * sizes
+    shown = signed @ [each.scan.offset for each in flanks.cells]
+    shared = tuned.odd_chemistry_rad * signed.sum()
+    own = sizes * [_phase_error(each.scan, tuned) for each in flanks.cells]
+    offset = np.linalg.norm([shown, shared, *own])
+    doubts = {ODD_CHEMISTRY: offset * on_the_lines(even.sum(axis=0))}
     if len(differences) == 1 or flanks.order.ambiguous:
         return doubts, {}
 
@@ -166,6 +180,15 @@ def _odd_chemistry(
     if share > 1 and abs(amounts[0]) > tuned.harmonic_significance * np.sqrt(noise):
         return doubts, {"apertures": Check(False, Finding("apertures_agree", share, 1.0))}
     return doubts, {"apertures": Check(True, Finding("apertures_oppose", share, 1.0))}
+
+
+def _phase_error(scan: Scan, priors: LatticePriors) -> float:
+    """Return by how much one scan's mean phase may be wrong, apart from what all scans share."""
+    rows, columns = scan.edge.shape
+    error = priors.unequal_apertures * priors.odd_chemistry_rad
+    if abs(scan.planes.wave.x) * columns >= priors.planes_in_a_row:
+        return error
+    return float(np.hypot(error, priors.hidden_jitter_rad / np.sqrt(rows)))
 
 
 def _losses(

@@ -53,9 +53,9 @@ def learn_order(cells: list[Cells], known_signs: np.ndarray, priors: LatticePrio
     matrices, sides = map(np.array, zip(*(each.normal_equations() for each in cells), strict=True))
     signs = np.outer(known_signs, np.ones(len(HARMONICS)))
     matched = len(cells) == 1 or all(each.scan.has_superlattice for each in cells)
+    own = np.array([np.linalg.pinv(m) @ s for m, s in zip(matrices, sides, strict=True)])
     if not matched:
         # A drift of one plane swaps the sublattices, so each scan is made to match the first.
-        own = np.array([np.linalg.pinv(m) @ s for m, s in zip(matrices, sides, strict=True)])
         halves = (own * signs)[:, ALTERNATES]
         signs[np.ix_(halves @ halves[0] < 0, ALTERNATES)] *= -1
     matrix = np.einsum("kg,kgh,kh->gh", signs, matrices, signs)
@@ -72,7 +72,7 @@ def learn_order(cells: list[Cells], known_signs: np.ndarray, priors: LatticePrio
     chances = 1 if matched else len(cells)
     least = chances * chance_power(chances, priors.harmonic_significance)
     alternating, steady = (np.linalg.norm(amplitudes[each]) for each in (ALTERNATES, ~ALTERNATES))
-    share = alternating / max(np.hypot(alternating, steady), 1e-300)
+    share = alternating / max(np.linalg.norm(own, axis=1).mean(), 1e-300)
     doubled = squares[ALTERNATES].max() > least and share > priors.least_alternating_share
 
     name = "ferromagnetic"

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from .baseline import Size
+
 
 @dataclass(frozen=True)
 class LatticePriors:
@@ -51,8 +53,18 @@ class LatticePriors:
     # A plane gets a value in the map if the scan holds this share of what it does of the longest.
     least_plane_share: float = 0.1
 
+    # The nuisance effects between two flanks, relative to those between two apertures. They are
+    # there only as far as the probe or the aperture is lopsided.
+    flank_sizes: tuple[Size, ...] = (
+        Size(factor=0.003, odds=1.0),
+        Size(factor=0.03, odds=0.3),
+        Size(factor=0.2, odds=0.03),
+        Size(factor=1.0, odds=0.003),
+    )
     # How far a small tilt or coma moves the chemistry off the planes, if nothing shows it.
     odd_chemistry_rad: float = 0.03
+    # A row that lies along the planes does not show its own jitter, which may be this large.
+    hidden_jitter_rad: float = 0.25
     # The image's planes are warned of if the scan's own lie this far from them.
     large_offset_rad: float = 0.2
     # The odd chemistry may differ between two apertures by this share, and then does not cancel.
