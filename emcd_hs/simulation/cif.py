@@ -1,10 +1,12 @@
 """CIF files: gemmi's structure, completed with the items that gemmi leaves out."""
 
+import re
 from pathlib import Path
 
 import gemmi
 import numpy as np
 
+from ..exceptions import warn
 from .symmetry import Hints
 
 _COMPONENTS = ((1, 1), (2, 2), (3, 3), (1, 2), (1, 3), (2, 3))
@@ -16,6 +18,8 @@ def read_cif(path: Path) -> tuple[gemmi.SmallStructure, Hints]:
     utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
     # The tags and numbers are ASCII in every encoding; only authors' names are not.
     text = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    # A magnetic CIF gives its propagation vectors as lists, which gemmi cannot read.
+    text = re.sub(r"(?m)^\s*(k?\d+\s+)\[[-+\d\s./()]*\]", r"\1?", text)
     document = gemmi.cif.read_string(text.encode("ascii", "ignore").decode())
     found = [(gemmi.make_small_structure_from_block(block), block) for block in document]
     found = [(structure, block) for structure, block in found if len(structure.sites)]
@@ -24,6 +28,7 @@ def read_cif(path: Path) -> tuple[gemmi.SmallStructure, Hints]:
     structure, block = found[0]
     structure.spacegroup_hm = structure.spacegroup_hm or _text(block, "name_H-M_ref")
     _add_displacements(structure, block)
+    _add_magnetic_symmetry(structure, block)
     counts = block.find_values("_atom_site_site_symmetry_multiplicity") or block.find_values(
         "_atom_site_symmetry_multiplicity"
     )
@@ -46,6 +51,25 @@ def _text(block: gemmi.cif.Block, item: str) -> str:
         *block.find_values(f"_space_group.{item}"),
     ]
     return gemmi.cif.as_string(values[0]) if values else ""
+
+
+def _add_magnetic_symmetry(structure: gemmi.SmallStructure, block: gemmi.cif.Block) -> None:
+    """Place the atoms of a magnetic CIF by its operations, without their reversal of time."""
+    operations = _magnetic_operations(block, "operation")
+    if not operations:
+        return
+    centrings = _magnetic_operations(block, "centering") or [gemmi.Op("x,y,z")]
+    structure.symops = [(shift * each).triplet() for shift in centrings for each in operations]
+    warn(
+        "The atoms of this magnetic CIF were read, but not their moments: all spins are parallel. "
+        "Give each site its spin along the beam with with_spins()."
+    )
+
+
+def _magnetic_operations(block: gemmi.cif.Block, kind: str) -> list[gemmi.Op]:
+    tags = (f"_magn_{kind}.xyz", f"_magn_{kind}_xyz", f".magn_{kind}_xyz")
+    cells = [cell for tag in tags for cell in block.find_values(f"_space_group_symop{tag}")]
+    return [gemmi.Op(",".join(gemmi.cif.as_string(cell).split(",")[:3])) for cell in cells]
 
 
 def _add_displacements(structure: gemmi.SmallStructure, block: gemmi.cif.Block) -> None:

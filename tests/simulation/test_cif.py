@@ -187,3 +187,17 @@ def test_a_negative_displacement_is_taken_as_none(read):
     with pytest.warns(EMCDWarning, match="negative displacement"):
         iron = read(symbol("I m -3 m"), IRON, ["Fe 0 0 0 -.01"], ["U_iso_or_equiv"])
     assert iron.sites[0].b_factor == 0
+
+
+@pytest.mark.parametrize("tag", ["_magn_{}.xyz", ".magn_{}_xyz"])
+def test_a_magnetic_cif_gives_its_atoms_and_says_that_its_moments_are_not_read(read, tag):
+    group = f"""_parent_space_group.name_H-M_alt 'P 42/m n m'
+        loop_ _parent_propagation_vector.id _parent_propagation_vector.kxkykz
+        k1 [0 0 1/2]
+        loop_ _space_group_symop{tag.format("operation")}
+        x,y,z,+1 -x,-y,-z,+1
+        loop_ _space_group_symop{tag.format("centering")}
+        x,y,z,+1 x,y,z+1/2,-1"""
+    with pytest.warns(EMCDWarning, match="not their moments"):
+        crystal = read(group, (4.9, 4.9, 6.6, 90, 90, 90), ("Mn1 0 0 0", "F1 .3 .3 0"))
+    assert [len(site.positions) for site in crystal.sites] == [2, 4]
