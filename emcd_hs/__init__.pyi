@@ -5,6 +5,7 @@ from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
 from .signals.conversion import as_emcd
 from .signals.loading import load
 from .signals.results import Results
+from .signals.sites import resolve_sites
 from .signals.smooth_nmf import SmoothNMF
 from .simulation.crystal import Crystal
 from .simulation.instrument import Instrument
@@ -26,5 +27,6 @@ __all__ = [
     "data",
     "load",
     "plan",
+    "resolve_sites",
     "signals",
 ]

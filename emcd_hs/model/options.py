@@ -2,7 +2,22 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..edges.finding import EdgeChoice
+
+
+@dataclass(frozen=True, eq=False)
+class KnownMaps:
+    """What a model says of a cube's pixels, as (maps, rows, columns) relative to its pattern.
+
+    The cube is summed with the map `index` of `dichroism`. `shares` are the sites' parts of the
+    ordinary edge.
+    """
+
+    dichroism: np.ndarray
+    shares: np.ndarray
+    index: int
 
 
 @dataclass(frozen=True)
@@ -19,3 +34,4 @@ class Options:
     drift: bool | None = None
     spikes: bool | None = None
     reverses: bool = False
+    known: KnownMaps | None = None

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model.priors import PRIORS
+from ..report.methods_steps import joined
 from ..signals.simulated import simulation_inputs
 from ..simulation.instrument import Instrument
 
@@ -14,6 +16,35 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..signals import EMCDSignal
+
+
+@dataclass(frozen=True)
+class SitePlan:
+    """The setting that separates an element's sites best. `Plan` documents its fields."""
+
+    thickness: float
+    laue_centre: tuple[float, float]
+    apertures: list[list[tuple[float, float, float]]]
+    coefficients: dict[str, tuple[float, ...]]
+    spin_errors: dict[str, float]
+    scan: np.ndarray = field(repr=False)
+
+    def __str__(self) -> str:
+        sites, tuned = joined(list(self.spin_errors)), PRIORS.quantification.apertures
+        if max(self.spin_errors.values()) > PRIORS.sites.no_separation:
+            return (
+                f"None of these settings separates {sites}. Try more thicknesses and tilts, or a "
+                "reflection whose planes hold the sites in other proportions."
+            )
+        pairs = [f"({x:z.1f}, ±{y:.1f}; {radius:.1f})" for (x, y, radius), _ in self.apertures]
+        errors = [f"{100 * error:.0f} %" for error in self.spin_errors.values()]
+        return (
+            f"To separate {sites}: {self.thickness:g} nm, with the Laue circle centre at "
+            f"{self.laue_centre[0]:g} G.\n"
+            f"Pairs, as (along, across the row; semi-angle): {joined(pairs)} mrad.\n"
+            f"The setting leaves {joined(errors)} of error in their spins, with the thickness "
+            f"known to {100 * tuned.thickness_error:g} %."
+        )
 
 
 @dataclass(frozen=True)
@@ -47,6 +78,12 @@ class Plan:
     series_time, aperture_time : float or None
         Seconds of exposure for the wanted error: of a whole energy-filtered series, and of each of
         the two spectra through the apertures. They are estimates, good to a factor of about two.
+    sites
+        None unless the element has several sites. It then has the ``thickness``, ``laue_centre``
+        and ``apertures`` that separate them best, the last as `resolve_sites` takes them. By site,
+        it has each pair's difference of ``coefficients``, and the relative ``spin_errors`` that
+        thickness, tilt, placing and chemistry leave at any dose. ``scan`` is the worst site's error
+        with noise, as (tilts, thicknesses).
 
     Examples
     --------
@@ -72,6 +109,7 @@ class Plan:
     beam_current: float | None = None
     series_time: float | None = None
     aperture_time: float | None = None
+    sites: SitePlan | None = None
 
     @property
     def aperture_centre_mrad(self) -> tuple[float, float]:
@@ -108,13 +146,15 @@ class Plan:
                 f"Time at {self.beam_current:g} pA: about {_time(self.series_time)} for a series "
                 f"of patterns, or {_time(self.aperture_time)} through each aperture."
             )
-        return "\n".join(lines)
+        return "\n".join([*lines, *([str(self.sites)] if self.sites else [])])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
     def plot(self) -> Figure:
         """Plot the scan over thickness in nm and tilt in G, and the best map with its apertures.
+
+        With several sites, a third panel shows how well each setting separates them.
 
         Examples
         --------
@@ -134,6 +174,7 @@ class Plan:
             (self._mrad * grid.qy, self._mrad * grid.qx),
             self.cube.get_true_map().data,
             (*self.aperture_centre_mrad, self.aperture_radius_mrad),
+            self.sites.scan if self.sites else None,
         )
 
 

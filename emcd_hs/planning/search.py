@@ -12,15 +12,18 @@ from .. import data
 from ..model.priors import PRIORS
 from ..quantification.dose import ELECTRONS_PER_PICOAMPERE
 from ..quantification.signal_to_noise import best_aperture, signal_to_noise
+from ..quantification.site_design import Pairs, best_design, mirror_pairs
 from ..recording.progress import progress
 from ..signals.running import running
 from ..signals.simulated import simulation_inputs, true_maps
+from ..simulation.cubes import grid_in_g
 from ..simulation.instrument import Instrument
-from ..simulation.setup import require_thickness
+from ..simulation.setup import Setup, require_thickness
 from .exposure import dose_for_error, incident_electrons
-from .outcome import Plan
+from .outcome import Plan, SitePlan
 
 SCAN_SHAPE = (15, 25)  # pixels that are enough for a sum over the pattern
+SITES_EXTENT = (1.35, 0.8)  # G; pairs centred within a model's usual field may overhang it
 MAX_SETTINGS = 5000
 
 
@@ -43,6 +46,9 @@ def plan(
     Settings are compared at equal incident dose. The dose comes from running `extract_emcd` on
     simulated counts, so it includes the cost of the baseline fit. It does not lower the
     systematic error.
+
+    If the element has several sites, the plan's ``sites`` also gives the thickness, tilt and pairs
+    of apertures that separate them best for `resolve_sites`, whatever their spins are.
 
     Parameters
     ----------
@@ -97,8 +103,13 @@ def plan(
         )
         setup, coarse, _, _ = simulation_inputs(first_cube)
         scan = np.zeros((centres.size, depths.size))
+        pairs = []
         for row, centre in zip(scan, centres, strict=True):
             row[:] = signal_to_noise(setup, coarse, depths, centre, mean_free_path)
+            if len(setup.absorbers) > 1:
+                tilted = replace(setup, laue_centre=(centre, 0.0))
+                field = grid_in_g(setup, SCAN_SHAPE, SITES_EXTENT)
+                pairs.append(mirror_pairs(tilted, field, depths, mean_free_path, PRIORS))
             bar.update()
         _require_signal(scan, true_maps(first_cube).nonmagnetic)
         tilt, depth_index = np.unravel_index(scan.argmax(), scan.shape)
@@ -140,6 +151,22 @@ def plan(
         beam_current=beam_current,
         series_time=series_time,
         aperture_time=aperture_time,
+        sites=_site_plan(pairs, setup, depths, centres) if pairs else None,
+    )
+
+
+def _site_plan(
+    pairs: list[list[Pairs]], setup: Setup, thicknesses: np.ndarray, tilts: np.ndarray
+) -> SitePlan:
+    design, labels = best_design(pairs, setup.element, PRIORS), [s.label for s in setup.absorbers]
+    circles = (1e3 * design.circles / setup.k).round(1).tolist()
+    return SitePlan(
+        thickness=float(thicknesses[design.thickness]),
+        laue_centre=(float(tilts[design.tilt]), 0.0),
+        apertures=[[(x, y, radius), (x, -y, radius)] for x, y, radius in circles],
+        coefficients=dict(zip(labels, map(tuple, design.coefficients.T.tolist()), strict=True)),
+        spin_errors=dict(zip(labels, design.errors.tolist(), strict=True)),
+        scan=design.scan,
     )
 
 

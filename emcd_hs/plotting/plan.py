@@ -1,5 +1,7 @@
 """The figure of a planned measurement."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
@@ -11,6 +13,7 @@ from .layout import Panel, new_figure
 from .style import ALARM, em, ink
 
 SIGNAL_TO_NOISE = "Signal to noise (best = 1)"
+PRECISION = "Precision (best = 1)"
 
 
 def plot_plan(
@@ -21,19 +24,20 @@ def plot_plan(
     angles: tuple[np.ndarray, np.ndarray],
     dichroism: np.ndarray,
     aperture: tuple[float, float, float],
+    site_errors: np.ndarray | None = None,
 ) -> Figure:
     """Return the scan over thickness and tilt, and the best map with its apertures, in mrad."""
 
-    def draw_scan(panel: Axes) -> None:
+    def draw_scan(merit: np.ndarray, name: str, panel: Axes) -> None:
         labels = "Thickness (nm)", "Laue circle centre (G)"
-        if min(signal_to_noise.shape) == 1:
+        if min(merit.shape) == 1:
             along = thicknesses if tilts.size == 1 else tilts
-            panel.plot(along, signal_to_noise.ravel(), "o-", color=ink())
-            panel.set(xlabel=labels[0] if tilts.size == 1 else labels[1], ylabel=SIGNAL_TO_NOISE)
+            panel.plot(along, merit.ravel(), "o-", color=ink())
+            panel.set(xlabel=labels[0] if tilts.size == 1 else labels[1], ylabel=name)
             return
-        mesh = panel.pcolormesh(thicknesses, tilts, signal_to_noise, vmin=0)
-        panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.03, 1)), label=SIGNAL_TO_NOISE)
-        tilt, thickness = np.unravel_index(signal_to_noise.argmax(), signal_to_noise.shape)
+        mesh = panel.pcolormesh(thicknesses, tilts, merit, vmin=0)
+        panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.03, 1)), label=name)
+        tilt, thickness = np.unravel_index(merit.argmax(), merit.shape)
         panel.plot(thicknesses[thickness], tilts[tilt], "*", color=ALARM, mec="black", ms=13)
         panel.set(xlabel=labels[0], ylabel=labels[1])
 
@@ -48,8 +52,15 @@ def plot_plan(
             panel.add_patch(Circle((x, side * y), radius, fill=False, color="black", lw=1.5))
 
     panels = [
-        Panel("At equal incident dose", draw_scan, height=12),
+        Panel(
+            "At equal incident dose",
+            partial(draw_scan, signal_to_noise, SIGNAL_TO_NOISE),
+            height=12,
+        ),
         Panel("Best setting, with its apertures", draw_pattern, height=12),
     ]
-    width = max(rcParams["figure.figsize"][0], 68 * em())
+    if site_errors is not None:
+        precision = partial(draw_scan, site_errors.min() / site_errors, PRECISION)
+        panels.append(Panel("Separating the sites", precision, height=12))
+    width = max(rcParams["figure.figsize"][0], 34 * len(panels) * em())
     return new_figure(panels, (width, None), (statement, statement))

@@ -123,13 +123,10 @@ def aperture_coefficients(
     own = np.eye(len(distinct))[:, None, None, :, None]
     placing = (own * (shifted[1:] - values) / np.sqrt(2)).reshape(-1, *values.shape)
 
-    step = tuned.tilt_error_mrad * per_mrad / setup.g_length
-    tilt = []
-    # A tilt across the row matters only near a zone axis, so one side of it is enough.
-    for direction, share in (((1, 0), 0.5), ((-1, 0), 0.5), ((0, 1), 1.0)):
-        centre = tuple(np.array(setup.laue_centre) + step * np.array(direction))
-        (tilted,), _ = sums(replace(setup, laue_centre=centre), weights[:1])
-        tilt.append(np.sqrt(share) * (tilted - values))
+    tilt = [
+        weight * (sums(tilted, weights[:1])[0][0] - values)
+        for tilted, weight in mistilted(setup, priors)
+    ]
     return Coefficients(
         thicknesses=thicknesses,
         values=values[:, listed],
@@ -137,6 +134,17 @@ def aperture_coefficients(
         tilt=np.array(tilt)[:, :, listed],
         placing=placing[:, :, listed],
     )
+
+
+def mistilted(setup: Setup, priors: Priors) -> list[tuple[Setup, float]]:
+    """Return the setup at one error of its tilt, each with the weight of the change it makes."""
+    step = priors.quantification.apertures.tilt_error_mrad * 1e-3 * setup.k / setup.g_length
+    # A tilt across the row matters only near a zone axis, so one side of it is enough.
+    sides = (((1, 0), np.sqrt(0.5)), ((-1, 0), np.sqrt(0.5)), ((0, 1), 1.0))
+    return [
+        (replace(setup, laue_centre=tuple(setup.laue_centre + step * np.array(side))), weight)
+        for side, weight in sides
+    ]
 
 
 def _thicknesses(thinnest: float, thickest: float) -> np.ndarray:

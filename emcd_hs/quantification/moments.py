@@ -128,11 +128,16 @@ def spin_and_orbital(
     )
 
 
-def false_amount(ratio: Ratio, edge: Edge, area: float, priors: Priors) -> float:
-    """Return by how much of a magnetic spectrum two apertures may differ without any magnetism.
+def false_spin_integral(edge: Edge, priors: Priors) -> float:
+    """Return A·p − B·q of two apertures' difference without magnetism, over the lines' area.
 
     Area that moves from one line to the other changes p and not q, just as a spin does.
     """
+    of_p, _ = SPIN_COEFFICIENTS[edge.lines]
+    return of_p * priors.quantification.apertures.branching_error * FIRST_LINE_SHARE[edge.lines]
+
+
+def false_amount(ratio: Ratio, edge: Edge, area: float, priors: Priors) -> float:
+    """Return by how much of a magnetic spectrum two apertures may differ without magnetism."""
     of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
-    moved = priors.quantification.apertures.branching_error * FIRST_LINE_SHARE[edge.lines] * area
-    return of_p * moved / abs(of_p * ratio.p - of_q * ratio.q)
+    return false_spin_integral(edge, priors) * area / abs(of_p * ratio.p - of_q * ratio.q)

@@ -14,7 +14,9 @@ def moments_found(result: StoredResult) -> list[str]:
         summary.with_errors(each, summary.MOMENT_DECIMALS)
         for each in (moments.spin, moments.orbital)
     )
-    sentences = _from_map(model) if model.apertures is None else _from_apertures(model)
+    sentences = []
+    if result.site is None:  # a site's models are told with its separation
+        sentences = _from_map(model) if model.apertures is None else _from_apertures(model)
     site = f" on the site {moments.site}" if moments.site else ""
     sentences.append(
         f"With {moments.holes:g} holes per atom, the effective spin moment{site} is {spin} µB and "
@@ -33,28 +35,30 @@ def moments_found(result: StoredResult) -> list[str]:
 def _from_map(model: Model) -> list[str]:
     fitted = "fitted to the non-magnetic pattern" if model.fitted else "assumed"
     return [
-        f"For absolute moments the EMCD map was compared with {_simulation(model)}, whose "
+        f"For absolute moments the EMCD map was compared with {simulation(model)}, whose "
         f"thickness of {summary.thickness(model)} and tilt were {fitted}."
     ]
 
 
 def _from_apertures(model: Model) -> list[str]:
-    assert model.apertures is not None
     tuned = PRIORS.quantification.apertures
-    apertures = joined([f"({x:z.3g}, {y:z.3g}; {radius:.3g})" for x, y, radius in model.apertures])
     local = "a thickness" if model.thickness_range is None else "each place's own thickness,"
     along, across = model.laue_centre
     return [
         f"For absolute moments, the dichroism that each aperture collects was taken from "
-        f"{_simulation(model)}, with the Laue circle centre at ({along:z.2g}, {across:z.2g}) G and "
+        f"{simulation(model)}, with the Laue circle centre at ({along:z.2g}, {across:z.2g}) G and "
         f"{local} of {summary.thickness(model)}.",
-        f"The apertures, as (along G, across G; radius), were {apertures} mrad.",
+        f"The apertures, as (along G, across G; radius), were {circles(model)} mrad.",
         f"The tilt was taken as uncertain by {tuned.tilt_error_mrad:g} mrad, and each aperture's "
         f"position by {tuned.placing_error_mrad:g} mrad.",
     ]
 
 
-def _simulation(model: Model) -> str:
+def circles(model: Model) -> str:
+    return joined([f"({x:z.3g}, {y:z.3g}; {radius:.3g})" for x, y, radius in model.apertures or ()])
+
+
+def simulation(model: Model) -> str:
     geometry = ""
     if model.voltage is not None:
         axis, row = (" ".join(map(str, each)) for each in (model.zone_axis, model.reflection))

@@ -180,7 +180,9 @@ def _pattern_alignment(done: Corrections) -> Iterator[str]:
 
 def _estimator(result: StoredResult, paper: str) -> Iterator[str]:
     done, windows = result.corrections, result.windows
-    if result.is_pair:
+    if result.site is not None and result.site.models[0].apertures is None:
+        yield "The cube was summed with weights that follow the simulated map of each site."
+    elif result.is_pair or result.site is not None:
         yield "The magnetic spectrum was obtained from the difference of the two spectra."
     else:
         yield (

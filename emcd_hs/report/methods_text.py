@@ -7,6 +7,7 @@ from ..edges.sum_rules import SPIN_COEFFICIENTS
 from ..recording.roles import ANGLE, CONDITION, PLACE, REPEAT, Axis
 from . import summary
 from .methods_moments import moments_found
+from .methods_sites import recordings, sites_resolved
 from .methods_steps import counted, joined, span, steps_taken
 from .view import StoredResult
 
@@ -18,6 +19,7 @@ REFERENCES = {
     "rusz": "J. Rusz, O. Eriksson, P. Novák and P. M. Oppeneer, "
     '"Sum-rules for electron energy-loss near-edge spectra", arXiv:0706.0402 (2007).',
     "teramura": "Teramura, Tanaka and Jo, J. Phys. Soc. Jpn. 65, 1053 (1996).",
+    "wang": "Wang et al., doi:10.1038/ncomms2323.",
 }
 CITATION = re.compile(rf"\[\x00({'|'.join(REFERENCES)})\]")  # no user's text holds a null
 
@@ -36,6 +38,8 @@ def sentences_of(result: StoredResult, edges: str = "") -> list[str]:
     sentences = [_opening(result, edges or result.edge.name)]
     if result.method:
         sentences += steps_taken(result, result.edge, _cite("muto"))
+        if result.site is not None:
+            sentences += sites_resolved(result.site, _cite("wang"))
         if result.curves is None:
             sentences.append("The spectrum was then cropped or changed by other means.")
     sentences += [*_detection(result, *result.edge.line_names), *_checks(result)]
@@ -85,7 +89,7 @@ def _opening(result: StoredResult, edge: str) -> str:
 
 def _recording(result: StoredResult) -> str:
     """Return what was recorded, from the roles that the axes were given."""
-    text = _one_recording(result)
+    text = _one_recording(result) if result.site is None else recordings(result.site)
     repeats, steps = _sizes(result, REPEAT), _sizes(result, CONDITION)
     if repeats:
         text += f", recorded in {math.prod(repeats)} frames"

@@ -60,7 +60,8 @@ def headlines(results: Named) -> list[str]:
     lines = []
     for name, result in results.items():
         line, (edge, _) = summary.headline(result).removesuffix("."), result.evaluated()
-        lines.append(f"{line}." if name == edge.element else f"{name}, {line}.")
+        named = name == (edge.element if result.site is None else result.site.label)
+        lines.append(f"{line}." if named else f"{name}, {line}.")
     return lines
 
 

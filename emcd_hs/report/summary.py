@@ -50,11 +50,12 @@ def as_html(result: StoredResult) -> str:
 def headline(result: StoredResult) -> str:
     """Return what a microscopist would write down."""
     edge, rules = result.evaluated()
+    name = edge.name if result.site is None else f"{edge.name} of {result.site.label}"
     if result.is_undetected:
-        return f"No EMCD signal detected at {edge.name}: no ratio is reported."
+        return f"No EMCD signal detected at {name}: no ratio is reported."
     if rules.undefined:
-        return f"{edge.name}: a signal, but m_l/m_s is undefined."
-    return f"{edge.name}: m_l/m_s = {with_errors(rules.ratio, RATIO_DECIMALS)}"
+        return f"{name}: a signal, but m_l/m_s is undefined."
+    return f"{name}: m_l/m_s = {with_errors(rules.ratio, RATIO_DECIMALS)}"
 
 
 def details(result: StoredResult, brief: bool = False) -> list[str]:

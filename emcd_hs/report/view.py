@@ -125,6 +125,15 @@ class Moments:
 
 
 @dataclass(frozen=True)
+class Site:
+    """The site that a result is of, `all` those of its element, and each recording's model."""
+
+    label: str
+    all: Sequence[str]
+    models: Sequence[Model]
+
+
+@dataclass(frozen=True)
 class SumRules:
     """The ratio m_l/m_s over one set of limits, with the warnings that go when those change.
 
@@ -324,6 +333,7 @@ class StoredResult:
     has_regions: bool = False
     optics: Optics = Optics()
     command: Command | None = None
+    site: Site | None = None
 
     @property
     def is_undetected(self) -> bool:

@@ -38,7 +38,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class MomentRequest:
-    """The arguments of `sum_rules` that concern the moments, as the user gave them."""
+    """The arguments of `sum_rules` that concern the moments, as the user gave them.
+
+    `compared` stands for a `model` whose comparison with the result is already made.
+    """
 
     holes: float | None = None
     model: BaseSignal | None = None
@@ -46,6 +49,7 @@ class MomentRequest:
     thickness: Any = None
     thickness_error: float | None = None
     spin_correction: float | None = None
+    compared: Model | None = None
 
 
 def compared_model(
@@ -122,7 +126,7 @@ def _by_map(result: StoredResult, wanted: MomentRequest, edge: Edge) -> Model:
         covariance[0, 0] = wanted.thickness_error**2
     if covariance is not None:
         errors[cause] = scale_error(setup, grid, depth, covariance)
-    if _lacks_retardation(setup, result):
+    if lacks_retardation(setup, result):
         errors["retardation"] = abs(
             model_fit.retardation_error(pattern, setup, grid, depth, fit, PRIORS)
         )
@@ -150,7 +154,7 @@ def _by_apertures(
     setup, grid, own, _ = simulated.simulation_inputs(wanted.model)
     covariance, of_thickness_fit = simulated.stored_fit(wanted.model)
     apertures = read_apertures(wanted.apertures, setup, grid)
-    amounts = _in_apertures(result, len(apertures))
+    amounts = in_apertures(result, len(apertures))
     given = np.array(own)
     if wanted.thickness is not None:
         given = read_thickness(wanted.thickness, result.over_s)
@@ -183,7 +187,7 @@ def _by_apertures(
 
     found, *on_wedge = fits(setup, places, *([wedge] if wedge else []))
     errors, by_place = dict(found.errors), found.error_by_place
-    if _lacks_retardation(setup, result):
+    if lacks_retardation(setup, result):
         (retarded,) = fits(replace(setup, retardation=True), places)
         errors["retardation"] = abs(found.coefficient / retarded.coefficient - 1)
         by_place = np.hypot(by_place, errors["retardation"])
@@ -218,7 +222,7 @@ def _by_apertures(
     )
 
 
-def _lacks_retardation(setup: Setup, result: StoredResult) -> bool:
+def lacks_retardation(setup: Setup, result: StoredResult) -> bool:
     """Only a simulation can be without retardation. For all else, its effect is an error."""
     return not setup.retardation and result.settings.simulated_retardation in (None, True)
 
@@ -227,7 +231,7 @@ def _amounts(maps: Maps) -> np.ndarray:
     return maps.emcd if maps.unsmoothed is None else maps.unsmoothed
 
 
-def _in_apertures(result: StoredResult, count: int) -> Amounts:
+def in_apertures(result: StoredResult, count: int) -> Amounts:
     maps = result.over_q
     if maps is None:
         raise ValueError("This scan was saved without its apertures' amounts. Extract it again.")

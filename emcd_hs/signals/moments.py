@@ -37,6 +37,10 @@ def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
             "on how a coherent probe travels along them, and the model is for a beam that is wider "
             "than a unit cell. The ratio holds without it."
         )
+    if wanted.model is not None and result.site is not None:
+        raise ValueError("A site's moments rest on all its recordings. Call resolve_sites() again.")
+    if wanted.compared is not None or (result.site is not None and result.is_undetected):
+        return
     if wanted.model is None:
         for name in ("apertures", "thickness", "thickness_error"):
             if getattr(wanted, name) is not None:
@@ -70,7 +74,7 @@ def evaluate_moments(
         holes = earlier.holes if holes is None else holes
         if correction is None and result.edge and result.edge.element == edge.element:
             correction = earlier.correction
-    kept = _earlier_model(result, edge) if wanted.model is None else None
+    kept = (wanted.compared or _earlier_model(result, edge)) if wanted.model is None else None
     if holes is None or (wanted.model is None and kept is None):
         return None
     correction = 1.0 if correction is None else correction
@@ -104,12 +108,18 @@ def evaluate_moments(
     found = _moments(
         ratio, edge, model, errors, holes=float(holes), area=area, correction=float(correction)
     )
-    spin = found.spin
+    spin, orbital = found.spin, found.orbital
     if spin.value - 2 * math.hypot(spin.std or 0, spin.systematic or 0) > holes:
         warn_of([Finding("spin_beyond_holes", spin.value, holes)])
     if 2 * found.budget.get("branching", 0) > abs(spin.value):
         warn_of([Finding("spin_within_branching", found.budget["branching"])])
-    return found
+    if result.site is None:
+        return found
+    # A site's spectrum was turned by the sign of its spin, which the comparison keeps.
+    spin, orbital = (
+        replace(m, value=model.comparison.fit.slope * m.value) for m in (spin, orbital)
+    )
+    return replace(found, spin=spin, orbital=orbital, site=result.site.label)
 
 
 def _moments(

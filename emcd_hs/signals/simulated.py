@@ -39,6 +39,8 @@ def simulated_signal(
     axes = [uniform_axis_dict("qy", grid.qy, "1/nm"), uniform_axis_dict("qx", grid.qx, "1/nm")]
     cube = new_spectra(data, axes, energy, f"{setup.crystal.name}, {thickness:g} nm, simulated")
     cube.metadata.set_item("Acquisition_instrument.TEM.beam_energy", float(setup.voltage))
+    if setup.convergence:
+        cube.metadata.Acquisition_instrument.TEM.convergence_angle = float(setup.convergence)
     readable = {name: value for name, value in setup.to_dict().items() if name != "crystal"}
     stamp(cube).Simulation = {
         **readable,

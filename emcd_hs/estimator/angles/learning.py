@@ -42,13 +42,14 @@ class Learned:
 
 
 def learn_beside_shift(
-    projection: Projection, blindness: Blindness, options: Options
+    projection: Projection, blindness: Blindness, options: Options, known: np.ndarray | None = None
 ) -> tuple[Learned, ShiftSurface | None]:
     """Return the dichroic map, and the energy shift over the field if that can be measured.
 
     Each can pass for the other. The line maps are free of the edge's slope and curvature, but what
     a large shift leaves beyond those can outweigh a faint signal. And the magnetic lines have a
-    share in the slope's map, from which the shift is read. So the two are found in turn.
+    share in the slope's map, from which the shift is read. So the two are found in turn,
+    unless the maps (bins, n) that have such a share are `known` from a model.
     """
     # Separate spectra have no field. Each was moved to their mean energy scale beforehand.
     if projection.separate or options.non_isochromaticity is False:
@@ -56,11 +57,11 @@ def learn_beside_shift(
     bins, forced = projection.bins, bool(options.non_isochromaticity)
 
     # 1. A first surface, which still holds some dichroism, only says which maps to distrust.
-    surface = fit_surface(projection, dichroic=None, forced=forced)
+    surface = fit_surface(projection, known, forced=forced)
     learned = learn_map(projection, blindness, surface)
 
     # 2. If there is a shift, fit it again beside the map. This is the one that the sum subtracts.
-    if surface is not None and (forced or surface.shift.any()):
+    if known is None and surface is not None and (forced or surface.shift.any()):
         dichroic = bins.less_intensity(learned.smooth * bins.lit)
         surface = fit_surface(projection, dichroic, forced=forced)
 

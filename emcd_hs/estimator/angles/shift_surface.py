@@ -46,13 +46,15 @@ def fit_surface(
 ) -> ShiftSurface | None:
     """Return the surface of the lowest order that will do, or None if it cannot be measured.
 
-    It is zero if noise could have made it, unless the correction is `forced`.
+    It is zero if noise could have made it, unless the correction is `forced`. `dichroic` is one
+    map, or several as (bins, n) with the strongest last.
     """
     priors, probe = projection.priors.shift, projection.probe("energy shift")
     observed = -projection.maps @ probe
-    beside = np.zeros(observed.size)
+    beside = np.zeros((observed.size, 1))
     if dichroic is not None and dichroic.any():
-        beside = dichroic / np.linalg.norm(dichroic)
+        maps = dichroic.reshape(observed.size, -1)
+        beside = maps / np.linalg.norm(maps, axis=0)
     best = None
     for order in range(priors.lowest_order, priors.highest_order + 1):
         if (fit := _fit_order(projection, observed, probe, beside, order)) is None:
@@ -81,7 +83,7 @@ def _fit_order(
 ) -> tuple[ShiftSurface, np.ndarray] | None:
     """Return the least-squares surface and its map, or None if it could absorb noise or signal.
 
-    `beside` is the dichroic map with unit norm, or zero while that is not known.
+    `beside` holds the dichroic maps with unit norm, or zero while they are not known.
     """
     bins, share, priors = projection.bins, projection.edge_share, projection.priors.shift
     polynomials = projection.field.polynomials(order)
@@ -96,14 +98,14 @@ def _fit_order(
     if covariance[-1, -1] > priors.least_distinct**-2:
         return None
     regression = covariance @ design.T
-    coefficients = regression @ observed
+    coefficients, own = regression @ observed, slice(maps.shape[1])
     surface = ShiftSurface(
-        shift=polynomials @ coefficients[:-1],
+        shift=polynomials @ coefficients[own],
         maps=maps,
-        influence=regression[:-1] * np.linalg.norm(probe),
+        influence=regression[own] * np.linalg.norm(probe),
         left=observed - design @ coefficients,
     )
-    return surface, maps @ coefficients[:-1]
+    return surface, maps @ coefficients[own]
 
 
 def is_rough(projection: Projection, left: np.ndarray) -> bool:

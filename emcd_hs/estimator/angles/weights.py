@@ -6,7 +6,7 @@ has to be fitted as baseline, which costs precision, or cannot be told from dich
     w = b, smoothed, less what it takes to make Σ w h = 0 for the likely maps h.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +15,12 @@ from ...align.mirror import Mirror, find_mirror
 from ...align.shifting import spline_slopes
 from ...model.effects import Effect
 from ...model.options import Options
+from ...model.priors import Priors
 from ...model.priors.drift import DriftPriors
 from ...model.terms import active_effects
 from .alignment import Aligned
 from .blindness import Blindness, as_far_as_affordable, blind_weights
+from .known import SiteMaps
 from .learning import Learned, learn_beside_shift
 from .projection import Projection, project
 from .shift_surface import ShiftSurface
@@ -115,7 +117,11 @@ def weigh(aligned: Aligned, options: Options) -> Weights:
         blindness = blindness.also_to(np.hstack(always))
 
     # 2. Learn the map from what that lets through. Smoothing undoes some blindness, so renew it.
-    learned, surface = learn_beside_shift(projection, blindness, options)
+    known = beside = None
+    if options.known is not None:
+        known = SiteMaps.of(options.known, aligned.data.working, projection)
+        beside = known.all
+    learned, surface = learn_beside_shift(projection, blindness, options, beside)
     dichroic = learned.blindness(learned.smooth)
     noisy = projection.line_maps @ learned.direction
 
@@ -135,7 +141,7 @@ def weigh(aligned: Aligned, options: Options) -> Weights:
     uneven_share = None
     if projection.is_image:
         uneven_share = _uneven_share(projection, learned, noisy, self_noise)
-    return Weights(
+    found = Weights(
         projection=projection,
         direction=learned.direction,
         noisy=noisy,
@@ -146,6 +152,21 @@ def weigh(aligned: Aligned, options: Options) -> Weights:
         self_noise_std=self_noise_std / norm,
         uneven_share=uneven_share,
         surface=surface,
+    )
+    return found if known is None else _following(found, known, aligned.shapes.priors)
+
+
+def _following(learned: Weights, known: SiteMaps, priors: Priors) -> Weights:
+    """Return weights from a model's map. They are as blind as the learned ones, without noise."""
+    signal, blindness = known.weights(learned.blindness, learned.surface, priors)
+    return replace(
+        learned,
+        noisy=known.dichroic[:, known.index],
+        gains=np.ones(learned.gains.shape),
+        signal=signal,
+        blindness=blindness,
+        self_noise=0.0,
+        self_noise_std=0.0,
     )
 
 

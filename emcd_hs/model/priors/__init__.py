@@ -26,6 +26,7 @@ from .quantification import QuantificationPriors
 from .readout import ReadoutPriors
 from .registration import RegistrationPriors
 from .series import SeriesPriors
+from .sites import SitePriors
 from .spikes import SpikePriors
 from .thickness import ThicknessPriors
 
@@ -54,6 +55,7 @@ class Priors:
     readout: ReadoutPriors = ReadoutPriors()
     paper: PaperPriors = PaperPriors()
     quantification: QuantificationPriors = QuantificationPriors()
+    sites: SitePriors = SitePriors()
     comparison: ComparisonPriors = ComparisonPriors()
 
 

@@ -15,6 +15,7 @@ from . import (  # noqa: F401
     places,
     planes,
     series,
+    sites,
     spikes,
 )
 from .registry import WORDINGS

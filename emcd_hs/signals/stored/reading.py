@@ -29,6 +29,7 @@ from .layout import (
     warnings_of,
 )
 from .moments import estimate_of, moments_of
+from .sites import site_of
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -70,6 +71,7 @@ def read_result(signal: BaseSignal) -> view.StoredResult:
         has_regions=REGIONS in tree,
         optics=_optics(metadata),
         command=record_of(view.Command, tree["Command"]) if "Command" in tree else None,
+        site=site_of(tree["Site"]) if "Site" in tree else None,
     )
 
 
