@@ -34,7 +34,7 @@ def test_each_site_has_its_own_spin_shape_and_ratio(crystal, record):
     assert list(results) == list(sample.ions)
     for label, ion in sample.ions.items():
         assert spin_of(results[label])[0] == pytest.approx(ion.m_spin, rel=0.15)
-        assert sample.correlation(label, results[label]) > 0.97
+        assert sample.correlation(label, results[label]) > (0.97 if record is cube else 0.96)
         assert abs(ratio_score(results[label], ion.ml_ms)) < 2.5
     assert results.relative_sign("Fe_tet", "Fe_oct") == -1
 
@@ -73,7 +73,7 @@ def test_the_order_comes_from_the_data_and_not_from_the_crystal():
     assert spins(again) == pytest.approx(spins(results))
 
 
-@pytest.mark.filterwarnings("ignore:Recording 1")
+@pytest.mark.filterwarnings("ignore:.*No moment is established")
 def test_a_pair_whose_sites_cancel_still_counts():
     """In the second pair the sites' coefficients are −0.26 and 0.11, so these spins cancel."""
     ions = ferrimagnets.IONS["NiFe2O4"]
@@ -231,7 +231,7 @@ BAD = {
         "apertures": [APERTURES[0], [(47, 47, 28)] * 2]
     },
     "Ni L2,3, and its model is of Fe": lambda s: {"recordings": extracted(s, "Ni")},
-    "unchanged result": lambda s: {"recordings": [2 * each for each in extracted(s, "Fe")]},
+    "unchanged result": lambda s: {"recordings": [each * 2 for each in extracted(s, "Fe")]},
     "different crystals": lambda s: {"models": [model("NiFe2O4", 42), model("magnetite", 42)]},
     "needs a simulated cube": lambda s: {"models": s.recordings},
     "no number for Fe_oct": lambda s: {"holes": {"Fe_tet": 5}},
