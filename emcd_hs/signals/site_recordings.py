@@ -110,6 +110,8 @@ def _extracted(entry: Entry, element: str) -> tuple[EMCDSignal | None, EMCDSigna
         )
     if result.site is not None:
         raise ValueError(f"It is the site {result.site.label} already. Pass the recording itself.")
+    if result.settings.lattice_period is not None:
+        raise ValueError("It is a scan of atomic planes, and the model is for a wider beam.")
     if result.edge.element != element:
         raise ValueError(
             f"It is a result for {result.edge.name}, and its model is of {element}. Simulate with "
