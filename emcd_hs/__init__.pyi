@@ -2,6 +2,7 @@ from . import data, signals
 from .exceptions import EMCDWarning
 from .planning import Plan, plan
 from .signals import EMCDImages, EMCDSignal, LazyEMCDImages, LazyEMCDSignal
+from .signals.comparing import compare
 from .signals.conversion import as_emcd
 from .signals.loading import load
 from .signals.results import Results
@@ -24,6 +25,7 @@ __all__ = [
     "Results",
     "SmoothNMF",
     "as_emcd",
+    "compare",
     "data",
     "load",
     "plan",

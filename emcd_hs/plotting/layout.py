@@ -15,6 +15,7 @@ from matplotlib.gridspec import SubplotSpec
 
 from .engine import CellLayout
 from .heading import Heading
+from .notebook import ShownOnce
 from .style import ALARM, RATIO, em, points, text_width, title_size
 
 LEAST_PLOT_WIDTH, LEAST_IMAGE_WIDTH, MOST_IMAGE_HEIGHT = 19.0, 9.5, 15.0
@@ -121,7 +122,7 @@ def new_figure(
         )
     height = height or above + natural
     engine = CellLayout(h_pad=GAP / 2 * em(), hspace=0, rect=(0, 0, 1, 1 - above / height))
-    figure = plt.figure(figsize=(width, height), layout=engine)
+    figure = plt.figure(figsize=(width, height), layout=engine, FigureClass=ShownOnce)
     grid = figure.add_gridspec(len(rows), 1, height_ratios=[row.height() for row in rows])
     for index, row in enumerate(rows):
         places = grid[index].subgridspec(1, row.across)

@@ -8,13 +8,22 @@ from hyperspy.signals import LazySignal2D, Signal2D
 from ..report import summary
 from . import stored
 from .decomposition import managed_estimator
+from .derived import DerivedSignals
+from .exporting import ExportMethods
 from .extraction_methods import ExtractionMethods
 from .paper_methods import PaperMethods
 from .preprocessing_methods import PreprocessingMethods
 from .result_methods import ResultMethods
 
 
-class _EMCDMethods(PreprocessingMethods, ExtractionMethods, PaperMethods, ResultMethods):
+class _EMCDMethods(
+    PreprocessingMethods,
+    ExtractionMethods,
+    PaperMethods,
+    ResultMethods,
+    ExportMethods,
+    DerivedSignals,
+):
     _signal_type = "EMCD"
     _alias_signal_types: tuple[str, ...] = ()
     _metadata: Any

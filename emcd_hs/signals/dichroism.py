@@ -50,5 +50,6 @@ def nonmagnetic_spectrum(signal: BaseSignal) -> EMCDSignal:
         [],
         find_energy_axis(signal).energy,
         f"{result.title}, non-magnetic spectrum",
-        copied_nodes(signal, "Acquisition_instrument", "Sample"),
+        copied_nodes(signal, "Acquisition_instrument", "Sample")
+        | {"Signal": {"quantity": stored.NONMAGNETIC}},
     )

@@ -143,7 +143,7 @@ class Extraction:
         result = stack_results.stack_signal(signal, whole, *axes, chosen, self.request.options)
         if chosen is not None:
             note_regions(result, chosen, self.bins, self.regions)
-        evaluated(result, limits, issued)
+        evaluated(result, found, limits, issued)
         if chosen is not None and chosen.given:
             stack_results.region_results(result)
         return result

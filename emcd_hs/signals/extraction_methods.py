@@ -19,6 +19,7 @@ from ..report import several
 from ..report.wording import in_words
 from . import stored
 from .extraction import Extraction
+from .provenance import with_provenance
 from .results import Results
 from .running import running
 from .stored.absent import absent_result
@@ -32,6 +33,7 @@ class ExtractionMethods:
 
     metadata: Any
 
+    @with_provenance
     def extract_emcd(
         self: Any,
         low_loss: Any = None,
@@ -122,6 +124,7 @@ class ExtractionMethods:
             others = [each for each in found.edges if each.element != element]
             return extraction.result(whole, others, limits, issued)
 
+    @with_provenance
     def extract_edges(
         self: Any,
         low_loss: Any = None,

@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import hyperspy.api as hs
+import numpy as np
+
 from ..estimator.result import Result
 from ..findings import Finding
 from ..recording.working import WorkingCube
@@ -33,10 +36,21 @@ def finish(
         withdrawn = replace(found.detection, detected=False, reason=Finding("spectra_of_places"))
         found = replace(found, detection=withdrawn)
     result = stored.result_signal(signal, spectra.axes, found, method, working)
-    return evaluated(result, limits, issued)
+    return evaluated(result, found, limits, issued)
 
 
-def evaluated(result: EMCDSignal, limits: Any, issued: list[str]) -> EMCDSignal:
+def evaluated(result: EMCDSignal, found: Result, limits: Any, issued: list[str]) -> EMCDSignal:
     stored.keep_warnings(result, issued)
     evaluate_sum_rules(result, limits)
+    label_for_hyperspy(result, found.curves.get("noise"))
     return result
+
+
+def label_for_hyperspy(result: EMCDSignal, noise: np.ndarray | None) -> None:
+    """Give a result the label that HyperSpy plots, and the variance that its fits weigh by."""
+    node = result.metadata.Signal
+    node.quantity = stored.MAGNETIC
+    if noise is not None and np.all(noise > 0):
+        axes = [result.axes_manager[-1].get_axis_dictionary()]
+        variance = hs.signals.Signal1D(np.square(noise), axes=axes)
+        node.set_item("Noise_properties.variance", variance)

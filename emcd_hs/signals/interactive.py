@@ -23,9 +23,7 @@ def choose_limits(signal: Any) -> tuple[Any, Any]:
     # The plot shows an untitled copy, since HyperSpy would read a title as math markup.
     shown = signal.deepcopy()
     shown.metadata.General.title = "EMCD"
-    shown.metadata.Signal.quantity = (
-        "EMCD (post-edge steps)" if result.method else "EMCD (arb. units)"
-    )
+    shown.metadata.Signal.quantity = stored.MAGNETIC if result.method else "EMCD (arb. units)"
     shown.plot()
     panel = spectrum_panel(shown)
     panel.figure.subplots_adjust(top=0.87)  # room for a title of two lines
@@ -41,7 +39,9 @@ def choose_limits(signal: Any) -> tuple[Any, Any]:
         panel.figure.canvas.draw_idle()
 
     for roi, colour in ((span, "tab:blue"), (split, "black")):
-        roi.add_widget(shown, axes=shown.axes_manager.signal_axes, color=colour)
+        widget = roi.add_widget(shown, axes=shown.axes_manager.signal_axes, color=colour)
+        if roi is span:  # it would follow every drag within it, that of the split too
+            widget.span.drag_from_anywhere = False
         roi.events.changed.connect(update, [])
     update()
     return span, split

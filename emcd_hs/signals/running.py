@@ -1,7 +1,7 @@
 """The setting in which a method runs."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -55,13 +55,20 @@ def warn_of(findings: Iterable[Finding]) -> None:
         warn(in_words(finding))
 
 
-@contextmanager
-def warnings_apart() -> Iterator[list[str]]:
-    """Collect the warnings of one step apart from any before it, and issue them when it ends."""
-    own: list[str] = []
-    try:
-        with silenced_warnings(), recorded_warnings() as own:
-            yield own
-    finally:
-        for message in own:
+class _WarningsApart(ExitStack):
+    """With `contextmanager`, a warning would point into that and not at the user's line."""
+
+    def __enter__(self) -> list[str]:  # type: ignore[override]
+        self.enter_context(silenced_warnings())
+        self.own = self.enter_context(recorded_warnings())
+        return self.own
+
+    def __exit__(self, *error: Any) -> None:
+        super().__exit__(*error)
+        for message in self.own:
             warn(message)
+
+
+def warnings_apart() -> _WarningsApart:
+    """Collect the warnings of one step apart from any before it, and issue them when it ends."""
+    return _WarningsApart()

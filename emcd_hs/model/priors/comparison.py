@@ -15,3 +15,6 @@ class ComparisonPriors:
     # This share of each element's signal must agree on the relative sign. The rest is left for
     # domain walls, whose position a weak signal blurs.
     least_agreement: float = 0.9
+    # The share of the variance of the lines' balance that two results have in common. The fading is
+    # alike in one kind of specimen, while a beam decays differently in each recording.
+    shared_line_balance: float = 0.5

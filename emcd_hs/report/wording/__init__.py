@@ -5,6 +5,7 @@ from ...findings import Finding
 # Importing a topic enters its functions into the table.
 from . import (  # noqa: F401
     align,
+    comparison,
     controls,
     edges,
     elements,

@@ -3,7 +3,13 @@
 docs/metadata.md lists them. Only a simulation's own node is elsewhere, in `signals/simulated.py`.
 """
 
-from .fingerprint import drop_if_stale
+from .fingerprint import (
+    MAGNETIC,
+    NONMAGNETIC,
+    drop_after_arithmetic,
+    drop_if_stale,
+    is_relative_spectrum,
+)
 from .layout import axes_as_text, axes_from_text, plain, require_known_format, stamp
 from .notes import (
     axis_notes,
@@ -12,7 +18,10 @@ from .notes import (
     note_conditions,
     note_origin,
     note_preprocessing,
+    note_provenance,
+    note_sources,
     preprocessing_of,
+    sources_of,
 )
 from .reading import has_sum_rules, read_result
 from .regions import RegionResults, StoredRegions, keep_region_results, read_regions
@@ -26,14 +35,18 @@ from .writing import (
 )
 
 __all__ = [
+    "MAGNETIC",
+    "NONMAGNETIC",
     "RegionResults",
     "StoredRegions",
     "axes_as_text",
     "axes_from_text",
     "axis_notes",
+    "drop_after_arithmetic",
     "drop_if_stale",
     "edge_alone",
     "has_sum_rules",
+    "is_relative_spectrum",
     "is_result_or_its_map",
     "keep_command",
     "keep_region_results",
@@ -44,11 +57,14 @@ __all__ = [
     "note_conditions",
     "note_origin",
     "note_preprocessing",
+    "note_provenance",
+    "note_sources",
     "plain",
     "preprocessing_of",
     "read_regions",
     "read_result",
     "require_known_format",
     "result_signal",
+    "sources_of",
     "stamp",
 ]

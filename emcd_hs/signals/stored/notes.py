@@ -1,8 +1,13 @@
-"""What the metadata say of signals that are no results: of data, and of a result's maps."""
+"""What the metadata say of signals that are no results: of data, and of a result's maps.
+
+And where data and results came from.
+"""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,3 +51,26 @@ def note_origin(image: BaseSignal, filename: str) -> None:
 def is_result_or_its_map(signal: BaseSignal) -> bool:
     is_result = signal.data.ndim == 1 and signal.metadata.has_item("EMCD.method")
     return bool(is_result or signal.metadata.has_item("EMCD.map_of"))
+
+
+def note_sources(data: BaseSignal, files: Sequence[str]) -> None:
+    """Keep in data the names of all the files that they were read from."""
+    data.metadata.set_item("EMCD._files", json.dumps(list(files)))
+
+
+def sources_of(data: BaseSignal) -> tuple[str, ...]:
+    """Return the files that data were read from, by us or by HyperSpy."""
+    if (noted := data.metadata.get_item("EMCD._files")) is not None:
+        return tuple(json.loads(noted))
+    origin = data.tmp_parameters
+    if "filename" in origin and "folder" in origin and "extension" in origin:
+        return (str(Path(origin.folder) / f"{origin.filename}.{origin.extension.lstrip('.')}"),)
+    name = data.metadata.get_item("General.original_filename")
+    return (str(name),) if name else ()
+
+
+def note_provenance(
+    result: BaseSignal, files: Sequence[str], call: str, arrays: dict[str, np.ndarray]
+) -> None:
+    """Keep how a result was made. The `call` refers to the `arrays` by their names."""
+    stamp(result).Provenance = {**plain({"files": tuple(files) or None, "call": call}), **arrays}
