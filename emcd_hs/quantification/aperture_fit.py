@@ -19,7 +19,7 @@ from ..model.priors import Priors
 from .coefficients import Coefficients
 from .model_fit import NO_DICHROISM, MapFit
 
-NODES = 2000  # of thickness; each place takes the nearest, which is within a few hundredths of a nm
+NODES = 1000  # of thickness; each place takes the next, which is within a few hundredths of a nm
 # The thickness is moved by so many of its errors. Two show what a maximum of K hides from one.
 THICKNESS_STEPS = np.array([-2, -1, 1, 2])
 

@@ -102,12 +102,13 @@ def aperture_coefficients(
     listed = [distinct.index(aperture) for aperture in apertures]
     shift = tuned.placing_error_mrad * per_mrad
     shifts = shift * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)])
-    q, weights = _quadrature(setup, distinct, shifts)
+    lattice, spacing, weights = _quadrature(setup, distinct, shifts)
 
     def sums(setup: Setup, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return K and the shares, as (shifts, thicknesses, apertures, sites)."""
         used = weights.any(axis=(0, 1))
-        maps = site_maps(setup, beams, q[used], thicknesses.tolist(), EDGES[setup.element].first)
+        q = spacing * lattice[used]
+        maps = site_maps(setup, beams, q, thicknesses.tolist(), EDGES[setup.element].first)
         a, b = (
             np.einsum("maq,tsq->mtas", weights[..., used], each)
             for each in (maps.nonmagnetic, maps.magnetic)
@@ -115,16 +116,17 @@ def aperture_coefficients(
         whole = a.sum(axis=-1, keepdims=True)
         return b / whole, a / whole
 
-    shifted, shares = sums(setup, weights)
-    values = shifted[0]
+    # A quarter of the directions are enough for the change that a tilt makes.
+    coarse = weights[:1] * np.all(lattice % 2 == 0, axis=1)
+    (values, *shifted, untilted), shares = sums(setup, np.concatenate([weights, coarse]))
 
     # Each aperture is misplaced on its own. A step to each side counts half, and so takes in the
     # loss at a maximum of K, where its slope is zero.
     own = np.eye(len(distinct))[:, None, None, :, None]
-    placing = (own * (shifted[1:] - values) / np.sqrt(2)).reshape(-1, *values.shape)
+    placing = (own * (np.array(shifted) - values) / np.sqrt(2)).reshape(-1, *values.shape)
 
     tilt = [
-        weight * (sums(tilted, weights[:1])[0][0] - values)
+        weight * (sums(tilted, coarse)[0][0] - untilted)
         for tilted, weight in mistilted(setup, priors)
     ]
     return Coefficients(
@@ -156,11 +158,11 @@ def _thicknesses(thinnest: float, thickest: float) -> np.ndarray:
 
 def _quadrature(
     setup: Setup, apertures: Sequence[Aperture], shifts: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return directions (n, 2) in 1/nm, and their weights as (shifts, apertures, n).
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Return the indices (n, 2) of directions on a lattice, its spacing in 1/nm, and their weights.
 
-    The maps are taken as linear between the nodes of a square lattice, so the shifted apertures
-    share their directions.
+    Those are (shifts, apertures, n). The maps are taken as linear between the nodes, so the shifted
+    apertures share their directions.
     """
     # No detail of a pattern is finer than a diffraction spot, whose radius is Q_z/γ.
     spot = longitudinal_transfer(setup.voltage, EDGES[setup.element].first) / setup.contraction
@@ -177,5 +179,5 @@ def _quadrature(
     lattice, columns = np.unique(np.concatenate(nodes), return_inverse=True)
     weights = np.zeros((len(shifts) * len(apertures), lattice.size))
     np.add.at(weights, (np.concatenate(rows), columns), np.concatenate(parts))
-    q = spacing * np.column_stack([lattice.real, lattice.imag])
-    return q, weights.reshape(len(shifts), len(apertures), -1)
+    indices = np.column_stack([lattice.real, lattice.imag])
+    return indices, spacing, weights.reshape(len(shifts), len(apertures), -1)

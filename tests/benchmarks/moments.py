@@ -144,8 +144,8 @@ def multilayer_maps():
 
 def map_speed():
     simulated, rows = model(), []
-    for side in (32, 128):
-        scans, low_loss = emcd_hs.data.experiment("two scans", (side, side), seed=0)
+    for kind, side in (("two scans", 32), ("multilayer", 32), ("two scans", 128)):
+        scans, low_loss = emcd_hs.data.experiment(kind, (side, side), seed=0)
         plain, mapping = [], []
         for _ in range(3):
             start = time.process_time()
@@ -156,8 +156,8 @@ def map_speed():
             result.get_moment_map()
             plain.append(middle - start)
             mapping.append(time.process_time() - middle)
-        rows.append([f"{side} × {side}", f"{min(plain):.2f}", f"{min(mapping):.2f}"])
-    table("CPU seconds", ["Two scans of", "extract_emcd", "sum_rules and get_moment_map"], rows)
+        rows.append([f"{kind}, {side} × {side}", f"{min(plain):.2f}", f"{min(mapping):.2f}"])
+    table("CPU seconds", ["Experiment", "extract_emcd", "sum_rules and get_moment_map"], rows)
 
 
 if __name__ == "__main__":
