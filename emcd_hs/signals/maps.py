@@ -8,11 +8,13 @@ import hyperspy.api as hs
 import numpy as np
 
 from ..findings import Finding
+from ..io.axes import find_energy_axis
 from ..recording.roles import ANGLE, CONDITION, PLACE, Axis
 from ..report.view import StoredResult
 from . import stored
 from .creation import navigation_dicts, new_spectra
 from .lattice import cell_axis
+from .padding import Padding
 from .running import warn_of
 from .stack_results import region_results
 
@@ -126,10 +128,14 @@ def ratio_maps(signal: BaseSignal, errors: str = "statistical") -> tuple[BaseSig
 def region_spectra(signal: BaseSignal) -> EMCDSignal:
     result = stored.read_result(signal)
     regions = stored.read_regions(signal, result)
+    own = regions.sums.energy
+    padded = Padding.of(own, own if result.curves is None else find_energy_axis(signal).energy)
+    magnetic = region_results(signal).magnetic
+    magnetic = padded(magnetic, "constant") + 0 * magnetic[:, :1]  # NaN without the edge
     return new_spectra(
-        region_results(signal).magnetic.reshape(*regions.shape, -1).copy(),
+        magnetic.reshape(*regions.shape, -1),
         navigation_dicts(regions.axes),
-        regions.sums.energy,
+        padded.energy,
         f"{result.title}, by region",
         stored.edge_alone(result.edge or regions.windows.edge),
     )

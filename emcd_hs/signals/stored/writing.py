@@ -111,10 +111,10 @@ def _edge_node(edge: Edge) -> Tree:
 
 def _printed_nodes(source: BaseSignal, found: Result, method: str, working: WorkingCube) -> Tree:
     windows, detection = found.windows, found.detection
-    corrections = found.corrections | {
+    corrections = {
         "Masked_pixels": working.masked,
         "dropped_channels": working.channels.size - found.energy.size,
-    }
+    } | found.corrections
     settings = found.settings | {"binning": working.factors[::-1]}
     if (of_source := source.metadata.get_item("EMCD")) is not None:
         if "Preprocessing" in of_source:
