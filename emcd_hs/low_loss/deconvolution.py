@@ -51,6 +51,7 @@ def deconvolution(
     A loss only moves intensity upwards, so the system is triangular. Unlike a Fourier ratio it
     needs no extrapolation, does not wrap around, and does not amplify noise.
     """
+    windows = windows.from_lowest_edge
     start = max(energy[0], windows.pre_edge[1] - priors.baseline.deconvolution_lead_ev)
     borders = np.arange(start, windows.post_edge[1] + CELL_EV, CELL_EV)
     channel_borders = np.concatenate([energy[:1], (energy[1:] + energy[:-1]) / 2, energy[-1:]])

@@ -140,7 +140,7 @@ def to_common_thickness(
     Those and the spectra's `own` (..., borders) are cumulative, at the `loss_borders`. The echo of
     the background is as smooth as the background itself, and is left to the baseline.
     """
-    step = priors.thickness.echo_step_ev
+    step, windows = priors.thickness.echo_step_ev, windows.from_lowest_edge
     # The edge's foot reaches into the pre-edge, and without its echo a false step would be left.
     borders = np.arange(windows.pre_edge[0], energy[-1] + step, step)
     bins = borders.size - 1

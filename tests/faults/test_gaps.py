@@ -86,7 +86,8 @@ def test_most_of_a_single_pass_may_be_missing(filling, scattered, rng):
     core, low = experiment("single pass", (12, 12))
     lost = rng.random((12, 12)) < 0.7 if scattered else after(40, (12, 12))
     result = filled(core, lost, filling, rng).extract_emcd(filled(low, lost, filling, rng))
-    assert np.array_equal(np.isnan(result.get_emcd_map().data), lost)
+    with quiet():  # of the wedge
+        assert np.array_equal(np.isnan(result.get_emcd_map().data), lost)
     assert result.ml_ms == pytest.approx(core.extract_emcd(low, mask=lost).ml_ms, abs=0.005)
 
 
