@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from . import moment_flags
 
 METHODS = ("extract_emcd", "mcr", "double_difference", "single_difference")
 
@@ -20,8 +21,9 @@ order given.
 
 For each data set, NAME_emcd.hspy, .png, .csv and _methods.txt are written to
 the output folder, and summary.csv has one row for each. Scans and series also
-get NAME_emcd_map.hspy, _ratio.hspy and _regions.csv. After an interruption,
-the same command finishes the rest."""
+get NAME_emcd_map.hspy, _ratio.hspy and _regions.csv, and with a model
+_moment.hspy. Each of several elements or sites gets such files of its own.
+After an interruption, the same command finishes the rest."""
 
 EXAMPLES = """\
 examples:
@@ -37,6 +39,9 @@ examples:
   emcd-hs analyze plus.dm4 minus.dm4 --together --roles 0=condition --conditions "B (mT)" B.txt
   emcd-hs analyze up_a.dm4 up_b.dm4 down_a.dm4 down_b.dm4 --together --conditions "B (T)" 2 -2
   emcd-hs analyze frames.hspy --roles 0=angle 1=repeat
+  emcd-hs analyze plus.dm4 minus.dm4 --together --elements Fe Co
+  emcd-hs analyze plus.msa minus.msa --model Fe.hspy --holes 3.39 --apertures 5 5 2 5 -5 2
+  emcd-hs analyze ferrite.dm4 --sites --model ferrite.hspy --holes 5
   emcd-hs analyze day1/ --output day1_results
 
 exit status:
@@ -53,6 +58,12 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
         if len(arguments.low_loss or ()) < 2:
             parser.error("the following arguments are required: FILE")
         arguments.low_loss, arguments.files = arguments.low_loss[:1], arguments.low_loss[1:]
+    if arguments.command == "analyze":
+        arguments.together |= bool(arguments.sites)
+        try:
+            moment_flags.convert(arguments)
+        except ValueError as error:
+            parser.error(str(error))
     if getattr(arguments, "conditions", None):
         try:
             arguments.conditions = _conditions(*arguments.conditions)
@@ -86,7 +97,7 @@ def conflict(arguments: argparse.Namespace) -> str | None:
             return "--line needs two different ends, and a width that is not negative."
         if len(arguments.bins or ()) > 1:
             return "With --line, --bins takes one number: the length of a step in pixels."
-    return None
+    return moment_flags.conflict(arguments)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -206,6 +217,7 @@ def build_parser() -> argparse.ArgumentParser:
         "(default: found from the data)",
     )
     add("--lazy", action="store_true", help="leave the data on disk, for cubes larger than memory")
+    moment_flags.add_to(analyze)
     return parser
 
 

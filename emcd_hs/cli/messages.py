@@ -41,6 +41,13 @@ _TRANSLATIONS = (
     (r"\bbackground='power law'", "--background power-law"),
     (r"\bbackground='(\w+)'", r"--background \1"),
     (r"\b(pre|post)_edge\b=?", r"--\1-edge"),
+    (r"\b(thickness|spin)_(error|correction)\b=?", r"--\1-\2"),
+    (r"\b(apertures|holes|model|thickness|elements)=", r"--\1"),
+    (r"extract_edges\(\)", "--elements"),
+    (
+        r"give sum_rules\(\) a model, .*get_moment_map\(\)",
+        "see the moment map that --model, --apertures and --mean-free-path give",
+    ),
     (r"\blazy=True", "--lazy"),
     (r"\b(energy|columns|signal)=(?!\.)", r"--\1"),
     (r"\b(energy|columns|signal)=\.", r"--\1."),

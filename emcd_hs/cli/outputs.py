@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from .. import __version__
 from ..io import files
@@ -18,10 +18,9 @@ from ..io.loading import find_files
 from ..io.writing import UnwritableError, staging_folder
 from ..report.view import StoredResult
 from ..signals import stored
+from ..signals.results import load_results
 from . import saving
-
-if TYPE_CHECKING:
-    from ..signals import EMCDSignal
+from .analysis import members
 
 SAMPLED_BLOCKS, BLOCK_BYTES = 64, 2**14  # of each file, for its checksum
 # Those that can change a result.
@@ -38,7 +37,10 @@ _OPTIONS = (
     "bins",
 )
 # These are recorded only if given, so that results from before they existed still count as done.
-_LATER_OPTIONS = ("pre_edge", "post_edge", "background", "line", "conditions", "offset")
+_LATER_OPTIONS = (
+    *("pre_edge", "post_edge", "background", "line", "conditions", "offset", "elements", "sites"),
+    *("holes", "apertures", "thickness", "thickness_error", "mean_free_path", "spin_correction"),
+)
 
 
 def require_writable(folder: Path) -> None:
@@ -75,7 +77,10 @@ def _stem(source: str) -> str:
 def recipe(sources: list[str], arguments: Namespace) -> dict[str, str]:
     """Return all that a result depends on, so that a later run can tell whether it is its own."""
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    options |= {name: value for name in _LATER_OPTIONS if (value := getattr(arguments, name))}
+    later = {name: getattr(arguments, name) for name in _LATER_OPTIONS}
+    options |= {name: value for name, value in later.items() if value is not None}
+    if arguments.model:
+        options["model"] = _stamps(arguments.model)
     options["low_loss"] = arguments.low_loss and _stamps(arguments.low_loss)
     return {
         "files": json.dumps(_stamps(sources)),
@@ -107,16 +112,16 @@ def _checksum(paths: Iterable[Path]) -> int:
     return checksum
 
 
-def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSignal | None:
+def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> Any:
     """Return the result that this recipe already gave, and refuse to replace any other file."""
-    paths = saving.result_paths(folder, name, regions=True)
+    paths = saving.result_paths(folder, name)
     existing = [path for path in paths if path.exists()]
     if not existing:
         return None
     earlier = StoredResult()
     with suppress(ValueError, OSError):
-        result = files.read_result(paths[0])
-        earlier = stored.read_result(result)
+        result = load_results(paths[0]) or files.read_result(paths[0])
+        earlier = stored.read_result(members(result)[0])
     if (made := earlier.command) is None:
         origin = ""
     elif made.files != wanted["files"]:
@@ -126,8 +131,7 @@ def finished_result(folder: Path, name: str, wanted: dict[str, str]) -> EMCDSign
     elif made.version != wanted["version"]:
         origin = ", made by another version"
     else:
-        if not set(saving.result_paths(folder, name, earlier.has_regions)) <= set(existing):
-            saving.write_result(result, folder, name, "keep")
+        saving.write_result(result, folder, name, "keep")
         return result
     raise FileExistsError(
         f"{existing[0]} exists{origin}. Pass --overwrite, or choose another --output."

@@ -1,8 +1,10 @@
 """The files of a result and of a batch. All of a result's files appear, whole, or none does."""
 
 import csv
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,54 +13,125 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from ..io.hspy import as_file
+from ..io.own_files import is_own_file
 from ..io.writing import Existing, as_cell, staged_files, write_csv
-from ..report import table
+from ..report import several, table
 from ..signals import maps, stored
+from ..signals.results import Results
+from ..signals.stored.collection import collection_file
 
 SUFFIXES = (".hspy", ".png", ".csv", "_methods.txt")
-REGION_SUFFIXES = ("_map.hspy", "_ratio.hspy", "_regions.csv")  # of scans and series
+# Those of scans and series.
+MAP_SUFFIXES = ("_map.hspy", "_ratio.hspy", "_regions.csv", "_moment.hspy", "_moment_error.hspy")
+
+Writer = Callable[[Path], Any]
 
 
-def result_paths(folder: Path, name: str, regions: bool = False) -> list[Path]:
-    return [folder / f"{name}{suffix}" for suffix in SUFFIXES + REGION_SUFFIXES * regions]
+def result_paths(folder: Path, name: str) -> list[Path]:
+    """Return every path that a result of this name may have."""
+    return [folder / f"{name}{suffix}" for suffix in SUFFIXES + MAP_SUFFIXES]
 
 
-def write_result(result: Any, folder: Path, name: str, existing: Existing) -> None:
-    """Write the result as .hspy, its figure as .png, its spectrum as .csv and its methods."""
+def member_name(name: str, member: str) -> str:
+    """Return the name for the files of one element or site."""
+    return f"{name.removesuffix('_emcd')}_{re.sub(r'[^A-Za-z0-9+-]', '_', member)}_emcd"
+
+
+def write_result(outcome: Any, folder: Path, name: str, existing: Existing) -> None:
+    """Write a result, or `Results` together with each of them."""
+    if isinstance(outcome, Results):
+        by_name = {name: _of_several(outcome)}
+        for key, result in outcome.items():
+            if not several.is_absent(stored.read_result(result)):
+                by_name[member_name(name, key)] = _of_one(result, member_name(name, key))
+    else:
+        by_name = {name: _of_one(outcome, name)}
+    writers = {
+        folder / f"{own}{suffix}": write
+        for own, by_suffix in by_name.items()
+        for suffix, write in by_suffix.items()
+    }
+    if existing == "keep":  # those of an earlier run are completed
+        writers = {path: write for path, write in writers.items() if not path.exists()}
+    if not writers:
+        return
+    with staged_files(list(writers), existing) as staged:
+        for write, path in zip(writers.values(), staged, strict=True):
+            write(path)
+    if existing == "replace":  # an earlier result's maps would pass for this one's
+        for path in (path for own in by_name for path in result_paths(folder, own)):
+            if path not in writers and is_own_file(path):
+                path.unlink(missing_ok=True)
+
+
+def _of_several(results: Results) -> dict[str, Writer]:
+    return {
+        ".hspy": lambda path: path.write_bytes(collection_file(results)),
+        ".png": partial(_write_figure, results),
+        ".csv": results.to_csv,
+        "_methods.txt": partial(_write_methods, results),
+    }
+
+
+def _of_one(result: Any, name: str) -> dict[str, Writer]:
+    def writing(make_map: Callable[[], Any]) -> Writer:
+        def write(path: Path) -> None:
+            image = make_map()
+            stored.note_origin(image, f"{name}.hspy")
+            path.write_bytes(as_file(image))
+
+        return write
+
+    writers: dict[str, Writer] = {
+        ".hspy": lambda path: path.write_bytes(as_file(result)),
+        ".png": partial(_write_figure, result),
+        ".csv": partial(_write_spectrum, result),
+        "_methods.txt": partial(_write_methods, result),
+    }
+    found = stored.read_result(result)
+    if found.has_regions:
+        writers["_map.hspy"] = writing(lambda: result.get_emcd_map("place"))
+        writers["_ratio.hspy"] = writing(lambda: result.get_ratio_map()[0])
+        writers["_regions.csv"] = partial(_write_regions, result)
+        if found.evaluated()[1].moments is not None:
+            writers["_moment.hspy"] = writing(lambda: result.get_moment_map()[0])
+            writers["_moment_error.hspy"] = writing(lambda: result.get_moment_map()[1])
+    return writers
+
+
+def _write_figure(outcome: Any, path: Path) -> None:
+    figure = outcome.plot_emcd()
+    try:
+        figure.savefig(path, dpi=200)
+    finally:
+        plt.close(figure)
+
+
+def _write_methods(outcome: Any, path: Path) -> None:
+    path.write_text(f"{outcome.describe_methods()}\n", "utf-8", "backslashreplace")
+
+
+def _write_spectrum(result: Any, path: Path) -> None:
     found = stored.read_result(result)
     assert found.curves is not None
-    paths = result_paths(folder, name, found.has_regions)
-    with staged_files(paths, existing) as staged:
-        signal_path, figure_path, table_path, text_path, *of_regions = staged
-        if of_regions:
-            _write_regions(result, paths[0].name, *of_regions)
-        signal_path.write_bytes(as_file(result))
-        text_path.write_text(f"{result.describe_methods()}\n", "utf-8", "backslashreplace")
-        figure = result.plot_emcd()
-        try:
-            figure.savefig(figure_path, dpi=200)
-        finally:
-            plt.close(figure)
-        columns = [result.axes_manager[-1].axis, result.data]
-        columns += [found.curves.noise, found.curves.nonmagnetic]
-        label = "no_signal_detected" if found.is_undetected else "emcd"
-        header = ("energy_eV", label, "noise_std", "nonmagnetic")
-        write_csv(table_path, header, np.column_stack(columns).tolist(), "utf-8")
+    columns = [result.axes_manager[-1].axis, result.data]
+    columns += [found.curves.noise, found.curves.nonmagnetic]
+    label = "no_signal_detected" if found.is_undetected else "emcd"
+    header = ("energy_eV", label, "noise_std", "nonmagnetic")
+    write_csv(path, header, np.column_stack(columns).tolist(), "utf-8")
 
 
-def _write_regions(result: Any, origin: str, emcd: Path, ratio: Path, listing: Path) -> None:
-    """Write the signed map and the ratio map, each with its variance, and a row for each region."""
-    for image, path in ((result.get_emcd_map("place"), emcd), (result.get_ratio_map()[0], ratio)):
-        stored.note_origin(image, origin)
-        path.write_bytes(as_file(image))
+def _write_regions(result: Any, path: Path) -> None:
     columns = maps.region_table(result)
     rows = np.column_stack(list(columns.values())).tolist()
     cells = ([None if np.isnan(value) else value for value in row] for row in rows)
-    write_csv(listing, list(map(as_cell, columns)), cells, "utf-8-sig")
+    write_csv(path, list(map(as_cell, columns)), cells, "utf-8-sig")
 
 
 def write_summary(rows: Sequence[dict[str, Any]], folder: Path, overwrite: bool) -> Path:
     """Take the first name that is free, or holds nothing that these rows do not repeat."""
+    columns = list(dict.fromkeys([*table.COLUMNS, *(column for row in rows for column in row)]))
+    cells = [[row.get(column) for column in columns] for row in rows]
     for number in count(1):
         path = folder / ("summary.csv" if number == 1 else f"summary_{number}.csv")
         replace = overwrite or _supersede(rows, path)
@@ -66,7 +139,7 @@ def write_summary(rows: Sequence[dict[str, Any]], folder: Path, overwrite: bool)
             with suppress(FileExistsError):  # another run has just taken the name
                 with staged_files([path], "replace" if replace else "refuse") as (staged,):
                     # The byte-order mark is what makes spreadsheets read accents as UTF-8.
-                    write_csv(staged, table.COLUMNS, map(_summary_cells, rows), "utf-8-sig")
+                    write_csv(staged, columns, cells, "utf-8-sig")
                 break
     return path
 
@@ -78,12 +151,8 @@ def _supersede(rows: Sequence[dict[str, Any]], path: Path) -> bool:
             header, *earlier = csv.reader(stream)
     except (ValueError, OSError, csv.Error):
         return False
-    later = [["" if v is None else str(as_cell(v)) for v in _summary_cells(row)] for row in rows]
+    later = [["" if v is None else str(as_cell(v)) for v in map(row.get, header)] for row in rows]
+    if tuple(header[: len(table.COLUMNS)]) != table.COLUMNS:
+        return False
     failures = [[row[0], "", "failed"] for row in later]
-    return tuple(header) == table.COLUMNS and all(
-        row in later or row[:3] in failures for row in earlier
-    )
-
-
-def _summary_cells(row: dict[str, Any]) -> list[Any]:
-    return [row.get(column) for column in table.COLUMNS]
+    return all(row in later or row[:3] in failures for row in earlier)

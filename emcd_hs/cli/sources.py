@@ -20,7 +20,7 @@ from .contents import Content, content_of, is_bystander, shows_an_edge
 from .folders import split
 from .messages import complain
 
-Steps = list[list[str]]  # the files of each step of a series; empty if no step has its own
+Steps = list[list[str]]  # the files of each step of a series, or of each recording of the sites
 
 
 def load_data_set(sources: list[str] | Steps, arguments: Namespace, lazy: bool) -> Any:
@@ -57,6 +57,20 @@ def files_by_step(sources: list[str], arguments: Namespace) -> Steps:
     return in_equal_parts(paths, len(values))
 
 
+def files_by_pair(sources: list[str], arguments: Namespace) -> Steps:
+    """Return the files of each recording for --sites: a cube, or a pair with two --apertures."""
+    paths = [str(path) for source in sources for path in find_files(source)]
+    if not arguments.apertures:
+        return [[source] for source in sources]
+    pairs, odd = divmod(len(arguments.apertures), 2)
+    if odd or len(paths) not in (pairs, 2 * pairs):
+        raise ValueError(
+            f"--apertures has {len(arguments.apertures)} for {len(paths)} files. Give X Y RADIUS "
+            "for both spectra of each pair, in the order of the files."
+        )
+    return in_equal_parts(paths, pairs)
+
+
 def in_equal_parts(items: list[Any], count: int) -> list[list[Any]]:
     size = len(items) // count
     return [items[start : start + size] for start in range(0, len(items), size)]
@@ -64,6 +78,8 @@ def in_equal_parts(items: list[Any], count: int) -> list[list[Any]]:
 
 def steps_in_words(steps: Steps, arguments: Namespace) -> list[str]:
     """Return a line for each step. A pattern orders files by name, not as they were recorded."""
+    if arguments.sites:
+        return [f"Recording {number}: {label_of(paths)}" for number, paths in enumerate(steps, 1)]
     if not steps:
         return []
     ((label, values),) = arguments.conditions.items()

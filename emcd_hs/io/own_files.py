@@ -6,9 +6,13 @@ from pathlib import Path
 
 import h5py
 
-_RESULT = re.compile(r"(.*_emcd|emcd_demo(?:_\d+)?)(?:_map|_ratio|_regions)?\.(?:hspy|png|csv)")
+_RESULT = re.compile(
+    r"(.*_emcd|emcd_demo(?:_\d+)?)(?:_map|_ratio|_regions|_moment(?:_error)?)?\.(?:hspy|png|csv)"
+)
 _SUMMARY = re.compile(r"summary(_\d+)?\.csv")
-_HEADER = re.compile(rb"(\xef\xbb\xbf)?(source,title,status,|energy_eV,\w+,noise_std,nonmagnetic)")
+_HEADER = re.compile(
+    rb"(\xef\xbb\xbf)?((source|name),title,status,|energy_eV,\w+,noise_std,nonmagnetic)"
+)
 
 
 def is_own_file(path: Path) -> bool:

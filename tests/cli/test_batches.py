@@ -78,7 +78,7 @@ def test_a_folder_of_two_scans_two_spectra_or_images_is_one_data_set(counts):
 
 @pytest.mark.parametrize("output", ["out", "day"])
 def test_running_again_finishes_the_rest(day, monkeypatch, capsys, output):
-    analysed, analyze_one = [], commands._analyze_one
+    analysed, analyze_one = [], commands.analyze_one
 
     def interrupted_once(sources, *rest):
         analysed.append(Path(sources[0]).stem)
@@ -86,7 +86,7 @@ def test_running_again_finishes_the_rest(day, monkeypatch, capsys, output):
             raise KeyboardInterrupt
         return analyze_one(sources, *rest)
 
-    monkeypatch.setattr(commands, "_analyze_one", interrupted_once)
+    monkeypatch.setattr(commands, "analyze_one", interrupted_once)
     assert main(["analyze", "day", "-o", output]) == 130
     Path(output, "a_emcd.png").unlink()
     assert main(["analyze", *map(str, sorted(Path("day").glob("*.hspy"))), "-o", output]) == 0

@@ -72,9 +72,9 @@ def test_a_disk_that_fills_up_ends_a_batch_and_keeps_what_is_complete(days, monk
 
 
 def test_of_two_runs_that_want_one_name_the_first_keeps_it(days, monkeypatch, capsys):
-    interleave(monkeypatch, commands, "_analyze_one", ["analyze", "tuesday/cube.hspy", "-o", "out"])
+    interleave(monkeypatch, commands, "analyze_one", ["analyze", "tuesday/cube.hspy", "-o", "out"])
     assert main(["analyze", "monday/cube.hspy", "-o", "out"]) == 1
-    assert "written by another run" in capsys.readouterr().err
+    assert "cube_emcd.hspy exists" in capsys.readouterr().err
     assert "tuesday" in hs.load("out/cube_emcd.hspy").metadata.General.title
 
 
