@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,6 +33,10 @@ def read_table(path: Path, energy: Any, columns: Any, decimal: str | None) -> Da
         raise ValueError(
             "it is a CIF, which describes a crystal and holds no spectrum. To simulate that "
             "crystal, read it with emcd_hs.Crystal.from_cif."
+        )
+    if re.match(r"(source|name)\W+title\W+status\W", lines[0].lstrip('"')):
+        raise ValueError(
+            "it is a table of ratios, and holds no spectrum. Load the results' .hspy file."
         )
     if is_msa(lines):
         return Dataset.of(read_msa(lines, path.name), energy)

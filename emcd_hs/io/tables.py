@@ -21,6 +21,7 @@ SAMPLED_LINES = 200
 _NO_VALUE = re.compile(r"|-+|[+-]?inf\w*|n/?a|null|#.*|.*\d[.,．]\d.*", re.I)
 # A spreadsheet's other ways to write −0.5. Without a decimal mark, (2) may be a column's label.
 _NEGATIVE = re.compile(r"^(?:\((\d+[.,][\d.,]+)\)|(\d+[.,][\d.,]+)-)$")
+_BESIDE_RESULT = {"noise_std", "nonmagnetic", "running_integral"}
 _GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -108,7 +109,9 @@ def choose_columns(
         )
     else:
         axis = _energy_column(table) if energy is None else _column(table, energy)
-    if columns is None:
+    if columns is None and _is_exported_result(table.names):
+        chosen = [1]
+    elif columns is None:
         chosen = [i for i in range(len(table.names)) if _is_spectrum(table, i, axis)]
         if len(chosen) == 4 and _is_derived(table.values[:, chosen]):
             raise ValueError(
@@ -263,6 +266,11 @@ def _is_spectrum(table: Table, column: int, axis: int) -> bool:
     return not (
         is_error or _is_index(values, name) or np.array_equal(values, table.values[:, axis], True)
     )
+
+
+def _is_exported_result(names: list[str]) -> bool:
+    """Return whether this is one magnetic spectrum, with the columns that we write beside it."""
+    return names[1:2] in (["emcd"], ["no_signal_detected"]) and set(names[2:]) <= _BESIDE_RESULT
 
 
 def _is_derived(spectra: np.ndarray) -> bool:
