@@ -107,6 +107,8 @@ def _extract(cube: EMCDSignal, arguments: Namespace, low_loss: LowLoss | None) -
         options["conditions"] = arguments.conditions
     if arguments.offset:
         options["offset"] = in_equal_parts(arguments.offset, len(arguments.offset) // 2)
+    if arguments.lattice is not None:
+        options["lattice"] = arguments.lattice or True
     if arguments.elements is not None:
         del options["edge"]
         return cube.extract_edges(elements=arguments.elements or None, **options)

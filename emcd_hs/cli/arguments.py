@@ -38,6 +38,7 @@ examples:
   emcd-hs analyze plus.dm4 minus.dm4 --together --line 22 1 22 38 8 --bins 3
   emcd-hs analyze plus.dm4 minus.dm4 --together --roles 0=condition --conditions "B (mT)" B.txt
   emcd-hs analyze up_a.dm4 up_b.dm4 down_a.dm4 down_b.dm4 --together --conditions "B (T)" 2 -2
+  emcd-hs analyze plus.dm4 minus.dm4 --together --lattice plus_adf.dm4 minus_adf.dm4
   emcd-hs analyze frames.hspy --roles 0=angle 1=repeat
   emcd-hs analyze plus.dm4 minus.dm4 --together --elements Fe Co
   emcd-hs analyze plus.msa minus.msa --model Fe.hspy --holes 3.39 --apertures 5 5 2 5 -5 2
@@ -80,8 +81,8 @@ def conflict(arguments: argparse.Namespace) -> str | None:
     if arguments.command != "analyze":
         return None
     if arguments.method != "extract_emcd":
-        for name in ("low-loss", "bins", "line", "conditions", "offset"):
-            if getattr(arguments, name.replace("-", "_")):
+        for name in ("low-loss", "bins", "line", "conditions", "offset", "lattice"):
+            if getattr(arguments, name.replace("-", "_")) is not None:
                 return f"--{name} works with the default method only. Leave out --method."
     elif arguments.pre_edge or arguments.post_edge:
         return (
@@ -215,6 +216,13 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="X Y",
         help="a feature's place in each further scan minus that in the first, in the scan's units "
         "(default: found from the data)",
+    )
+    add(
+        "--lattice",
+        nargs="*",
+        metavar="FILE",
+        help="fold each scan by its atomic planes, found in its own counts or in a dark-field "
+        "image for each scan",
     )
     add("--lazy", action="store_true", help="leave the data on disk, for cubes larger than memory")
     moment_flags.add_to(analyze)

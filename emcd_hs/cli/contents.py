@@ -29,7 +29,7 @@ class Content(Enum):
     SPECTRUM = "a single spectrum"
     IMAGE = "a single image"
     LOW_LOSS = "a low loss"
-    MODEL = "the model"
+    GIVEN = "a model or a dark-field image that an option names"
     RESULT = "a result"
     OTHER = "neither spectra with white lines nor an image of counts"
     UNKNOWN = "a folder, a pattern or an unreadable file"
@@ -38,8 +38,9 @@ class Content(Enum):
 def content_of(path: Path, arguments: Namespace) -> Content:
     if not (path.is_file() or path.suffix.lower() == ".zspy"):
         return Content.UNKNOWN
-    if path.resolve() in [Path(name).resolve() for name in arguments.model or ()]:
-        return Content.MODEL
+    given = [*(arguments.model or ()), *(arguments.lattice or ())]
+    if path.resolve() in [Path(name).resolve() for name in given]:
+        return Content.GIVEN
     if is_own_file(path):
         return Content.RESULT
     # A file that cannot be read stays a data set of its own, and reports its error there.
@@ -71,10 +72,10 @@ def shows_an_edge(path: Path, **options: Any) -> bool:
 
 
 def is_bystander(path: Path, content: Content, arguments: Namespace) -> bool:
-    """Return whether this is the low loss, the model or an earlier result, which *.hspy finds."""
+    """Return whether this is an option's file or an earlier result, which *.hspy finds too."""
     if content is Content.RESULT:
         return path.parent.resolve() == arguments.output.resolve()
-    if content is Content.MODEL:
+    if content is Content.GIVEN:
         return True
     given = [Path(name).resolve() for name in arguments.low_loss or ()]
     return content is Content.LOW_LOSS and path.resolve() in given

@@ -48,6 +48,13 @@ _TRANSLATIONS = (
         r"give sum_rules\(\) a model, .*get_moment_map\(\)",
         "see the moment map that --model, --apertures and --mean-free-path give",
     ),
+    (
+        r"pass lattice=, with a dark-field .* as True",
+        "pass --lattice, with or without dark-field images",
+    ),
+    (r"lattice=\[plus_dark_field, minus_dark_field\]", "--lattice PLUS_IMAGE MINUS_IMAGE"),
+    (r"lattice=True", "--lattice alone"),
+    (r"\blattice=|^lattice(?= (has|is|takes) )", "--lattice"),
     (r"\blazy=True", "--lazy"),
     (r"\b(energy|columns|signal)=(?!\.)", r"--\1"),
     (r"\b(energy|columns|signal)=\.", r"--\1."),

@@ -11,7 +11,7 @@ _NEED_A_MODEL = (
 _NOT_WITH = {
     "elements": ("edge", "limits"),
     "sites": (
-        *("edge", "elements", "limits", "bins", "line", "conditions", "offset"),
+        *("edge", "elements", "limits", "bins", "line", "conditions", "offset", "lattice"),
         *("thickness", "mean-free-path", "spin-correction"),
     ),
 }

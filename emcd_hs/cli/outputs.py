@@ -79,8 +79,9 @@ def recipe(sources: list[str], arguments: Namespace) -> dict[str, str]:
     options = {name: getattr(arguments, name) for name in _OPTIONS}
     later = {name: getattr(arguments, name) for name in _LATER_OPTIONS}
     options |= {name: value for name, value in later.items() if value is not None}
-    if arguments.model:
-        options["model"] = _stamps(arguments.model)
+    for name in ("model", "lattice"):
+        if (paths := getattr(arguments, name)) is not None:
+            options[name] = _stamps(paths)
     options["low_loss"] = arguments.low_loss and _stamps(arguments.low_loss)
     return {
         "files": json.dumps(_stamps(sources)),

@@ -22,7 +22,14 @@ from ..signals.stored.collection import collection_file
 
 SUFFIXES = (".hspy", ".png", ".csv", "_methods.txt")
 # Those of scans and series.
-MAP_SUFFIXES = ("_map.hspy", "_ratio.hspy", "_regions.csv", "_moment.hspy", "_moment_error.hspy")
+MAP_SUFFIXES = (
+    "_map.hspy",
+    "_ratio.hspy",
+    "_regions.csv",
+    "_cell.csv",
+    "_moment.hspy",
+    "_moment_error.hspy",
+)
 
 Writer = Callable[[Path], Any]
 
@@ -96,6 +103,8 @@ def _of_one(result: Any, name: str) -> dict[str, Writer]:
         if found.evaluated()[1].moments is not None:
             writers["_moment.hspy"] = writing(lambda: result.get_moment_map()[0])
             writers["_moment_error.hspy"] = writing(lambda: result.get_moment_map()[1])
+    if found.settings.lattice_period is not None:
+        writers["_cell.csv"] = partial(_write_cell, result)
     return writers
 
 
@@ -126,6 +135,13 @@ def _write_regions(result: Any, path: Path) -> None:
     rows = np.column_stack(list(columns.values())).tolist()
     cells = ([None if np.isnan(value) else value for value in row] for row in rows)
     write_csv(path, list(map(as_cell, columns)), cells, "utf-8-sig")
+
+
+def _write_cell(result: Any, path: Path) -> None:
+    profile = result.get_emcd_map("cell")
+    axis, variance = profile.axes_manager[-1], profile.metadata.Signal.Noise_properties.variance
+    rows = np.column_stack([axis.axis, profile.data, np.sqrt(variance.data)]).tolist()
+    write_csv(path, (f"position_{axis.units}", "emcd", "emcd_std"), rows, "utf-8-sig")
 
 
 def write_summary(rows: Sequence[dict[str, Any]], folder: Path, overwrite: bool) -> Path:

@@ -141,9 +141,15 @@ def data_sets(arguments: Namespace) -> list[list[str]]:
             sets.setdefault(key, []).extend(group)
     if not sets:
         raise ValueError("these files hold no data, only results. Give the files they came from.")
+    if arguments.lattice and len(sets) > 1:
+        raise ValueError(
+            f"The images of --lattice belong to one data set, and there are {len(sets)}. For the "
+            "scans of two apertures, pass --together."
+        )
     if len(scans) in (2, MAX_APERTURES) and not arguments.roles:
+        alone = ", and a single scan cannot show EMCD" if arguments.lattice is None else ""
         complain(
-            f"{' and '.join(scans)} are analysed one by one, and a single scan cannot show EMCD. "
+            f"{' and '.join(scans)} are analysed one by one{alone}. "
             "If they are the apertures of one measurement, pass --together."
         )
     return list(sets.values())

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 
 _RESULT = re.compile(
-    r"(.*_emcd|emcd_demo(?:_\d+)?)(?:_map|_ratio|_regions|_moment(?:_error)?)?\.(?:hspy|png|csv)"
+    r"(.*_emcd|emcd_demo(?:_\d+)?)(?:_map|_ratio|_regions|_cell|_moment(?:_error)?)?\.(?:hspy|png|csv)"
 )
 _SUMMARY = re.compile(r"summary(_\d+)?\.csv")
 _HEADER = re.compile(

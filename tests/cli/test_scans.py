@@ -104,3 +104,23 @@ def test_wrong_options_exit_with_2_and_are_named(options, capsys):
         raise SystemExit(main(["analyze", "any.hspy", *options.split()]))
     assert stopped.value.code == 2
     assert options.split()[0] in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "plus.hspy --lattice",
+        "plus.hspy minus.hspy --together --lattice plus_adf.hspy minus_adf.hspy",
+    ],
+)
+def test_one_or_two_scans_of_planes_give_the_profile_of_a_cell(words):
+    scans, _ = emcd_hs.data.experiment("planes", seed=0)
+    for index, name in enumerate(("plus", "minus")):
+        scans.inav[..., index].save(f"{name}.hspy")
+        hs.signals.Signal2D(scans.data[index].sum(axis=-1)).save(f"{name}_adf.hspy")
+    assert main(["analyze", "-o", "out", *words.split()]) == 0
+    (name,) = (name for name in written() if name.endswith("_cell.csv"))
+    profile = [float(row["emcd"]) for row in summary(f"out/{name}")]
+    phase = 2 * np.pi * np.arange(len(profile)) / len(profile)
+    assert abs(correlation(np.array(profile), np.sin(phase))) > 0.9
+    assert main(["analyze", "plus.hspy", "minus.hspy", "--lattice", "plus_adf.hspy"]) == 1
