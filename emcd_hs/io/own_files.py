@@ -7,7 +7,8 @@ from pathlib import Path
 import h5py
 
 _RESULT = re.compile(
-    r"(.*_emcd|emcd_demo(?:_\d+)?)(?:_map|_ratio|_regions|_cell|_moment(?:_error)?)?\.(?:hspy|png|csv)"
+    r"(.*_emcd|emcd_demo(?:_\d+)?)"
+    r"(?:(?:_map|_ratio|_regions|_cell|_moment|_moment_error)?\.(?:hspy|png|csv)|_methods\.txt)"
 )
 _SUMMARY = re.compile(r"summary(_\d+)?\.csv")
 _HEADER = re.compile(
