@@ -126,6 +126,9 @@ def _estimate_over_s(
     summed = replace(request, saturation=np.inf)  # that was judged spectrum by spectrum
     whole = fit_over_s(folded, places, others, summed, priors)
     whole = _with_record(whole, places, weights.source, low_losses)
+    if request.offsets is not None:
+        corrections = whole.result.corrections | {"scan_offset_given": True}
+        whole = replace(whole, result=replace(whole.result, corrections=corrections))
     if request.regions is None:
         return whole
     learned = Learned(places, contrast, weights, evening)

@@ -128,8 +128,10 @@ def _alignment(done: Corrections) -> Iterator[str]:
     if done.energy_bend >= LEAST_SHIFT:
         yield f"A shift of {done.energy_bend:.1f} eV across the scattering angles was removed."
     if (offset := math.hypot(*done.scan_offset)) >= LEAST_SHIFT:
+        how = "known offsets" if done.scan_offset_given else "cross-correlation"
         yield (
-            f"The scans were registered to the first, with a shift of up to {offset:.1f} pixels."
+            f"The scans were registered to the first by {how}, with a shift of up to "
+            f"{offset:.1f} pixels."
         )
     if done.scan_drift >= LEAST_SHIFT:
         yield f"A smooth drift of up to {done.scan_drift:.1f} pixels during a scan was corrected."

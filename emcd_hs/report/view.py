@@ -190,6 +190,7 @@ class Corrections:
     energy_wander: float | None = None
     energy_bend: float = 0.0
     scan_offset: Sequence[float] = (0.0, 0.0)
+    scan_offset_given: bool = False
     scan_drift: float = 0.0
     drift: bool = False
     drift_pixels: Sequence[float] | None = None
