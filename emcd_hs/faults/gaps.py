@@ -19,6 +19,7 @@ from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.recording import Recording
 from ..recording.survey import Outlines
+from ..scatter import robust_std
 from .dark import dark_core_losses, relief_of
 from .low_losses import LowLoss
 from .pixels import Spectra
@@ -121,7 +122,9 @@ def _holes(
     within_scan = np.zeros((3, 3, 3), bool)
     within_scan[1] = True
     patches = ndimage.label(unlit.reshape(-1, *grid[2:]), within_scan)[0]
-    if low_loss is not None and np.isfinite(low_loss.plasmons[lit]).any():
+    if low_loss is not None and not np.isfinite(low_loss.plasmons[lit]).any():
+        low_loss = None
+    if low_loss is not None:
         telling, thickness, share = unlit, low_loss.plasmons, priors.low_loss.hole_share
         witness_of = patches.ravel()
     else:
@@ -130,4 +133,9 @@ def _holes(
     usual = np.nanmedian(thickness[lit])
     excess = np.nan_to_num(thickness[telling], nan=usual) - share * usual
     is_thin = np.bincount(witness_of[telling], excess, minlength=patches.max() + 1) < 0
-    return unlit & is_thin[patches.ravel()]
+    holes = unlit & is_thin[patches.ravel()]
+    if low_loss is not None and (own := thickness[holes & np.isfinite(thickness)]).size:
+        # A spectrum that was lost at a hole's rim has joined its patch, but is too thick for it.
+        noise = robust_std(own - np.median(own))
+        holes &= ~(thickness > share * usual + priors.low_loss.hole_significance * noise)
+    return holes

@@ -139,6 +139,14 @@ def test_a_hole_and_a_substrate_are_no_gaps(with_low_loss, offset, rng):
     assert np.isfinite(result.get_emcd_map().data[2:-2, 2:-2]).all()
 
 
+def test_a_spectrum_lost_at_the_rim_of_a_hole_is_no_part_of_it(rng):
+    core, low = experiment(*SCANS)
+    lost = np.s_[0, 7:10, 10:12]  # from the rim into the hole
+    result = filled(core, lost, "noise on an offset", rng).extract_emcd(low)
+    with quiet():  # of the wedge
+        assert np.isnan(result.get_emcd_map().data[7, 10])
+
+
 def test_a_low_loss_is_missing_if_it_lacks_its_plasmon_but_not_its_ends():
     core, low = experiment("frames", 12)
     low.data[:, :, :3] = low.data[0, ::2, -6:] = low.data[1, 4, 50:] = np.nan
