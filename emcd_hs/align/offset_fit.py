@@ -123,7 +123,7 @@ class _Misfit:
             residual=(first - other).reshape(used.shape),
             slopes=((first_slopes + other_slopes) / 2).reshape(2, *used.shape),
             times=times,
-            products=(crossed + crossed.T) / 2,
+            products=_clipped((crossed + crossed.T) / 2),
             used=count,
             tied=tied_pixels(used.shape, priors),
             least_square=priors.least_misfit / used.size + float(floor * first_scale) ** 2,
@@ -160,8 +160,10 @@ class _Misfit:
 
     def false_products(self, priors: RegistrationPriors) -> np.ndarray:
         """Return how the errors of an interface's gradients seem to fix the path along it too."""
-        in_any_direction = _clipped(self.products[::2, ::2] + self.products[1::2, 1::2])
-        return priors.gradient_error_radians**2 * np.kron(in_any_direction, np.eye(2))
+        in_any_direction = self.products[::2, ::2] + self.products[1::2, 1::2]
+        false = np.zeros(self.products.shape)
+        false[::2, ::2] = false[1::2, 1::2] = priors.gradient_error_radians**2 * in_any_direction
+        return false
 
     @cached_property
     def _steepness(self) -> np.ndarray:
@@ -248,7 +250,7 @@ def _step(fits: list[_Misfit], departure: np.ndarray, priors: RegistrationPriors
     if not fits:
         return -departure
     pulls = np.array([fit.pull for fit in fits])
-    products = np.array([_clipped(fit.products) for fit in fits])
+    products = np.array([fit.products for fit in fits])
     # Along an interface, the drift is held at zero more firmly than false gradients pull at it.
     held = np.array([fit.false_products(priors) for fit in fits])
     held[:, :2] = held[:, :, :2] = 0
@@ -256,7 +258,7 @@ def _step(fits: list[_Misfit], departure: np.ndarray, priors: RegistrationPriors
 
     def equations(variances: list[float]) -> tuple[np.ndarray, np.ndarray]:
         weights = 1 / np.array(variances)
-        return np.tensordot(weights, products, 1), weights @ pulls
+        return (products.T @ weights).T, weights @ pulls
 
     def solved(normal: np.ndarray, pull: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         matrix = np.eye(sizes.size) + normal * np.outer(sizes, sizes)

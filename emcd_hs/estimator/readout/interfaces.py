@@ -49,30 +49,37 @@ class Interfaces:
         if sums.beside is None or sums.offset_covariance is None:
             none = np.zeros((0, len(SIDES), shapes.energy.size), np.float32)
             return cls(lit[:0], none, none[..., 0], none[..., : len(SIDES)])
-        beside, mean = (
-            sums.beside if lit.size == len(sums.beside) else sums.beside[lit],
-            differences.mean,
-        )
-        to_blocks = _in_units_of_noise(model.labels, differences.variance.mean(axis=0, dtype=float))
-        readers = np.column_stack([differences.edge_filter, np.isfinite(model.labels), to_blocks])
-        read, own = (_products(each, readers) for each in (beside, mean))
-        # Each T is `beside` less so much of the region's `mean` that no white line is left.
-        heights, counts = read[..., 0], np.abs(shapes.height * read[..., 1] / own[:, 1:2])
-        in_blocks = shapes.height * read[..., 2:] - heights[..., None] * own[:, None, 2:]
-        noise = counts / 2 + heights**2 / 4  # both passes are in the mean, and in the difference
-
+        beside = sums.beside if lit.size == len(sums.beside) else sums.beside[lit]
         levels = differences.variance.mean(axis=1)
+        # The rows are those of the first pass. Its region is not taken as recorded, for then the T
+        # would share the difference's noise, but as the mean of both plus their usual difference.
+        usual = np.average(differences.spectra, axis=0, weights=levels.min() / levels)
+        own = differences.mean + np.outer(sums.balance[lit].astype(np.float32), usual / 2)
+
+        to_blocks = _in_units_of_noise(model.labels, differences.variance.mean(axis=0, dtype=float))
+        # Any two rows differ a little in scale, energy and magnetisation, and are one material.
+        harmless = np.array([shapes.total, shapes.slope, shapes.curvature, model.magnetic])
+        harmless = np.linalg.qr((harmless @ to_blocks).T).Q
+        to_blocks -= to_blocks @ harmless @ harmless.T
+        readers = np.column_stack([differences.edge_filter, np.isfinite(model.labels), to_blocks])
+        of_sides, of_own = _products(beside, readers), _products(own, readers)
+        # Each T is a row less so much of its region that no white line is left.
+        heights, counts = (
+            of_sides[..., 0],
+            np.abs(shapes.height * of_sides[..., 1] / of_own[:, 1:2]),
+        )
+        in_blocks = shapes.height * of_sides[..., 2:] - heights[..., None] * of_own[:, None, 2:]
+        noise = counts / 2 + heights**2 / 4  # both passes are in the mean, and in the difference
         power = np.vecdot(in_blocks, in_blocks) * (levels.mean() / levels[:, None])
         blocks = to_blocks.shape[1]
         seen = power > noise * blocks * chance_power(blocks, tuned.interface_significance)
+
         regions = np.flatnonzero(seen.any(axis=1))
-        spectra = np.float32(shapes.height) * beside[regions]
-        spectra -= heights[regions, :, None] * mean[regions, None]
+        spectra = shapes.height * beside[regions] - heights[regions, :, None] * own[regions, None]
         if sums.thicker_beside is not None:
             # The low losses have shown, and removed, what an offset does to the thickness.
             thicker = sums.thicker_beside[lit[regions], :, None].astype(np.float32)
             spectra -= thicker * shapes.thickening.astype(np.float32)
-
         prior = SIDES @ sums.offset_covariance[lit[regions]] @ SIDES.T
         prior += tuned.interpolation_error_pixels**2 * np.eye(len(SIDES))
         prior *= seen[regions, :, None] * seen[regions, None, :]
