@@ -7,19 +7,17 @@ kept which the sample's features fix.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..findings import Finding, Findings
 from ..model.priors.registration import RegistrationPriors
 from ..model.significance import significance_among
+from .beam_current import has_jump, only_rows_match, with_level_rows
 from .images import (
-    COUNTS,
     SHARE,
     ScanImages,
     details,
     gradient_noise,
     gradients,
-    overlap,
     smoothed,
     wide_axes,
 )
@@ -68,10 +66,14 @@ def find_offset(
         first, other = replace(first, covered=covered), replace(other, covered=covered)
         ours, theirs = _features(first, priors), _features(other, priors)
     search = as_recorded = search_shifts(ours, theirs, priors)
-    if _only_rows_match(ours, theirs, search.shift, priors):
-        first, other = _with_level_rows(first), _with_level_rows(other)
-        ours, theirs = _features(first, priors), _features(other, priors)
-        search = search_shifts(ours, theirs, priors)
+    only_rows = only_rows_match(ours, theirs, search.shift, priors)
+    if only_rows or (search.shift[0] and has_jump(first, priors) and has_jump(other, priors)):
+        # Along an interface, nothing keeps the search from laying one jump onto the other.
+        level = [with_level_rows(scan, priors) for scan in (first, other)]
+        features = [_features(scan, priors) for scan in level]
+        levelled = search_shifts(features[0], features[1], priors)
+        if only_rows or abs(levelled.shift[0]) < abs(search.shift[0]):
+            (first, other), (ours, theirs), search = level, features, levelled
     if given is not None:
         return _around_given(first, other, given, search, priors)
 
@@ -218,33 +220,6 @@ def _shows_chemistry(scan: ScanImages, features: np.ndarray, priors: Registratio
     if power <= priors.significance**2 * noise:
         return False
     return bool(smoothed(scan.images[SHARE], priors).std() > priors.least_chemistry)
-
-
-def _only_rows_match(
-    ours: np.ndarray, theirs: np.ndarray, shift: np.ndarray, priors: RegistrationPriors
-) -> bool:
-    """Return whether only whole rows of the counts match along y, as changes of current can."""
-    shape = ours.shape[-2:]
-    if not wide_axes(shape, priors).all():
-        return False
-    (y, x), (their_y, their_x) = overlap(shape, shift), overlap(shape, -shift)
-    ours, theirs = ours[..., y, x], theirs[..., their_y, their_x]
-    along_y, along_x = np.abs(np.vecdot(ours, theirs).sum(axis=-1)).T
-    if along_x[COUNTS] >= priors.least_match_along_rows * along_y[COUNTS]:
-        return False
-    # The current leaves the share alone, so rows that match there too are layers of the sample.
-    (our_rows, _), (their_rows, _) = ours[SHARE], theirs[SHARE]
-    perfect = np.linalg.norm(our_rows) * np.linalg.norm(their_rows)
-    return bool(along_y[SHARE] <= priors.least_correlation * perfect)
-
-
-def _with_level_rows(scan: ScanImages) -> ScanImages:
-    """Return the scan with no trace of a beam current that changed from row to row."""
-    share, counts = scan.images
-    level = counts - counts.mean(axis=1, keepdims=True)
-    # The row in which the current jumps is bright at one end, and only a median drops that.
-    level = ndimage.median_filter(level, size=(3, 1), mode="mirror")
-    return replace(scan, images=np.array([share, level]))
 
 
 def _known_part(match: Match, priors: RegistrationPriors) -> np.ndarray:

@@ -36,6 +36,9 @@ class RegionSums:
         offset between the passes there.
     thicker_beside
         By how many mean free paths each of those rows would thicken the region, if that is known.
+    energy_offset
+        For two passes that follow their zero-loss peaks: by how many eV the first's lies higher
+        than the second's, since spectra are only aligned to the nearest channel.
     reverses
         Whether the regions lie at both signs of a field.
     """
@@ -53,4 +56,5 @@ class RegionSums:
     beside: np.ndarray | None = None
     offset_covariance: np.ndarray | None = None
     thicker_beside: np.ndarray | None = None
+    energy_offset: np.ndarray | None = None
     reverses: bool = False

@@ -87,6 +87,11 @@ def test_an_unsteady_current_does_not_bias_the_offset(current):
     assert registered(grainy, wall, (2, -3), current)[0] == pytest.approx((2, -3), abs=0.1)
 
 
+def test_jumps_of_the_current_do_not_move_a_scan_along_an_interface():
+    found, _ = registered(lambda y, x: 0.3 * wall(x), np.ones_like, (1, 0), jumping)
+    assert found == pytest.approx((1, 0), abs=0.1)
+
+
 @pytest.mark.parametrize("current", [steady, jumping, flickering])
 def test_a_sample_without_features_is_not_moved(current):
     assert registered(flat, np.ones_like, (0, 0), current)[0] == (0, 0)

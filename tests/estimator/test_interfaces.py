@@ -97,6 +97,18 @@ def test_chemistry_between_the_apertures_leaves_the_ratios_of_both_fields():
     assert np.nanmean(error[inside[:, 0] > 0], axis=0) == pytest.approx([0, 0], abs=0.008)
 
 
+def test_an_oxide_that_one_scan_has_in_one_strip_is_named_and_in_its_error(rng):
+    usual = {"shape": (16, 44), "peak_counts": 1e5, "noise": False}
+    (core, low), (oxidised, _) = (multilayer(oxidation=f, **usual).signals() for f in (0, 0.15))
+    core.data[:, :, 8:10] = oxidised.data[:, :, 8:10] * core.data[0].max() / oxidised.data[0].max()
+    core.data, low.data = rng.poisson(core.data), rng.poisson(low.data)
+    with quiet():
+        result = core.extract_emcd(low, bins=(2, 16), edge="Fe")
+    assert any("In 1 of the regions" in each for each in result.metadata.EMCD.warnings)
+    (clean, strip), (clean_error, error) = (each.data[8, [6, 8]] for each in result.get_ratio_map())
+    assert 4 * clean_error < strip - clean < error
+
+
 def test_a_saved_result_gives_the_same_ratios_for_new_limits(tmp_path):
     result = analysed(SHEAR)[1]
     result.save(tmp_path / "result.hspy")

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...faults.low_losses import LowLoss
 from ...recording.accumulator import Strip
+from ...recording.reading import channel_width
 from ...recording.sums import WeightedSums
 from ..fold.sums import EvenedSums, Evening, add_domains, over_repeats, shares_of
 from ..places.alignment import Places
@@ -149,6 +150,7 @@ class RegionWeights:
             reference=reference if detected else None,
             balance=balance,
             whole_balance=whole_balance,
+            energy_offset=self._energy_offset(whole),
             reverses=reverses and detected,
             **surroundings,
         )
@@ -179,6 +181,17 @@ class RegionWeights:
                 paths_beside - mean_paths[:, None] * lines_beside
             ) / own_lines
         return found
+
+    def _energy_offset(self, matrices: list[sparse.csr_array]) -> np.ndarray | None:
+        places, shifts = self.places, self.places.shifts
+        if len(matrices) != 2 or "edge" in shifts.sources or shifts.reading.moves is None:
+            return None
+        left = shifts.wander - shifts.reading.moves * channel_width(places.recording.energy)
+        first, second = (
+            (edge * own) @ matrix / np.where((lines := edge @ matrix) > 0, lines, np.inf)
+            for edge, own, matrix in zip(places.edge, left.T, matrices, strict=True)
+        )
+        return (first - second) * np.sign(self.pattern.binned[0])
 
     def _summed_variance(self, noise: np.ndarray, matrices: list[sparse.csr_array]) -> np.ndarray:
         """Return the variance of each region's summed amplitude, from each pass's own pixels.

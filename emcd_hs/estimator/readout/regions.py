@@ -19,6 +19,7 @@ from ..region_sums import RegionSums
 from .differences import Differences, region_differences
 from .interfaces import InterfaceErrors, Interfaces
 from .mismatch import Mismatch, without_mismatch
+from .oxidation import growth_of_l3
 from .region_baseline import RegionBaseline, RegionModel, learn_baseline
 
 # A result's energies, and the errors of its spectrum.
@@ -29,7 +30,7 @@ WholeErrors = tuple[np.ndarray, ErrorModel]
 class RegionRatios:
     """Each region's ratio, with its statistical and its systematic error, or NaN.
 
-    The first holds what differs at random between regions: noise, and errors of the registration.
+    The first holds what differs at random between regions: noise, registration and oxidation.
     """
 
     ratio: np.ndarray
@@ -60,6 +61,8 @@ class RegionReadout:
         For each of those groups, what the registration may have done to its regions.
     misfit
         The factor by which each one's misfit raises its variance.
+    growth
+        The share by which oxidation may have raised L3 in one pass.
     """
 
     sums: RegionSums
@@ -72,6 +75,7 @@ class RegionReadout:
     group: np.ndarray
     interfaces: list[InterfaceErrors]
     misfit: np.ndarray
+    growth: np.ndarray
 
     def ratios(self, limits: Limits, whole: WholeErrors | None) -> RegionRatios:
         """Apply the sum rules. Without the `whole`'s errors, the systematic ones are unknown."""
@@ -92,8 +96,10 @@ class RegionReadout:
         values = np.full((3, len(self.magnetic)), np.nan)
         values[:, lit] = ratio, error_from(noise), error_from(own + inherited)
         ratios = RegionRatios(*values)
+        oxidised = np.count_nonzero(self.growth)
         findings = (
             *self.differences.findings,
+            *([Finding("regions_oxidised", oxidised)] if oxidised else []),
             *self._compare_domains(ratios, error_from(own)),
             *self._compare_errors(ratios.statistical[lit], error_from(own)),
         )
@@ -147,6 +153,8 @@ class RegionReadout:
             fixed_noise, fixed_systematic = self.mismatch.covariances(net)
             noise[own] += share * fixed_noise
             systematic[own] += share * fixed_systematic
+        first_line = differences.shapes.height * differences.shapes.line_forms[:1]
+        noise += self.growth[:, None, None] ** 2 * covariance_of(first_line, operator)
         return noise, systematic, of_whole
 
     def _compare_errors(self, statistical: np.ndarray, own_systematic: np.ndarray) -> Findings:
@@ -218,6 +226,7 @@ def learn_regions(
 
     group = _alike(levels, differences.dilution, disturbed > 1, priors)
     baselines, of_interfaces, misfit = [], [], np.ones(lit.size)
+    registered = differences.spectra.copy()
     for index in range(group.max() + 1):
         own = group == index
         teaches = (own & teaching).any()
@@ -231,6 +240,7 @@ def learn_regions(
         baseline = learn_baseline(own_model, typical, mismatch.roughness, samples)
         taken, errors = interfaces.among(own).fitted(spectra, noisier, baseline, differences)
         spectra[errors.regions] -= taken
+        registered[errors.regions] -= taken
         members = spectra[own]
         misfit[own] = baseline.excess_misfit(members, noisier[own], model)
         gains, terms = (
@@ -253,6 +263,7 @@ def learn_regions(
         group=group,
         interfaces=of_interfaces,
         misfit=misfit,
+        growth=growth_of_l3(registered, of_interfaces, sums, differences, model),
     )
 
 

@@ -42,6 +42,8 @@ class RegistrationPriors:
     valley_depth: float = 0.5
     # Only whole rows match if the counts' gradients along x give less than this part of the match.
     least_match_along_rows: float = 0.1
+    # A smaller jump of the current is too faint beside the sample's features to be matched.
+    least_jump: float = 0.02
 
     # The least squares.
     # The search has found the offset to about this, and the linear fit holds for no larger step.

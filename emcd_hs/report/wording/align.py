@@ -61,6 +61,15 @@ def scan_offset_contradicted(finding: Finding) -> str:
     )
 
 
+@wording
+def regions_oxidised(finding: Finding) -> str:
+    return (
+        f"In {finding.figure:.0f} of the regions, the two scans' white lines lie at different "
+        "distances from the zero-loss peak. One scan may show an oxide there, which passes for a "
+        "change of m_l/m_s, so their errors were raised. Lower the dose, or reverse the field."
+    )
+
+
 def _poor_match(figure: str) -> str:
     return (
         f"The scans match poorly even at their best offset ({figure}). Their pixel sizes may "
