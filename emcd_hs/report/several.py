@@ -9,6 +9,7 @@ from .markup import block, escaped
 from .methods_steps import joined
 from .methods_text import sentences_of, with_references
 from .view import StoredResult
+from .wording.moments import NO_SIGNAL
 
 Named = Mapping[str, StoredResult]
 
@@ -81,14 +82,23 @@ def remarks(results: Named) -> list[str]:
 
 
 def warnings_once(results: Named) -> list[str]:
-    """Return each warning once, with the results that it is about unless it is about all."""
+    analysed = {name: result for name, result in results.items() if not is_absent(result)}
+    return each_once({name: summary.doubts(result) for name, result in analysed.items()})
+
+
+def each_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return each warning once, with the names that it is about unless it is about all.
+
+    That there is no signal is left to the table.
+    """
     about: dict[str, list[str]] = {}
-    for name, result in results.items():
-        for doubt in summary.doubts(result):
-            about.setdefault(doubt, []).append(name)
-    analysed = [name for name, result in results.items() if not is_absent(result)]
+    for name, texts in doubts.items():
+        for text in texts:
+            about.setdefault(text, []).append(name)
     return [
-        text if names == analysed else f"{joined(names)}: {text}" for text, names in about.items()
+        text if names == list(doubts) else f"{joined(names)}: {text}"
+        for text, names in about.items()
+        if not text.startswith(NO_SIGNAL)
     ]
 
 

@@ -22,6 +22,7 @@ from . import lattice as lattices
 from .fields import field_signs, unlabelled_steps
 from .finishing import evaluated, finish
 from .low_loss import low_loss_recordings
+from .padding import on_whole_axis
 from .region_notes import note_regions
 from .regions import Regions, choose_regions
 from .rois import is_roi
@@ -135,7 +136,11 @@ class Extraction:
             settings |= lattices.spacing_of(settings.pop("lattice_normal"), self.places)
         if others:
             settings["other_edges"] = [edge.name for edge in others]
-        found = replace(whole.result, settings=settings)
+        dropped = {"dropped_channels": whole.working.channels.size - whole.result.energy.size}
+        found = replace(
+            whole.result, settings=settings, corrections=whole.result.corrections | dropped
+        )
+        found = on_whole_axis(found, spectra.energy)
         if self.roles is None:
             return finish(signal, spectra, found, whole.working, "extract_emcd", limits, issued)
         warn_of([*found.findings, *unlabelled_steps(self.steps, found)])

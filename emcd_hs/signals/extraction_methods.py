@@ -17,7 +17,6 @@ from ..findings import Finding
 from ..model.priors import PRIORS
 from ..report import several
 from ..report.wording import in_words
-from . import stored
 from .extraction import Extraction
 from .provenance import with_provenance
 from .results import Results
@@ -182,17 +181,17 @@ class ExtractionMethods:
                 found = estimate(extraction.recording, request, PRIORS).by_element
             if unknown := [name for name in limits if name not in found]:
                 raise ValueError(f"limits names {unknown}, and the elements are {list(found)}.")
-            results = {}
+            results, doubts = {}, dict[str, list[str]]()
             for element, whole in found.items():
+                if isinstance(whole, Finding):
+                    energy, reason = extraction.spectra.energy, in_words(whole)
+                    results[element] = absent_result(self, energy, EDGES[element], reason)
+                    continue
                 with silenced_warnings(), recorded_warnings() as issued:
                     issued += shared
-                    if isinstance(whole, Finding):
-                        energy, reason = extraction.spectra.energy, in_words(whole)
-                        results[element] = absent_result(self, energy, EDGES[element], reason)
-                    else:
-                        results[element] = extraction.result(whole, [], limits.get(element), issued)
-            read = {name: stored.read_result(result) for name, result in results.items()}
-            for message in several.warnings_once(read):
+                    results[element] = extraction.result(whole, [], limits.get(element), issued)
+                doubts[element] = issued
+            for message in several.each_once(doubts):
                 warn(message)
             return Results(results)
 

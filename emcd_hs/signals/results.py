@@ -57,7 +57,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
         if len(set(map(str, results))) < len(results):
             raise ValueError(f"Two of the names {list(results)} read the same. Rename one.")
         self._results = dict(results)
-        self._evaluated()
+        self._require_ratios()
 
     def __getitem__(self, name: Any) -> EMCDSignal:
         if name not in self._results:
@@ -222,6 +222,10 @@ class Results(Mapping[Any, "EMCDSignal"]):
         return {str(name): stored.read_result(result) for name, result in self.items()}
 
     def _evaluated(self) -> dict[str, StoredResult]:
+        self._require_ratios()
+        return self._read()
+
+    def _require_ratios(self) -> None:
         for name, result in self.items():
             if not hasattr(result, "extract_emcd"):
                 raise TypeError(
@@ -233,7 +237,6 @@ class Results(Mapping[Any, "EMCDSignal"]):
                     f"{name!r} has no ratio. Call extract_emcd() on data, or sum_rules() on a "
                     "magnetic spectrum or on a result that was cropped or changed."
                 )
-        return self._read()
 
     def _signs(self) -> list[several.RelativeSign]:
         """Return the relative signs worth stating: those of one recording's elements or sites."""

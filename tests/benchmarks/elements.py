@@ -35,7 +35,8 @@ def _scans(side, fields=(1,)):
 
 def _reference(*names):
     folder = support.REFERENCE_DATA / "ferrite"
-    return emcd_hs.load([folder / f"{n}.hspy" for n in names]), folder / "low_loss.hspy", {}
+    low_loss = emcd_hs.load(folder / "low_loss.hspy")
+    return emcd_hs.load([folder / f"{name}.hspy" for name in names]), low_loss, {}
 
 
 def two_edges():

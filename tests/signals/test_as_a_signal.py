@@ -126,6 +126,21 @@ def test_a_fit_in_hyperspy_has_the_results_variance():
     assert cropped.get_noise_variance() is None
 
 
+def test_results_of_one_experiment_share_their_axis():
+    results = []
+    for seed in (0, 1):
+        core, low_loss = stacks.experiment("two scans", (12, 12), 1e5, seed=seed)
+        core.data[1], low_loss.data[1] = (
+            np.roll(s.data[1], 3 * seed, -1) for s in (core, low_loss)
+        )
+        with support.quiet():
+            results.append(core.extract_emcd(low_loss))
+        np.testing.assert_allclose(support.energy_of(results[-1]), support.energy_of(core))
+    assert (results[0] - results[1]).data.shape == core.data.shape[-1:]
+    assert results[1].metadata.EMCD.Corrections.dropped_channels == 0
+    assert np.isfinite(results[1].get_ratio_map(errors="total")[1].data).any()
+
+
 def _drag(panel, start, end):
     canvas = panel.figure.canvas
     canvas.draw()

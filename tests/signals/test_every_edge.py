@@ -197,3 +197,10 @@ def test_with_models_the_sign_is_that_of_the_spins(fields, cobalt, sign):
     assert "m_s (µB)" in str(results)
     assert "Co, Spin moment" in [panel.get_title()[:15] for panel in results.plot_emcd().axes]
     results["Fe"].plot_emcd(["moment", "moment_error"]).canvas.draw()
+
+
+def test_one_edge_mentions_the_others_without_a_warning():
+    core, low_loss = scans()
+    for result in (core.extract_emcd(low_loss), summed_pair()[0].extract_emcd()):
+        assert "Also in range: Co L2,3" in str(result)
+    assert "Also in range" not in str(both()["Fe"])
