@@ -31,6 +31,8 @@ def other_axes(signal: BaseSignal, energy_axis: EnergyAxis) -> list[Axis]:
             if axis.size > 1 and not np.ptp(values) > 0:
                 units, values = "", np.arange(axis.size, dtype=float)
             entry = {"name": text_of(axis.name), "units": units, "values": values}
+            if factor != 1:
+                entry["factor"] = factor  # an ROI is in the units that the signal shows
             note = notes.get(entry["name"], {})
             if "role" in note:
                 entry["role"] = note["role"]

@@ -140,9 +140,12 @@ def _stacked(
     )
     data = data.reshape(*(len(axis["values"]) for axis in listed), *data.shape[1:])
     metadata = copied_nodes(first.signal, "General", "Acquisition_instrument", "Sample")
-    return with_axes(
+    stack = with_axes(
         data, _with_roles([*listed, *axes], roles), shared, _joint_title(parts), metadata
     )
+    if files := [name for part in parts for name in stored.sources_of(part.signal)]:
+        stored.note_sources(stack, list(dict.fromkeys(files)))
+    return stack
 
 
 def _with_roles(axes: list[Axis], roles: Roles | None) -> list[Axis]:

@@ -17,7 +17,7 @@ from .conversion import as_emcd, from_datasets
 from .nesting import by_condition
 from .results import load_results
 from .roles import Roles
-from .stored import require_known_format
+from .stored import note_sources, require_known_format
 
 if TYPE_CHECKING:
     from .classes import EMCDSignal
@@ -97,7 +97,7 @@ def _load(
     if given and not any(isinstance(item, str | os.PathLike) for item in given):
         loaded = as_emcd(source, energy=energy, roles=roles)
     else:
-        groups, names = [], []
+        groups, names, read = [], [], []
         for items in listed:
             paths = [path for item in items for path in find_files(item)]
             parts = read_datasets(paths, energy, lazy, columns, choice, decimal)
@@ -105,7 +105,9 @@ def _load(
                 _require_known_format(part, path)
                 names.append(str(path))
             groups.append(parts)
+            read += paths
         loaded = from_datasets(groups, names, roles)
+        note_sources(loaded, [str(path) for path in read])
         if len(names) > len(given) and _is_cube(groups[0][0]):
             warn(
                 f"{len(names)} cubes were found and stacked, but they are not the apertures of one "

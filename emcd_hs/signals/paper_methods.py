@@ -18,6 +18,7 @@ from ..paper.curve_resolution import resolve_curves
 from ..paper.survey import PaperInput, paper_input
 from . import decomposition, inputs
 from .finishing import finish
+from .provenance import with_provenance
 from .rois import inside_roi, is_roi
 from .running import running, warn_of
 from .spectra import Spectra
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 class PaperMethods:
     """Part of `EMCDSignal` and `EMCDImages`."""
 
+    @with_provenance
     def mcr(
         self,
         *,
@@ -88,6 +90,7 @@ class PaperMethods:
             )
             return result
 
+    @with_provenance
     def double_difference(
         self,
         window: Any = "thales",
@@ -130,6 +133,7 @@ class PaperMethods:
             found = _in_windows(spectra, source, window, centre, g, differences.DOUBLE)
             return finish(self, spectra, found, source.working, "double_difference", limits, issued)
 
+    @with_provenance
     def single_difference(
         self,
         window: Any = "thales",
@@ -240,15 +244,23 @@ def _in_windows(
         )
     y, x = (axis["values"] for axis in spectra.axes)
     row = find_row(source.working.totals, x, y, PRIORS, centre, g)
-    inside, described = _window_shape(window, row)
+    inside, described = _window_shape(window, row, spectra.axes[-1].get("factor", 1.0))
     found = differences.window_difference(source, x, y, row, inside, mirrors, PRIORS)
     return replace(found, settings=found.settings | {"window": described})
 
 
-def _window_shape(window: Any, row: Row) -> tuple[differences.Inside, Any]:
-    """Return the test for being in the window, and its description for the metadata."""
+def _window_shape(window: Any, row: Row, factor: float) -> tuple[differences.Inside, Any]:
+    """Return the test for being in the window, and its description for the metadata.
+
+    An ROI is in the units that the signal shows, which `factor` takes to those of the row.
+    """
     if is_roi(window):
-        return lambda along, across: inside_roi(window, *row.from_row(along, across)), repr(window)
+
+        def inside(along: np.ndarray, across: np.ndarray) -> np.ndarray:
+            x, y = row.from_row(along, across)
+            return inside_roi(window, x / factor, y / factor)
+
+        return inside, repr(window)
     bounds: Any = differences.WINDOWS.get(window.lower()) if isinstance(window, str) else window
     if np.shape(bounds) != (4,):
         raise ValueError(

@@ -18,7 +18,7 @@ from ..model.priors import PRIORS
 from ..recording.recording import Recording
 from ..recording.working import MAX_APERTURES, WorkingCube
 from .axes import other_axes
-from .rois import inside_roi, is_roi
+from .rois import is_roi, pixels_in
 from .roles import ANGLE, CONDITION, PLACE, REPEAT, Axis, is_apertures, lacks_angles
 
 if TYPE_CHECKING:
@@ -187,14 +187,7 @@ def pixel_mask(mask: Any, axes: Sequence[Axis], what: str = "A mask") -> np.ndar
         return None
     shape = tuple(len(axis["values"]) for axis in axes)
     if is_roi(mask):
-        y, x = [np.zeros(1), np.zeros(1), *(axis["values"] for axis in axes)][-2:]
-        inside = inside_roi(mask, x[None], y[:, None]) & np.ones((y.size, x.size), bool)
-        if not inside.any():
-            raise ValueError(
-                f"{mask} holds no pixel. Its position is in the units of the axes, which run from "
-                f"{x[0]:g} to {x[-1]:g} along x and from {y[0]:g} to {y[-1]:g} along y."
-            )
-        return inside
+        return pixels_in(mask, axes)
     values = np.asarray(mask.data if isinstance(mask, hs.signals.BaseSignal) else mask)
     if np.squeeze(values).shape != tuple(n for n in shape if n > 1) or values.dtype != bool:
         raise ValueError(
