@@ -56,7 +56,7 @@ def _contents(paths: list[Path], arguments: Namespace) -> dict[Path, Content]:
         )
         contents = {p: Content.IMAGE if series else content_of(p, arguments) for p in group}
         if len(by_suffix) > 1 and _are_notes(contents, arguments):
-            contents = dict.fromkeys(group, Content.OTHER)
+            contents |= {p: Content.OTHER for p in group if contents[p] is not Content.RESULT}
         found |= contents
     return {path: found[path] for path in paths}
 

@@ -42,6 +42,8 @@ _TRANSLATIONS = (
     (r"\bbackground='(\w+)'", r"--background \1"),
     (r"\b(pre|post)_edge\b=?", r"--\1-edge"),
     (r"\b(thickness|spin)_(error|correction)\b=?", r"--\1-\2"),
+    (r"sum_rules\(apertures=\): .*", "--apertures X Y RADIUS for each spectrum, in mrad."),
+    (r"resolve_sites\(\)", "--sites"),
     (r"\b(apertures|holes|model|thickness|elements)=", r"--\1"),
     (r"extract_edges\(\)", "--elements"),
     (

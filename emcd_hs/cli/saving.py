@@ -92,7 +92,7 @@ def _of_one(result: Any, name: str) -> dict[str, Writer]:
     writers: dict[str, Writer] = {
         ".hspy": lambda path: path.write_bytes(as_file(result)),
         ".png": partial(_write_figure, result),
-        ".csv": partial(_write_spectrum, result),
+        ".csv": result.to_csv,
         "_methods.txt": partial(_write_methods, result),
     }
     found = stored.read_result(result)
@@ -118,16 +118,6 @@ def _write_figure(outcome: Any, path: Path) -> None:
 
 def _write_methods(outcome: Any, path: Path) -> None:
     path.write_text(f"{outcome.describe_methods()}\n", "utf-8", "backslashreplace")
-
-
-def _write_spectrum(result: Any, path: Path) -> None:
-    found = stored.read_result(result)
-    assert found.curves is not None
-    columns = [result.axes_manager[-1].axis, result.data]
-    columns += [found.curves.noise, found.curves.nonmagnetic]
-    label = "no_signal_detected" if found.is_undetected else "emcd"
-    header = ("energy_eV", label, "noise_std", "nonmagnetic")
-    write_csv(path, header, np.column_stack(columns).tolist(), "utf-8")
 
 
 def _write_regions(result: Any, path: Path) -> None:

@@ -31,6 +31,7 @@ class UnwritableError(OSError):
         super().__init__(
             f"cannot write to the folder {folder.absolute()} ({cause.strerror}). Choose another."
         )
+        self.cause = cause
 
 
 def write_csv(
@@ -78,6 +79,8 @@ def staging_folder(parent: Path) -> Iterator[Path]:
         prefix = f"{STAGING_PREFIX}{_machine()}-{os.getpid()}-"
         with tempfile.TemporaryDirectory(prefix=prefix, dir=parent) as folder:
             yield Path(folder)
+    except UnwritableError as error:  # from a writer that stages its file once more
+        raise UnwritableError(parent, error.cause) from error
     except OSError as error:
         if error.errno in _NO_WRITING:
             raise UnwritableError(parent, error) from error

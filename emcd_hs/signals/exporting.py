@@ -29,6 +29,8 @@ class ExportMethods:
         --------
         >>> import emcd_hs
         >>> emcd_hs.data.bcc_iron("two-beam", 10).extract_emcd().to_csv("iron.csv")
+        >>> emcd_hs.load("iron.csv").data.shape
+        (1001,)
         """
         (energy, magnetic), result = one_spectrum(self), stored.read_result(self)
         label = "no_signal_detected" if result.is_undetected else "emcd"

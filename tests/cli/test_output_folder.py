@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import emcd_hs
 from emcd_hs.cli import commands, main, saving
 from emcd_hs.io.writing import staging_folder
+from emcd_hs.signals import exporting
 from tests.cli.output import summary, written
 
 
@@ -65,9 +66,11 @@ def test_a_disk_that_fills_up_ends_a_batch_and_keeps_what_is_complete(days, monk
         room.pop()
         write_csv(*args)
 
-    monkeypatch.setattr(saving, "write_csv", until_full)
+    for module in (saving, exporting):
+        monkeypatch.setattr(module, "write_csv", until_full)
     assert main(["analyze", "monday", "tuesday", "-o", "out"]) == 1
-    assert len(capsys.readouterr().err.splitlines()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"{Path('out').absolute()} (No space" in line
     assert written() == sorted(f"cube_emcd{suffix}" for suffix in saving.SUFFIXES)
 
 
