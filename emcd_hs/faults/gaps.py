@@ -19,7 +19,6 @@ from ..findings import Finding, Findings
 from ..model.priors import Priors
 from ..recording.recording import Recording
 from ..recording.survey import Outlines
-from ..scatter import robust_std
 from .dark import dark_core_losses, relief_of
 from .low_losses import LowLoss
 from .pixels import Spectra
@@ -63,7 +62,7 @@ def find_gaps(
             f"The spectra {which}are flat, as if they held only the camera's dark noise. Check "
             "that the right file was loaded, and that the beam was on."
         )
-    hole, no_low_loss = np.zeros((2, *lit.shape), bool)
+    hole, at_rim, no_low_loss = np.zeros((3, *lit.shape), bool)
     at_each_s = [each if each.recording.size > 1 else None for each in low_losses] or [None]
     for index, low_loss in enumerate(at_each_s):
         # One that all passes share is summed with the weights of the first.
@@ -76,7 +75,11 @@ def find_gaps(
             hole[:, index] = _holes(
                 unlit[:, index], lit[:, index], blocks, low_loss, recording.grid, priors
             )
-    dark &= ~hole
+            if low_loss is not None and hole[:, index].any():
+                # A spectrum that was lost at a hole's rim has joined its patch, but is thicker.
+                usual = np.nanmedian(low_loss.plasmons[lit[:, index]])
+                at_rim[:, index] = low_loss.plasmons > priors.low_loss.hole_share * usual
+    dark &= at_rim | ~hole
     usable = spectra.usable & ~dark & ~no_low_loss
     if not (lit & ~no_low_loss).any(axis=0).all():
         raise ValueError(
@@ -87,7 +90,7 @@ def find_gaps(
     wanted = np.ones((recording.size, 1), bool)
     if place_mask is not None:
         wanted = ~np.broadcast_to(place_mask, recording.grid).reshape(-1, 1)
-    in_gap = dark | no_low_loss | spectra.incomplete | (spectra.empty & ~hole)
+    in_gap = no_low_loss | spectra.incomplete | ((dark | spectra.empty) & ~hole)
     findings = []
     if count := int(np.count_nonzero(no_low_loss & wanted)):
         findings.append(Finding("missing_low_losses", count, details={"spectra": lit.size}))
@@ -122,9 +125,7 @@ def _holes(
     within_scan = np.zeros((3, 3, 3), bool)
     within_scan[1] = True
     patches = ndimage.label(unlit.reshape(-1, *grid[2:]), within_scan)[0]
-    if low_loss is not None and not np.isfinite(low_loss.plasmons[lit]).any():
-        low_loss = None
-    if low_loss is not None:
+    if low_loss is not None and np.isfinite(low_loss.plasmons[lit]).any():
         telling, thickness, share = unlit, low_loss.plasmons, priors.low_loss.hole_share
         witness_of = patches.ravel()
     else:
@@ -133,9 +134,4 @@ def _holes(
     usual = np.nanmedian(thickness[lit])
     excess = np.nan_to_num(thickness[telling], nan=usual) - share * usual
     is_thin = np.bincount(witness_of[telling], excess, minlength=patches.max() + 1) < 0
-    holes = unlit & is_thin[patches.ravel()]
-    if low_loss is not None and (own := thickness[holes & np.isfinite(thickness)]).size:
-        # A spectrum that was lost at a hole's rim has joined its patch, but is too thick for it.
-        noise = robust_std(own - np.median(own))
-        holes &= ~(thickness > share * usual + priors.low_loss.hole_significance * noise)
-    return holes
+    return unlit & is_thin[patches.ravel()]

@@ -85,10 +85,11 @@ def test_a_scan_that_ends_in_mid_row_keeps_what_was_recorded(filling, with_low_l
 def test_most_of_a_single_pass_may_be_missing(filling, scattered, rng):
     core, low = experiment("single pass", (12, 12))
     lost = rng.random((12, 12)) < 0.7 if scattered else after(40, (12, 12))
-    result = filled(core, lost, filling, rng).extract_emcd(filled(low, lost, filling, rng))
     with quiet():  # of the wedge
-        assert np.array_equal(np.isnan(result.get_emcd_map().data), lost)
-    assert result.ml_ms == pytest.approx(core.extract_emcd(low, mask=lost).ml_ms, abs=0.005)
+        result = filled(core, lost, filling, rng).extract_emcd(filled(low, lost, filling, rng))
+        masked = core.extract_emcd(low, mask=lost)
+    assert np.array_equal(np.isnan(result.get_emcd_map().data), lost)
+    assert result.ml_ms == pytest.approx(masked.ml_ms, abs=0.005)
 
 
 @pytest.mark.parametrize("kind", ["frames", "field series"])
@@ -143,8 +144,7 @@ def test_a_spectrum_lost_at_the_rim_of_a_hole_is_no_part_of_it(rng):
     core, low = experiment(*SCANS)
     lost = np.s_[0, 7:10, 10:12]  # from the rim into the hole
     result = filled(core, lost, "noise on an offset", rng).extract_emcd(low)
-    with quiet():  # of the wedge
-        assert np.isnan(result.get_emcd_map().data[7, 10])
+    assert np.isnan(result.get_emcd_map().data[7, 10])
 
 
 def test_a_low_loss_is_missing_if_it_lacks_its_plasmon_but_not_its_ends():

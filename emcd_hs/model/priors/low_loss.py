@@ -59,5 +59,3 @@ class LowLossPriors:
     # Dark places with under this share of the sample's thickness are a hole. The tail of the
     # zero-loss peak makes vacuum seem up to 0.02 mean free paths thick.
     hole_share: float = 0.1
-    # One of them that is thicker than that, by this many times their scatter, is a gap after all.
-    hole_significance: float = 3.0
