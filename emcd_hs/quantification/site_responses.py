@@ -13,7 +13,7 @@ from ..simulation.setup import Setup
 from .aperture_fit import THICKNESS_STEPS, Amounts
 from .coefficients import Aperture, aperture_coefficients, mistilted
 from .model_fit import NO_DICHROISM, MapFit, fit_map
-from .registration import Pattern, place, sample_grid
+from .registration import Pattern, log_misfit, place, sample_grid
 from .sites import Doubt, Response
 from .thickness import THINNEST
 
@@ -86,6 +86,8 @@ class CubeModel:
         Each site's b and a, over the a of all.
     of_thickness, of_tilt
         Changes of `dichroism`, along the first axis.
+    misfit
+        The RMS by which the logarithm of the measured intensity departs from the model's.
     """
 
     geometry: Geometry
@@ -95,6 +97,7 @@ class CubeModel:
     shares: np.ndarray
     of_thickness: np.ndarray
     of_tilt: np.ndarray
+    misfit: float
 
     @classmethod
     def of(cls, geometry: Geometry, pattern: Pattern, priors: Priors) -> "CubeModel":
@@ -121,14 +124,19 @@ class CubeModel:
             w * (simulated(s, geometry.thickness)[0] - here) for s, w in mistilted(setup, priors)
         ]
         dichroism = at_pixels(maps.magnetic / a, grid)
+        inside = np.isfinite(dichroism[0]) & (pattern.intensity > 0)
+        if inside.sum() < priors.angles.fewest_image_bins:
+            raise ValueError("The model covers too little of the pattern. Raise its extent.")
+        misfit = log_misfit(pattern.intensity[inside], np.exp(at_pixels(np.log(a), grid))[inside])
         return cls(
             geometry=geometry,
             pattern=pattern,
-            inside=np.isfinite(dichroism[0]) & (pattern.intensity > 0),
+            inside=inside,
             dichroism=np.nan_to_num(dichroism),
             shares=np.nan_to_num(at_pixels(maps.nonmagnetic / a, grid)),
             of_thickness=np.nan_to_num(at_pixels(others - here, coarse)),
             of_tilt=np.nan_to_num(at_pixels(np.array(tilts), coarse)),
+            misfit=float(np.std(misfit)),
         )
 
     def independent_maps(self) -> np.ndarray:

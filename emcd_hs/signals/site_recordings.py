@@ -189,6 +189,8 @@ def _of_cube(
         images = each.maps["intensity"], each.maps["unsmoothed"]
         responses.append(cube.response(each.readout.weights, *images))
     findings = model_fit.check_model(setup, result.evaluated()[0], result.optics, [], PRIORS)
+    if cube.misfit > (limit := PRIORS.sites.pattern_misfit):
+        findings += (Finding("model_of_other_pattern", cube.misfit, limit),)
     if not result.is_undetected:  # a map of noise resembles no model
         fit = cube.fit(PRIORS)
         responses = with_mismatch(responses, fit.doubt, entry.number)
@@ -212,8 +214,6 @@ def _of_cube(
 
 def _sums_by_model(raw: EMCDSignal, low_loss: Any, cube: CubeModel) -> list[Result]:
     """Run the estimator once for each of the model's independent maps."""
-    if cube.inside.sum() < PRIORS.angles.fewest_image_bins:
-        raise ValueError("The model covers too little of the measured pattern. Raise its extent.")
     maps = cube.independent_maps()
     if not len(maps):
         raise ValueError("The model has no dichroism. Check its magnetisation.")

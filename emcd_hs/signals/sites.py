@@ -28,6 +28,7 @@ from ..report.wording import in_words
 from ..simulation.crystal import Crystal
 from ..simulation.setup import MAX_THICKNESS
 from . import simulated, stored
+from .finishing import label_for_hyperspy
 from .model_comparison import MomentRequest
 from .results import Results
 from .running import running
@@ -241,6 +242,7 @@ def _resolved(
         model = replace(first.model, comparison=Comparison(fit, site.spin_errors))
         with silenced_warnings():  # the result keeps them
             evaluate_sum_rules(signal, wanted=MomentRequest(holes[label], compared=model))
+        label_for_hyperspy(signal, site.measured.noise)
         results[label] = signal
     return results
 

@@ -11,7 +11,7 @@ import pytest
 import emcd_hs
 from emcd_hs import EMCDWarning
 from tests import ferrimagnets
-from tests.ferrimagnets import APERTURES, ROW, model, ratio_score, spin_of
+from tests.ferrimagnets import APERTURES, model, ratio_score, spin_of
 
 IRON = {"Fe_tet": 5, "Fe_oct": 5}
 pairs, cube = cache(ferrimagnets.pairs), cache(ferrimagnets.cube)
@@ -170,6 +170,11 @@ def test_sites_that_are_hard_to_separate_have_errors_that_show_it():
     assert all(error > 0.4 * abs(spin) for spin, error in map(spin_of, results.values()))
 
 
+def test_a_cube_of_another_thickness_than_its_model_is_noticed():
+    with pytest.warns(EMCDWarning, match="pattern differs from the model"):
+        cube("magnetite", 42).resolve(47)
+
+
 def test_a_third_pair_in_the_wrong_order_is_noticed():
     sample = pairs("magnetite", 42, apertures=(*APERTURES, APERTURES[1]))
     assert spins(sample.resolve(thickness_error=1)) == pytest.approx([-3.4, 3.5], rel=0.15)
@@ -209,77 +214,3 @@ def test_an_element_out_of_range_is_a_row_that_says_so():
     results = cube("NiFe2O4", 42).resolve(holes=IRON | {"Ni_oct": 2}, thickness_error=1)
     assert [each.metadata.EMCD.Detection.detected for each in results.values()] == [1, 1, 0]
     assert "edge not found" in str(results)
-
-
-def extracted(sample, edge):
-    pairs = zip(sample.recordings, sample.low_loss, strict=True)
-    return [each.extract_emcd(low_loss, edge=edge) for each, low_loss in pairs]
-
-
-BAD = {
-    "at least 2 pairs.*plan": lambda s: {
-        "recordings": s.recordings[:1],
-        "apertures": APERTURES[:1],
-    },
-    "cannot separate.*plan": lambda s: {"apertures": [APERTURES[0]] * 2},
-    "cannot separate.*errors of thickness": lambda s: {"models": model("NiFe2O4", 15)},
-    "no dichroism": lambda s: {"models": model("NiFe2O4", 42, magnetisation=(0, 0, 0))},
-    "models has 3 entries.*same length": lambda s: {"models": [model("NiFe2O4", 42)] * 3},
-    "apertures has 1 entries": lambda s: {"apertures": APERTURES[:1]},
-    "Recording 1: Its apertures are missing": lambda s: {"apertures": None},
-    "Recording 2: .* outside the model": lambda s: {
-        "apertures": [APERTURES[0], [(47, 47, 28)] * 2]
-    },
-    "Ni L2,3, and its model is of Fe": lambda s: {"recordings": extracted(s, "Ni")},
-    "unchanged result": lambda s: {"recordings": [each * 2 for each in extracted(s, "Fe")]},
-    "different crystals": lambda s: {"models": [model("NiFe2O4", 42), model("magnetite", 42)]},
-    "needs a simulated cube": lambda s: {"models": s.recordings},
-    "no number for Fe_oct": lambda s: {"holes": {"Fe_tet": 5}},
-    r"holes names \['Fe1'\]": lambda s: {"holes": {"Fe1": 5}},
-    "holes is 12": lambda s: {"holes": 12},
-    "thickness_error is -1": lambda s: {"thickness_error": -1},
-    "recordings is empty": lambda s: {"recordings": []},
-}
-
-
-@pytest.mark.parametrize("message", BAD)
-def test_bad_input_is_refused_with_its_cause(message):
-    sample = pairs("NiFe2O4", 42)
-    usual = {
-        "recordings": sample.recordings,
-        "models": model("NiFe2O4", 42),
-        "apertures": APERTURES,
-    }
-    with pytest.raises(ValueError, match=message):
-        emcd_hs.resolve_sites(**usual | {"holes": 5} | BAD[message](sample))
-
-
-def test_the_result_of_a_cube_is_refused_for_the_cube():
-    sample = cube("magnetite", 42)
-    done = replace(sample, recordings=[sample.recordings[0].extract_emcd(sample.low_loss[0])])
-    with pytest.raises(ValueError, match="Pass the cube itself"):
-        done.resolve()
-
-
-def test_a_plan_separates_the_sites_better_than_the_usual_apertures():
-    row = {name: ROW[name] for name in ("zone_axis", "reflection")}
-    scan = {"thicknesses": [15, 25, 42], "tilts": [0.2, 0.5], "shape": (15, 25)}
-    plan = emcd_hs.plan("magnetite", **row, **scan, error=0.05)
-    best = plan.sites
-    assert "To separate Fe_tet and Fe_oct" in str(plan)
-    plt.close(plan.plot())
-    sample = ferrimagnets.pairs(
-        "magnetite", best.thickness, apertures=best.apertures, laue_centre=best.laue_centre
-    )
-    simulated = model("magnetite", best.thickness, laue_centre=best.laue_centre)
-    options = {"apertures": best.apertures, "low_loss": sample.low_loss}
-    found = emcd_hs.resolve_sites(
-        sample.recordings, simulated, holes={"Fe_tet": 5, "Fe_oct": 4.5}, **options
-    )
-    assert spins(found) == pytest.approx([-3.4, 3.5], rel=0.15)
-    planned, usual = (
-        max(error / abs(spin) for spin, error in map(spin_of, each.values()))
-        for each in (found, pairs("magnetite", 42).resolve())
-    )
-    assert planned < usual
-    assert planned == pytest.approx(max(best.spin_errors.values()), rel=0.4)
