@@ -43,7 +43,9 @@ def with_controls(
     if folded.in_turn:
         # A steady change cancels. The closer two passes are in time, the less is left of any other.
         share = priors.places.unsteady_change * 2 / places.recording.grid[0]
-        modes = np.vstack([errors.systematic_modes, share * change_with_time])
+        # The mismatch cancels only as far as the two fields lie on one energy scale.
+        moved = priors.places.fields_apart_ev * np.gradient(mismatch, found.energy)
+        modes = np.vstack([errors.systematic_modes, share * change_with_time, moved])
         errors = replace(errors, systematic_modes=modes)
     curves = found.curves | {"mismatch": mismatch, "change_with_time": change_with_time}
     looks_magnetic = steady is not None and steady.detection.detected

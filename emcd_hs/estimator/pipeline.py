@@ -100,12 +100,26 @@ def _prepare_over_s(
     low_losses = [read_low_loss(each, priors) for each in request.low_loss]
     elements, places = align_places(recording.arranged(), request, low_losses, priors)
 
+    if request.field_signs is not None:
+        first = next(iter(places.values()), None)
+        if first is not None and not _has_both_signs(request.field_signs, first):
+            request = replace(request, field_signs=None)
+            places = {
+                name: each.noting(Finding("one_sign_of_field")) for name, each in places.items()
+            }
+
     def estimate_at(element: str) -> Estimate:
         others = [edge for edge in elements.seen if edge.element != element]
         stages = _estimate_over_s if request.lattice is None else _estimate_over_planes
         return stages(places[element], others, low_losses, request, priors)
 
     return elements, estimate_at
+
+
+def _has_both_signs(field_signs: np.ndarray, places: Places) -> bool:
+    """Return whether gaps have left steps at both signs of the field."""
+    left = field_signs[places.registration.valid.reshape(field_signs.size, -1).any(axis=1)]
+    return bool(left.min() < 0 < left.max())
 
 
 def _estimate_over_s(
@@ -119,7 +133,7 @@ def _estimate_over_s(
     taper = lattice.taper(contrast.valid, priors.lattice) if lattice and lattice.atomic else None
     weights = weigh_places(contrast, conditions, priors, request.field_signs, taper)
     if lattice is not None:
-        places = replace(places, findings=(*places.findings, *lattice.findings))
+        places = places.noting(*lattice.findings)
     evening = Evening.of(places, contrast, priors)
     folded = fold(places, contrast, weights, evening, low_losses, priors)
 

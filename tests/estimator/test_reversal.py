@@ -95,11 +95,13 @@ def test_steps_without_values_that_do_not_reverse_get_a_hint():
         assert "give the fields" in str(core.extract_emcd(low, edge="Fe"))
 
 
-def test_a_field_without_any_spectra_is_refused():
+def test_a_field_without_any_spectra_leaves_the_other_with_a_warning():
     core, _ = multilayer(fields=(2, -2), shape=(16, 24)).signals()
     core.data[1] = 0
-    with quiet(), pytest.raises(ValueError, match="both signs of the field"):
-        core.extract_emcd(edge="Fe", conditions=FIELDS)
+    with quiet():
+        result = core.extract_emcd(edge="Fe", conditions=FIELDS)
+    assert detected(result)
+    assert "only one sign of the field" in str(result)
 
 
 def test_two_fields_that_are_exactly_alike_have_no_signal(rng):

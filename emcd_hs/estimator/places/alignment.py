@@ -77,6 +77,9 @@ class Places(FittedSpectra):
         by_bin = np.ascontiguousarray(self.fitted.amplitudes.edge.T)
         return by_bin.reshape(self.recording.passes, -1, self.recording.size).sum(axis=1)
 
+    def noting(self, *findings: Finding) -> "Places":
+        return replace(self, findings=(*self.findings, *findings))
+
     def summed_repeats(self, *values: np.ndarray, variances: bool = False) -> np.ndarray:
         """Register arrays (s, bins of q), giving (arrays, bins of q, conditions, rows, columns)."""
         grid, side_by_side = self.recording.grid, np.stack(values, axis=-1)

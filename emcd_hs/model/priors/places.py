@@ -78,6 +78,8 @@ class PlacePriors:
     # The two passes at one field oxidise a little more or less than those at the other. That leaves
     # this share of the change between the fields: 0 if it is steady, and 0.3 if it goes as √time.
     unsteady_change: float = 0.15
+    # Spectra are aligned to the nearest channel, which can leave two fields this far apart.
+    fields_apart_ev: float = 0.3
     # A part that does not reverse is warned of if it moves the map's zero by this much.
     steady_share: float = 0.1
 

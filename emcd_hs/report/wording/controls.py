@@ -66,3 +66,11 @@ def steps_alike(finding: Finding) -> str:
         "or a magnet too hard to turn: give the fields, as in conditions={'field (T)': [2, -2]}. "
         "Otherwise give the steps' own values."
     )
+
+
+@wording
+def one_sign_of_field(finding: Finding) -> str:
+    return (
+        "Usable spectra are left at only one sign of the field. So the signal was not tested for "
+        "reversing with it, and may be chemistry."
+    )
