@@ -79,8 +79,8 @@ def resolve_sites(
     Returns
     -------
     Results
-        By site label. Each spectrum is that at b/a = 1, with L3 negative. Its map is the site's b/a
-        times the sign of its spin. ``Sum_rules.m_spin`` is positive along the model's
+        By site label. Each spectrum is that at b/a = 1, with L3 negative. Its map is the model's
+        b/a times the sign of its spin. ``Sum_rules.m_spin`` is positive along the model's
         magnetisation. A site without a signal has no moments.
 
     Examples

@@ -13,9 +13,9 @@ def sites_poorly_separated(finding: Finding) -> str:
             f"{finding.figure:.0%}. emcd_hs.plan() finds a better setting."
         )
     return (
-        f"The recordings separate {' and '.join(sites)} poorly, as they see much the same mixture. "
-        f"That raises the noise {noise:.1f} times, and the errors of thickness, tilt and placing "
-        f"change a spectrum by {finding.figure:.0%}. emcd_hs.plan() finds a better setting."
+        f"The recordings separate the sites {', '.join(sites)} poorly. The errors of thickness, "
+        f"tilt and placing change a spectrum by {finding.figure:.0%}, and the likeness of their "
+        f"mixtures raises its noise {noise:.1f} times. emcd_hs.plan() finds a better setting."
     )
 
 
