@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.mixture import Blocks
+from ...model.priors import Priors
 from ...model.significance import chance_power
 from ..region_sums import SIDES, RegionSums
 from .differences import Differences
@@ -80,7 +81,9 @@ class Interfaces:
             # The low losses have shown, and removed, what an offset does to the thickness.
             thicker = sums.thicker_beside[lit[regions], :, None].astype(np.float32)
             spectra -= thicker * shapes.thickening.astype(np.float32)
-        prior = SIDES @ sums.offset_covariance[lit[regions]] @ SIDES.T
+        prior = (
+            SIDES @ _across_features(sums.offset_covariance[lit[regions]], shapes.priors) @ SIDES.T
+        )
         prior += tuned.interpolation_error_pixels**2 * np.eye(len(SIDES))
         prior *= seen[regions, :, None] * seen[regions, None, :]
         return cls(regions, spectra, noise[regions], prior)
@@ -166,6 +169,17 @@ class InterfaceErrors:
         """Return the covariance (regions, n, n) of the sums with these weights (n, channels)."""
         changes = _products(self.spectra, weights.T)
         return changes.mT @ self.covariance @ changes
+
+
+def _across_features(covariances: np.ndarray, priors: Priors) -> np.ndarray:
+    """Return the offset's covariances (n, 2, 2) without the directions that no feature fixes.
+
+    Along those the sample changes smoothly, as on a wedge. An offset then gives all regions about
+    the same difference, which the mismatch takes away.
+    """
+    variances, directions = np.linalg.eigh(covariances)
+    fixed = np.clip(1 - variances / priors.registration.start_error_pixels**2, 0, 1)
+    return directions * (variances * fixed)[:, None] @ directions.mT
 
 
 def _in_units_of_noise(labels: np.ndarray, variance: np.ndarray) -> np.ndarray:

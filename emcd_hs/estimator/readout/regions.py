@@ -96,7 +96,7 @@ class RegionReadout:
         values = np.full((3, len(self.magnetic)), np.nan)
         values[:, lit] = ratio, error_from(noise), error_from(own + inherited)
         ratios = RegionRatios(*values)
-        oxidised = np.count_nonzero(self.growth)
+        oxidised = int(np.count_nonzero(self.growth))
         findings = (
             *self.differences.findings,
             *([Finding("regions_oxidised", oxidised)] if oxidised else []),
