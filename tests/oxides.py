@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import voigt_profile
 
+from tests.support import REFERENCE_DATA
+
 Peaks = tuple[tuple[float, float], ...]  # the energy in eV and the area of each
 
 NATURAL_EV = (0.2, 0.4)  # Lorentzian half widths of the first line's peaks, and of the second's
@@ -36,15 +38,6 @@ class Oxide:
         second = next(centre for centre, _ in self.white_lines if centre > self.gap[0]) + 1
         steps = 3 + 2 * np.tanh(energy - first) + np.tanh(energy - second)
         return self.peaks(self.white_lines, energy, np.hypot(blur, 0.35)) + steps / 30
-
-    def pair(self, energy, blur=0.3, dichroism=0.15, unequal=True):
-        """Return two apertures' spectra, whose difference reaches this share of the white line."""
-        edge, magnetic = self.edge(energy, blur), self.magnetic(energy, blur)
-        magnetic *= dichroism / 2 * edge.max() / np.abs(magnetic).max()
-        level, exponent, dose = (0.55, 3.1, 0.85) if unequal else (0.5, 3, 1)
-        relative = energy / self.white_lines[0][0]
-        first = edge + magnetic + 0.5 * relative**-3
-        return np.array([first, dose * (edge - magnetic + level * relative**-exponent)])
 
 
 FERROUS = ((707.0, 0.3), (708.2, 1.5), (709.3, 0.7), (711.5, 0.4), (719.8, 0.3), (721.2, 0.5))
@@ -93,3 +86,42 @@ BALANCED = {
     "both lines": _iron((-0.6, 1.4, -0.8, 0.0), (0.0, 0.35, -0.75, 0.4)),
     "first line": _iron((-0.5, 1.2, -0.85, 0.15), (0.1, 0.3, -0.3, 0.3)),
 }
+
+
+def _change(before, after):
+    """Return what gives the difference of two iron spectra, each made of these peaks."""
+    peaks = OXIDES["magnetite"].peaks
+    return lambda energy: peaks(after, energy, 0.45) - peaks(before, energy, 0.45)
+
+
+def _split(peaks, distance, below=np.inf):
+    sides = (-distance, distance)
+    return tuple((at + side * (at < below), area / 2) for at, area in peaks for side in sides)
+
+
+# Differences that are not magnetic, most of them with three lobes in L3.
+CHEMISTRY = {
+    "valence": _change(FERROUS, FERRIC),
+    "oxidation": _change(MIXED, FERRIC),
+    "crystal field": _change(MIXED, _split(MIXED, 0.8)),
+    "crystal field in L3": _change(MIXED, _split(MIXED, 0.8, below=716)),
+}
+
+
+def measured_manganite():
+    """Return energies, a made-up edge, and the measured dichroism of a manganite."""
+    oxide, path = OXIDES["manganite"], REFERENCE_DATA / "xmcd" / "manganite_difference.csv"
+    energy, table = oxide.energy(), np.loadtxt(path, delimiter=",", skiprows=1)
+    return energy, oxide.edge(energy), np.interp(energy, *table.T, left=0, right=0)
+
+
+def counted(energy, edge, change, rng, over_noise=30):
+    """Return two apertures with unequal backgrounds and doses, which differ by 15 % of the edge.
+
+    The peak of that difference is `over_noise` times its noise in one channel.
+    """
+    edge, change = edge / edge.max(), 0.075 * change / np.abs(change).max()
+    relative = energy / energy[edge.argmax()]
+    first, second = edge + change + 0.5 * relative**-3, edge - change + 0.55 * relative**-3.1
+    dose = 3.3 * (over_noise / 0.15) ** 2  # the two spectra's variances add up to 3.3 on the line
+    return [rng.poisson(dose * first), rng.poisson(0.85 * dose * second)]

@@ -160,7 +160,13 @@ def _detected_again(found: Result, reverses: bool, priors: Priors) -> Result:
     if not found.detection.detected:
         return found
     again = detect(
-        found.energy, found.magnetic, found.nonmagnetic, found.errors, found.windows, priors
+        found.energy,
+        found.magnetic,
+        found.nonmagnetic,
+        found.errors,
+        found.windows,
+        priors,
+        any_shape=True,
     )
     if again.detected:
         return replace(found, detection=replace(found.detection, p_value=again.p_value))

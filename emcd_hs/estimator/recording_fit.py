@@ -52,7 +52,7 @@ def fit_mended(
     weights = weigh(aligned, options)
     summed = sum_spectra(aligned, weights, losses, priors)
     baseline = fit_baseline(shapes, weights.projection, summed)
-    verdict = judge(aligned, weights, summed, baseline, priors)
+    verdict = judge(aligned, weights, summed, baseline, options.reverses, priors)
 
     # The spectrum is reported for a map with an RMS of 1, in units of the edge's step.
     maps, rms = pixel_maps(aligned, weights, verdict.magnetic)

@@ -37,7 +37,7 @@ def fit_on_lines(
     """
     priors = shapes.priors.lines
     blocks = line_blocks(shapes, variance)
-    lobes = _lobe_height(shapes, spectrum, terms, blocks)
+    lobes = _balanced_lobes(shapes, spectrum, terms, blocks)
     covariances = _line_covariances(shapes, _heights(shapes, spectrum), lobes, blocks)
 
     # Each term may have one of a few sizes. One that is faint at its largest needs no smaller ones.
@@ -103,7 +103,7 @@ def _line_covariances(
         return sizes @ np.exp(-(distance**2)) + priors.structure_floor * sizes.max()
 
     kinds = kinds_under(envelope_of(np.abs(heights)))
-    if lobes > max(kind.fine for kind in priors.structures) * np.abs(heights).max():
+    if lobes:
         # Opposite lobes cancel each other's area, which then says nothing of their height.
         sites = priors.site_distortion * lobes * _site_forms(shapes) @ blocks.means.T
         lobed = kinds_under(envelope_of(lobes * np.array([1, priors.usual_second_height])))
@@ -126,8 +126,8 @@ def _covariance_of_waves(waves: np.ndarray, amplitudes: np.ndarray) -> np.ndarra
     return (waves.T * powers) @ waves
 
 
-def _lobe_height(shapes: Shapes, spectrum: np.ndarray, terms: Terms, blocks: Blocks) -> float:
-    """Return the height of lobes, which a line can have however small its area is.
+def _balanced_lobes(shapes: Shapes, spectrum: np.ndarray, terms: Terms, blocks: Blocks) -> float:
+    """Return the height of lobes that are too high for any kind of line of that area, or else 0.
 
     It is judged by what two plain peaks, the edge and the terms together leave beyond the noise.
     """
@@ -136,15 +136,23 @@ def _lobe_height(shapes: Shapes, spectrum: np.ndarray, terms: Terms, blocks: Blo
     left = data - np.linalg.lstsq(design.T, data)[0] @ design
     priors = shapes.priors.lines
     beyond_noise = np.abs(left) - priors.lobe_significance * np.sqrt(blocks.variance)
-    return priors.lobes_over_residual * max(float(beyond_noise.max()), 0.0)
+    lobes = priors.lobes_over_residual * float(beyond_noise.max())
+    first_height, _ = _to_heights(shapes) @ spectrum
+    covered = max(kind.fine for kind in priors.structures) * abs(first_height)
+    return lobes if lobes > covered else 0.0
+
+
+def _to_heights(shapes: Shapes) -> np.ndarray:
+    """Return what takes a spectrum to the heights of two plain peaks with its lines' areas."""
+    windows = shapes.windows
+    limits = (windows.pre_edge[1], windows.limits[1], windows.post_edge[0])
+    to_areas = line_integrals(shapes.energy, limits)
+    return np.linalg.solve(to_areas @ shapes.line_peaks.T, to_areas)
 
 
 def _heights(shapes: Shapes, spectrum: np.ndarray) -> np.ndarray:
     """Return the magnetic lines' heights from their areas, which shift and blur leave alone."""
-    windows = shapes.windows
-    limits = (windows.pre_edge[1], windows.limits[1], windows.post_edge[0])
-    to_areas = line_integrals(shapes.energy, limits)
-    to_heights = np.linalg.solve(to_areas @ shapes.line_peaks.T, to_areas)
+    to_heights = _to_heights(shapes)
     heights, of_edge = to_heights @ spectrum, to_heights @ shapes.edge
 
     # A wrong scale adds a multiple of the edge, which can cancel the first line. So the heights

@@ -120,12 +120,12 @@ def shake_up_errors(
     return areas[1] * np.array([t.share * _decay(after, t.length_ev) for t in priors.shake_ups])
 
 
-def shoulder_errors(
-    energy: np.ndarray, windows: Windows, cancelled: float, priors: LinePriors
+def shoulder_heights(
+    energy: np.ndarray, windows: Windows, shoulder: float, priors: LinePriors
 ) -> np.ndarray:
-    """Return the error modes of what follows an oxide's first line, given its `cancelled` area."""
+    """Return how high the structure after an oxide's first line may be, given its shoulder's area."""
     after = energy - windows.edge.first
-    return cancelled * np.array([t.share * _decay(after, t.length_ev) for t in priors.shoulders])
+    return shoulder * np.array([t.share * _decay(after, t.length_ev) for t in priors.shoulders])
 
 
 def _decay(distance: np.ndarray, length: float) -> np.ndarray:

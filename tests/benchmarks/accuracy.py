@@ -9,7 +9,7 @@ import numpy as np
 
 import emcd_hs
 from tests import support
-from tests.benchmarks import faults, measured, pairs, peers
+from tests.benchmarks import faults, measured, oxides, pairs, peers
 from tests.benchmarks.scores import HAVE_REFERENCE, joint_error, rms
 from tests.benchmarks.tables import run, table
 from tests.support import PAPER_CUBES, detected, error, ideal, poisson, raw, rules
@@ -229,6 +229,7 @@ if __name__ == "__main__":
     run(
         *((*measured.STUDIES, faults.fault_files) if HAVE_REFERENCE else ()),
         *pairs.STUDIES,
+        *oxides.STUDIES,
         *faults.STUDIES,
         methods,
         paper_noise,

@@ -29,8 +29,8 @@ class FirstEstimate:
         Where the baseline is fitted, and which of those blocks lies between the lines.
     areas
         Of the two magnetic lines.
-    cancelled
-        The area that opposite lobes take from the first line, as in an oxide.
+    shoulder
+        The area of the shoulder of opposite sign that follows an oxide's first line.
     measured, possible
         The likeliest size of each term, and the RMS of the sizes that cannot be ruled out.
     may_be_prepared
@@ -43,7 +43,7 @@ class FirstEstimate:
     blocks: Blocks
     in_gap: np.ndarray
     areas: np.ndarray
-    cancelled: float
+    shoulder: float
     measured: np.ndarray
     possible: np.ndarray
     may_be_prepared: bool
@@ -97,7 +97,7 @@ def first_estimate(shapes: Shapes, projection: Projection, summed: Summed) -> Fi
         blocks=blocks,
         in_gap=in_gap,
         areas=shapes.line_integrals @ lines_alone,
-        cancelled=_cancelled(shapes, lines_alone, summed.variance),
+        shoulder=_shoulder(shapes, lines_alone, summed.variance),
         measured=measured,
         possible=possible,
         may_be_prepared=may_be_prepared,
@@ -105,12 +105,17 @@ def first_estimate(shapes: Shapes, projection: Projection, summed: Summed) -> Fi
     )
 
 
-def _cancelled(shapes: Shapes, lines: np.ndarray, variance: np.ndarray) -> float:
-    """Return the area that lobes take from the first line, beyond what noise or a metal would."""
+def _shoulder(shapes: Shapes, lines: np.ndarray, variance: np.ndarray) -> float:
+    """Return the area after the first line that cancels some of it, beyond a metal's and noise."""
+    energy, windows, priors = shapes.energy, shapes.windows, shapes.priors.lines
     over_first, _ = shapes.line_integrals
-    swing = first_line_swing(shapes.energy, lines, shapes.windows.limits)
-    allowed = shapes.priors.lines.metal_cancels * swing + np.sqrt(over_first**2 @ variance)
-    return max(swing - abs(over_first @ lines) - allowed, 0.0)
+    swing = first_line_swing(energy, lines, windows.limits)
+    cancelled = swing - abs(over_first @ lines)
+    after = over_first * (energy > windows.edge.first + priors.shoulder_start_ev)
+    allowed = priors.metal_shoulder * swing + np.sqrt(after**2 @ variance)
+    # Summed backwards from the split, the area grows until the main lobe is reached.
+    late = np.abs(np.cumsum((after * lines)[::-1])).max()
+    return max(min(cancelled, late) - allowed, 0.0)
 
 
 def _sizes(

@@ -49,6 +49,7 @@ def fit_baseline(shapes: Shapes, projection: Projection, summed: Summed) -> Base
         response=chained(smooth.response, fit.response),
         error_modes=np.concatenate([smooth.error_modes, fit.error_modes @ spectra]),
         shift=float(fit.coefficients @ shift),
+        blur=(fit.coefficients * terms.of("sharpness")) @ spectra,
     )
 
 

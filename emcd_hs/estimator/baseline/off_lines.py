@@ -17,7 +17,7 @@ import numpy as np
 
 from ...low_loss.deconvolution import echo_in_post_edge
 from ...model.errors import covariance_of
-from ...model.magnetic import lorentzian_tails, shake_up_errors, shoulder_errors, width_errors
+from ...model.magnetic import lorentzian_tails, shake_up_errors, shoulder_heights, width_errors
 from ...model.mixture import Posterior, Structure, fit_mixture
 from ...model.shapes import Shapes
 from ..angles.projection import Projection
@@ -49,6 +49,8 @@ class Baseline:
         not the expected ones, and that there is much structure which no term describes.
     shift
         The energy shift that was left in the sum, in eV.
+    blur
+        The spectrum that was taken away for a difference in sharpness.
     """
 
     spectrum: np.ndarray
@@ -64,6 +66,7 @@ class Baseline:
     long_tails: float
     misfit: float
     shift: float = 0.0
+    blur: np.ndarray | float = 0.0
 
     def removed_from(self, spectra: np.ndarray) -> np.ndarray:
         return spectra - spectra @ self.gains.T @ self.terms
@@ -169,11 +172,13 @@ def _structure(shapes: Shapes, first: FirstEstimate, candidates: list[Hypothesis
     # The line of another edge nearby may be as magnetic as this edge's first.
     other_lines = first_area * lorentzian_tails(energy, np.array(windows.neighbours))
     neighbours = covariance_of(other_lines, blocks)
-    height = max(np.abs(first.areas).max(), first.cancelled) / windows.width
+    height = max(np.abs(first.areas).max(), first.shoulder) / windows.width
     gap = np.where(first.in_gap, priors.gap_structure, 0)
-    shoulders = covariance_of(shoulder_errors(energy, windows, first.cancelled, priors), blocks)
     centres = blocks @ energy
     correlation = np.exp(-(((centres[:, None] - centres) / priors.wave_correlation_ev) ** 2) / 2)
+    # What follows an oxide's first line is wavy, so it says nothing of the baseline further on.
+    shoulders = shoulder_heights(energy, windows, first.shoulder, priors)
+    shoulders = covariance_of(shoulders, blocks) * correlation
 
     kinds = list(dict.fromkeys(each.shape for each in candidates))
     covariances = []

@@ -33,11 +33,11 @@ def cautions(
     for check in verdict.checks.values():
         if check.passed is False:
             findings.append(Finding("check_failed", details={"check": check.finding}))
-    return (*findings, *valence_findings(shapes, verdict.checks["symmetry"].passed))
+    return (*findings, *valence_findings(shapes, verdict.reverses))
 
 
 def valence_findings(shapes: Shapes, changes_sign: bool | None) -> Findings:
-    """At an M4,5 edge, only a map that changes sign across a row rules out a change of valence."""
+    """At an M4,5 edge, only a change of sign, with the field or across a row, rules out valence."""
     if shapes.windows.edge.lines == "M4,5" and not changes_sign:
         return (Finding("valence_not_excluded"),)
     return ()
@@ -61,7 +61,9 @@ def _plural_scattering(
     if echo_shows:
         shown = {"shown": max(thickness + baseline.echo, 0)}
         return (Finding("low_loss_misfit", thickness, details=shown),)
-    if bulge >= max(faint, priors.blamed_bulge_mean_free_paths):
+    # Extended fine structure, as nickel's or an oxide's, is a bulge too. The echo must bear it out.
+    echo_agrees = detected and echo > priors.agreeing_echo_significance * error
+    if echo_agrees and bulge >= max(faint, priors.blamed_bulge_mean_free_paths):
         return (Finding("low_loss_misfit", thickness),)
     return ()
 

@@ -8,6 +8,9 @@ same integrals of the ordinary edge,
 must differ from zero, and A₃ and A₂ must have opposite signs. Noise, a change of one line alone,
 and whatever moves both together, such as thickness or a wrong scale, all fail. The test is made
 twice: over the lines' cores, and over their whole widths.
+
+Lobes can cancel in those integrals, so a spectrum that fails goes on to the tests in `lobes.py`.
+And the signs need not be opposite in a difference that is known to reverse, as only dichroism does.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +27,7 @@ from ...model.magnetic import line_reach, line_widths
 from ...model.priors import Priors
 from ...model.priors.judge import JudgePriors
 from ..result import Detection
+from .lobes import mirrored_lobes, p_of_any_shape
 
 CHANCES = 4  # that noise has to pass: with either sign, in either pair of windows
 LARGEST_LINE_RATIO = 1e3  # keeps ρ finite if the ordinary edge has no second line
@@ -57,11 +61,55 @@ def detect(
     errors: ErrorModel,
     windows: Windows,
     priors: Priors,
+    *,
+    any_shape: bool = False,
+    removed_blur: np.ndarray | float = 0.0,
 ) -> Detection:
-    """Test a spectrum whose unit is that of `nonmagnetic`."""
-    edge, own = windows.edge, priors.judge
+    """Test a spectrum whose unit is that of `nonmagnetic`.
+
+    `any_shape` says that the difference reverses with the field or across a systematic row.
+    `removed_blur` is what was subtracted from it for a difference in sharpness.
+    """
+    edge = windows.edge
     if not windows.seen:
         return Detection(False, 1.0, Finding("no_white_lines", details={"edge": edge}))
+    # If only the first line was blurred, subtracting a blur has given the second its opposite.
+    # So that correction may not be what establishes a sign.
+    with_blur = errors
+    if not any_shape:
+        modes = np.vstack([errors.systematic_modes, removed_blur * np.ones(energy.size)])
+        with_blur = replace(errors, systematic_modes=modes)
+    by_integrals = _by_integrals(
+        energy, spectrum, nonmagnetic, with_blur, windows, priors, any_shape
+    )
+    if by_integrals.detected:
+        return by_integrals
+
+    p_value = p_of_any_shape(energy, spectrum, nonmagnetic, errors, windows, priors)
+    if p_value > priors.judge.lobes.false_alarm_rate:
+        return by_integrals
+    if any_shape:
+        return Detection(True, p_value)
+    mirrored = mirrored_lobes(energy, spectrum + removed_blur, nonmagnetic, errors, windows, priors)
+    if mirrored is None:
+        return by_integrals
+    if mirrored:
+        return Detection(True, p_value, findings=(Finding("only_lobes", details={"edge": edge}),))
+    reason = Finding("lobes_not_mirrored", details={"edge": edge})
+    return Detection(False, by_integrals.p_value, reason)
+
+
+def _by_integrals(
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    nonmagnetic: np.ndarray,
+    errors: ErrorModel,
+    windows: Windows,
+    priors: Priors,
+    any_shape: bool,
+) -> Detection:
+    """Test for a change of one line against the other, in both pairs of windows."""
+    edge, own = windows.edge, priors.judge
     distance, widths = energy - windows.peaks[:, None], np.gradient(energy)
     core = (distance / (own.core_window_widths * line_widths(windows)[:, None])) ** 2
     reach = line_reach(windows, priors.lines)
@@ -71,13 +119,16 @@ def detect(
         _trial(np.exp(-exponent) * widths, spectrum, nonmagnetic, errors)
         for exponent in (core, whole**2)
     ]
-    areas = line_integrals(energy, windows.limits) @ spectrum
-    outcomes = [_decide(trial, areas, edge, own) for trial in trials]
+    to_areas = line_integrals(energy, windows.limits)
+    area_errors = np.sqrt(errors.joint_covariance(to_areas).diagonal())
+    areas = to_areas @ spectrum / np.maximum(area_errors, 1e-300)
+    outcomes = [_decide(trial, areas, edge, any_shape, own) for trial in trials]
     passed = [outcome for outcome in outcomes if outcome.detected]
     best = min(passed or outcomes, key=lambda outcome: outcome.p_value)
 
     p_second = min(trial.p_second for trial in trials)
-    if best.detected and edge.lines == "L2,3" and p_second > own.marginal_sign_error_rate:
+    rests_on_signs = best.detected and edge.lines == "L2,3" and not any_shape
+    if rests_on_signs and p_second > own.marginal_sign_error_rate:
         marginal = Finding("marginal_second_line", p_second, own.marginal_sign_error_rate)
         return replace(best, findings=(marginal,))
     return best
@@ -110,8 +161,13 @@ def _trial(
     )
 
 
-def _decide(trial: _Trial, areas: np.ndarray, edge: Edge, priors: JudgePriors) -> Detection:
-    """Return a detection, or the first condition that fails. `areas` are the sum rules' own."""
+def _decide(
+    trial: _Trial, areas: np.ndarray, edge: Edge, any_shape: bool, priors: JudgePriors
+) -> Detection:
+    """Return a detection, or the first condition that fails.
+
+    `areas` are the sum rules' own integrals, in units of their errors.
+    """
 
     def refused(code: str, limit: float = np.nan, p_value: float = trial.p_contrast) -> Detection:
         return Detection(False, p_value, Finding(code, limit=limit, details={"edge": edge}))
@@ -122,12 +178,16 @@ def _decide(trial: _Trial, areas: np.ndarray, edge: Edge, priors: JudgePriors) -
         return refused("change_too_small", priors.least_change)
     if edge.lines == "M4,5":  # in most rare earths M4 has no sign to rely on
         return Detection(True, trial.p_contrast)
+    if any_shape and abs(trial.contrast) > priors.least_change_of_any_sign * abs(trial.white_line):
+        return Detection(True, trial.p_contrast)
     if trial.p_first > priors.first_sign_error_rate or (
         trial.p_second > priors.second_sign_error_rate
     ):
         return refused("signs_not_established", p_value=max(trial.p_first, trial.p_second))
     first_area, second_area = np.sign(trial.contrast) * areas
-    if not first_area > 0 > second_area:
+    # A manganite's shoulder can cancel its first line within the error. A clear second decides.
+    is_open = first_area > -1 and second_area < -priors.clear_area
+    if not (first_area > 0 > second_area or is_open):
         return refused("integrals_not_opposite")
     if abs(trial.second) < priors.least_second_line * abs(trial.first):
         return refused("second_line_unchanged", priors.least_second_line)

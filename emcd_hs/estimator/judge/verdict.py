@@ -25,6 +25,8 @@ class Verdict:
 
     Attributes
     ----------
+    reverses
+        Whether the spectrum changes sign with the field or across a row, as no chemistry does.
     error
         The ratio's joint error, before the checks.
     fading
@@ -37,15 +39,24 @@ class Verdict:
     errors: ErrorModel
     detection: Detection
     checks: dict[str, Check]
+    reverses: bool
     error: float
     fading: float
     evidence: dict[str, np.ndarray]
 
 
 def judge(
-    aligned: Aligned, weights: Weights, summed: Summed, baseline: Baseline, priors: Priors
+    aligned: Aligned,
+    weights: Weights,
+    summed: Summed,
+    baseline: Baseline,
+    with_field: bool,
+    priors: Priors,
 ) -> Verdict:
-    """Give the spectrum its errors, enlarge them as the checks demand, and test for a signal."""
+    """Give the spectrum its errors, enlarge them as the checks demand, and test for a signal.
+
+    `with_field` says that the data are a difference which changes sign with the field.
+    """
     shapes, projection = aligned.shapes, weights.projection
     energy, windows = shapes.energy, shapes.windows
     widens = weights.is_image and (shapes.raw or "widening" in baseline.present)
@@ -68,8 +79,18 @@ def judge(
         systematic.append(priors.judge.chemical_balance_error * second_line(shapes, magnetic))
     errors = replace(errors, systematic_modes=_compact(np.vstack(systematic)))
 
+    reverses = with_field or bool(symmetry.passed)
     # The sum is on the scale of a difference, which is twice the dichroism.
-    detection = detect(energy, magnetic, 2 * summed.single(shapes.edge), errors, windows, priors)
+    detection = detect(
+        energy,
+        magnetic,
+        2 * summed.single(shapes.edge),
+        errors,
+        windows,
+        priors,
+        any_shape=reverses,
+        removed_blur=baseline.blur,
+    )
     if not detection.detected and windows.seen and blind.check.passed is False:
         reason = Finding("hidden_by_misfit", details={"reason": detection.reason})
         detection = replace(detection, reason=reason)
@@ -78,6 +99,7 @@ def judge(
         errors=errors,
         detection=unless_even(detection, symmetry, priors),
         checks=checks,
+        reverses=reverses,
         error=ratio.joint_error,
         fading=fading,
         evidence={"blind_changes": blind.values, "part_ratios": parts.values},

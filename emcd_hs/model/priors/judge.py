@@ -2,6 +2,43 @@
 
 from dataclasses import dataclass
 
+from ...edges.priors import Margins
+
+
+@dataclass(frozen=True)
+class LobePriors:
+    """The tests for lines with lobes. A reach is the width that the first line can fill."""
+
+    # Lobes lie within so many reaches of a line's maximum. Satellites follow the line.
+    reaches: Margins = Margins(before=1.25, after=1.6)
+    # The spectrum is averaged over blocks of this size, which is about half of a ferrite's lobe.
+    block_reaches: float = 0.2
+    # So many derivatives of the edge describe another energy and resolution to second order.
+    derivatives: int = 4
+    # The noise is measured beside the lines, and its variance on them may be this many times more.
+    noise_margin: float = 1.5
+    # Of the white line. Moving a spectrum by part of a coarse channel leaves this in each block.
+    model_error: float = 3e-3
+    # For a difference of any shape. It adds little to the rate of the test for opposite lines.
+    false_alarm_rate: float = 1e-4
+
+    # The standard deviation of the Gaussian under which lobes are counted and compared.
+    smoothing_reaches: float = 1 / 8
+    # A lobe stands out of the noise by so many standard deviations,
+    lobe_significance: float = 4.0
+    # and has this share of the highest one.
+    least_lobe: float = 0.15
+    # A change of valence moves a line, which makes two lobes. Antiparallel sites make three.
+    fewest_lobes: int = 3
+    # By which the second line's lobes must be opposite to the first's, in standard deviations,
+    mirror_significance: float = 3.5
+    # and as a correlation. It is low even in a ferrite, as the two multiplets are not alike.
+    least_mirrored: float = 0.15
+    # If they have merged, the second line correlates so well with its white line,
+    least_merged: float = 0.6
+    # and no more than this with the first line, in its area or in what is left of its lobes.
+    most_alike: float = 0.15
+
 
 @dataclass(frozen=True)
 class JudgePriors:
@@ -63,8 +100,14 @@ class JudgePriors:
     whole_window_reaches: float = 0.9
     # Of the white line. The model's own errors stay below it, so a smaller change is no signal.
     least_change: float = 1e-3
+    # The same for a difference that reverses, if its lines are not opposite. Aligning recordings
+    # that differ in chemistry leaves changes of one line up to this size.
+    least_change_of_any_sign: float = 5e-3
     # A second line below this share of the first would mean an m_l/m_s above 0.5.
     least_second_line: float = 0.1
+    # An integral's sign is clear from so many standard deviations on.
+    clear_area: float = 2.0
+    lobes: LobePriors = LobePriors()
 
     # --- Whether a signal has a ratio
 
@@ -85,7 +128,9 @@ class JudgePriors:
     echo_significance: float = 4.0
     # By which it must be faint to overrule a bulge in the post-edge.
     no_echo_significance: float = 2.0
-    # Fine structure alone can make a bulge nearly this large, so a low loss is not blamed for less.
+    # By which it must show for a bulge that is left to be blamed on the low loss.
+    agreeing_echo_significance: float = 2.5
+    # A thin sample's fine structure mostly makes a smaller bulge, which is never blamed on it.
     blamed_bulge_mean_free_paths: float = 0.15
     # The pre-edge and the post-edge that it takes to pin down a power law.
     raw_pre_edge_ev: float = 20.0

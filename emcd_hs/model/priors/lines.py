@@ -77,18 +77,20 @@ class LinePriors:
         ShakeUp(length_ev=8.0, share=0.3),
     )
     # An oxide's first line ends in a shoulder of the other sign, which fills the gap and runs on
-    # as a plateau past the second line. Both are shares of the area that opposite lobes cancel.
+    # as a wavy plateau past the second line. Both are multiples of the shoulder's area.
     shoulders: tuple[ShakeUp, ...] = (
         ShakeUp(length_ev=4.0, share=3.0),
-        ShakeUp(length_ev=20.0, share=3.0),
+        ShakeUp(length_ev=20.0, share=5.0),
     )
-    # A metal's plateau between its lines cancels up to this share of the first.
-    metal_cancels: float = 0.1
+    # That area is counted from this far after the first maximum, where the main lobes end.
+    shoulder_start_ev: float = 2.0
+    # A metal's plateau between its lines is up to this share of the first, and is no shoulder.
+    metal_shoulder: float = 0.1
     # The second line may vanish, but its tail is as uncertain as at this share of the first.
     least_second_area: float = 1 / 3
     # The height of fine structure outside the lines, relative to the first line.
     fine_structure: float = 5e-4
-    # A slow wave on the difference of two recordings keeps its sign over about this distance.
+    # A slow wave in the spectrum keeps its sign over about this distance.
     wave_correlation_ev: float = 4.0
     # The fine structure in the gap between the lines, where cobalt and nickel have a plateau.
     gap_structure: float = 0.06

@@ -32,6 +32,15 @@ def marginal_second_line(finding: Finding) -> str:
 
 
 @wording
+def only_lobes(finding: Finding) -> str:
+    first, second = finding.details["edge"].line_names
+    return (
+        f"The signal was recognised by its shape alone: {second} mirrors the lobes of {first}, as "
+        "in a ferrite. Linear dichroism can do that too. Confirm that it reverses with the field."
+    )
+
+
+@wording
 def normalisation_kept(finding: Finding) -> str:
     return (
         "The spectra were normalised beforehand, and that scale was kept. Its error can only be "
@@ -224,6 +233,15 @@ def second_line_unchanged(finding: Finding) -> str:
 
 
 @wording
+def lobes_not_mirrored(finding: Finding) -> str:
+    first, second = finding.details["edge"].line_names
+    return (
+        f"{first} changes in several lobes, but {second} does not mirror them, so only a reversed "
+        "field can tell a ferrite from a chemical change"
+    )
+
+
+@wording
 def hidden_by_misfit(finding: Finding) -> str:
     reason = finding.details["reason"]
     return f"{WORDINGS[reason.code](reason)}, as the data vary in a way that the model lacks"
@@ -235,7 +253,7 @@ def hidden_by_misfit(finding: Finding) -> str:
 @wording
 def lobes_balance(finding: Finding) -> str:
     first, _ = finding.details["edge"].line_names
-    return f"the positive and negative lobes of {first} cancel, as those of antiparallel sites can"
+    return f"the positive and negative lobes of {first} cancel, as far as the errors can tell"
 
 
 @wording
