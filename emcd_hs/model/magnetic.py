@@ -123,7 +123,7 @@ def shake_up_errors(
 def shoulder_heights(
     energy: np.ndarray, windows: Windows, shoulder: float, priors: LinePriors
 ) -> np.ndarray:
-    """Return how high the structure after an oxide's first line may be, given its shoulder's area."""
+    """Return how high the structure after a first line may be, given its shoulder's area."""
     after = energy - windows.edge.first
     return shoulder * np.array([t.share * _decay(after, t.length_ev) for t in priors.shoulders])
 

@@ -51,6 +51,7 @@ def test_a_ferrite_whose_lobes_balance_is_a_signal_without_a_ratio(name, blur, r
     result = extract(counted(ENERGY, IRON.edge(ENERGY, blur), magnetic, rng, over_noise=60))
     assert detected(result)
     assert np.isnan(rules(result).ml_ms)
+    assert "Confirm that the signal reverses" in str(result)
     assert abs(np.corrcoef(result.data, magnetic)[0, 1]) > 0.9
 
 

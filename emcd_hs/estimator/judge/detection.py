@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtr
 
-from ...edges.sum_rules import line_integrals
+from ...edges.sum_rules import first_line_swing, line_integrals
 from ...edges.table import Edge
 from ...edges.windows import Windows
 from ...findings import Finding
@@ -82,8 +82,11 @@ def detect(
     by_integrals = _by_integrals(
         energy, spectrum, nonmagnetic, with_blur, windows, priors, any_shape
     )
+    caution = Finding("lobes_may_be_chemical", details={"edge": edge})
     if by_integrals.detected:
-        return by_integrals
+        if any_shape or not _has_lobes(energy, spectrum, windows, priors.judge):
+            return by_integrals
+        return replace(by_integrals, findings=(*by_integrals.findings, caution))
 
     p_value = p_of_any_shape(energy, spectrum, nonmagnetic, errors, windows, priors)
     if p_value > priors.judge.lobes.false_alarm_rate:
@@ -94,9 +97,18 @@ def detect(
     if mirrored is None:
         return by_integrals
     if mirrored:
-        return Detection(True, p_value, findings=(Finding("only_lobes", details={"edge": edge}),))
+        return Detection(True, p_value, findings=(caution,))
     reason = Finding("lobes_not_mirrored", details={"edge": edge})
     return Detection(False, by_integrals.p_value, reason)
+
+
+def _has_lobes(
+    energy: np.ndarray, spectrum: np.ndarray, windows: Windows, priors: JudgePriors
+) -> bool:
+    """Whether opposite lobes cancel much of an L3 line, as they do after a change of valence."""
+    area, _ = line_integrals(energy, windows.limits) @ spectrum
+    swing = first_line_swing(energy, spectrum, windows.limits)
+    return windows.edge.lines == "L2,3" and abs(area) < priors.lobed_line_share * swing
 
 
 def _by_integrals(

@@ -32,11 +32,11 @@ def marginal_second_line(finding: Finding) -> str:
 
 
 @wording
-def only_lobes(finding: Finding) -> str:
-    first, second = finding.details["edge"].line_names
+def lobes_may_be_chemical(finding: Finding) -> str:
+    first, _ = finding.details["edge"].line_names
     return (
-        f"The signal was recognised by its shape alone: {second} mirrors the lobes of {first}, as "
-        "in a ferrite. Linear dichroism can do that too. Confirm that it reverses with the field."
+        f"{first} has lobes of both signs, as in a ferrite or a manganite. A change of valence or "
+        "linear dichroism can look alike. Confirm that the signal reverses with the field."
     )
 
 
