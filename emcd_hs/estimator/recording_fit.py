@@ -11,14 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..edges.windows import Windows
-from ..faults.mending import Mended, mend
+from ..faults.mending import Mended
 from ..low_loss.losses import Losses
 from ..model.components import Components
 from ..model.options import Options
 from ..model.priors import Priors
 from ..model.readout import Readout
-from ..recording.working import WorkingCube
 from .angles.alignment import Aligned, align
 from .angles.maps import pixel_maps
 from .angles.weights import Weights, weigh
@@ -27,20 +25,6 @@ from .baseline.summed import Summed, sum_spectra
 from .judge.cautions import cautions
 from .judge.verdict import Verdict, judge
 from .result import Result
-
-
-def fit_recording(
-    working: WorkingCube,
-    options: Options,
-    priors: Priors,
-    losses: Losses | None = None,
-    windows: Windows | None = None,
-) -> Result:
-    """Run every stage. The working cube's counts are changed in place.
-
-    `windows` are chosen from the summed spectrum unless they are given.
-    """
-    return fit_mended(mend(working, options, priors, windows), options, priors, losses)
 
 
 def fit_mended(

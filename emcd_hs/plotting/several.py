@@ -50,7 +50,9 @@ def _overview(views: comparison.Named, spins: Spins) -> list[Panel]:
         if len(alike) == 1:
             (panel,) = _of_each(alike, "spectrum")
         else:
-            panel = replace(comparison.spectra_panel(alike), title=f"{edge}: magnetic spectra")
+            # Each is divided by its own signal, so one without a signal would swamp the others.
+            clear = {name: view for name, view in alike.items() if view.detected} or alike
+            panel = replace(comparison.spectra_panel(clear), title=f"{edge}: magnetic spectra")
         panels.append(panel)
     if len(by_edge) < len(views):  # only ratios of one element are there to be compared
         panels.append(replace(comparison.ratios_panel(views), title="Ratios"))

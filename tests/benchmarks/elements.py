@@ -94,9 +94,9 @@ def _ideal(thickness, ml_ms):
     return support.ideal(thickness=thickness, ml_ms=ml_ms)
 
 
-def sample(kind, peak_counts, seed, ml_ms=0.05, faults=False):
+def sample(kind, peak_counts, seed, ml_ms=0.05, faults=False, step=1.0):
     """Return the result of a pair or a cube, at one of four thicknesses."""
-    options = {"noise": "poisson", "peak_counts": peak_counts, "dispersion": 1.0}
+    options = {"noise": "poisson", "peak_counts": peak_counts, "dispersion": step}
     options |= ORDINARY if faults else {}
     cube = support.raw(_ideal(8 + 2 * (seed % 4), ml_ms), seed, **options)
     low_loss = emcd_hs.data.low_loss(emcd_hs.Instrument(**options)) if faults else None
@@ -112,25 +112,26 @@ def _share_that_differs(pairs):
 
 def comparisons():
     rows = []
-    for kind, peak, faults in (
-        ("pair", 1e4, False),
-        ("pair", 1e6, False),
-        ("cube", 1e3, False),
-        ("cube", 1e6, False),
-        ("cube", 1e4, True),
-        ("cube", 1e6, True),
+    for kind, peak, faults, step in (
+        ("pair", 1e4, False, 1.0),
+        ("cube", 1e3, False, 1.0),
+        ("cube", 1e6, False, 1.0),
+        ("cube", 1e6, True, 0.5),
+        ("cube", 1e4, True, 0.5),
+        ("cube", 1e4, True, 1.0),
     ):
-        equal = [sample(kind, peak, seed, faults=faults) for seed in range(SAMPLES)]
-        higher = [sample(kind, peak, SAMPLES + seed, 0.1, faults) for seed in range(4)]
+        equal = [sample(kind, peak, seed, faults=faults, step=step) for seed in range(SAMPLES)]
+        higher = [sample(kind, peak, SAMPLES + seed, 0.1, faults, step) for seed in range(4)]
         rows.append(
             [
                 kind + ", ten faults" * faults,
                 f"{peak:g}",
+                f"{step:g}",
                 _share_that_differs((a, b) for n, a in enumerate(equal) for b in equal[:n]),
                 _share_that_differs((a, b) for a in equal[:6] for b in higher),
             ]
         )
-    header = ["Data", "Counts", "Equal ratios", "0.05 against 0.1"]
+    header = ["Data", "Counts", "Step, eV", "Equal ratios", "0.05 against 0.1"]
     table(f"p < 0.05 among all pairs of {SAMPLES} results", header, rows)
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from emcd_hs.estimator.recording_fit import fit_recording
+from emcd_hs.estimator.recording_fit import fit_mended
+from emcd_hs.faults.mending import mend
 from emcd_hs.faults.pixels import reduce_cube
 from emcd_hs.model.effects import EFFECTS, Effect
 from emcd_hs.model.options import Options
@@ -53,7 +54,8 @@ def test_a_new_effect_is_removed_once_it_is_in_the_table(shape, nuisance, fitted
 
     def error(priors):
         working = reduce_cube(data.copy(), ENERGY, priors)
-        result = fit_recording(working, Options(spikes=False), priors)
+        options = Options(spikes=False)
+        result = fit_mended(mend(working, options, priors), options, priors)
         return abs(plain_ratio(result.energy, result.magnetic, WINDOWS.limits) - truth)
 
     new = Effect(name="new", size=0.01, spectra=lambda s: [nuisance(s.energy)], fitted=fitted)

@@ -10,7 +10,7 @@ from emcd_hs.estimator.angles.alignment import align
 from emcd_hs.estimator.angles.blindness import Blindness, as_far_as_affordable
 from emcd_hs.estimator.angles.maps import pixel_maps
 from emcd_hs.estimator.angles.weights import weigh
-from emcd_hs.estimator.recording_fit import fit_recording
+from emcd_hs.estimator.recording_fit import fit_mended
 from emcd_hs.faults.mending import mend
 from emcd_hs.faults.pixels import reduce_cube
 from emcd_hs.model.options import Options
@@ -149,7 +149,8 @@ def test_thousands_of_grains_keep_their_map_in_little_memory(shape):
     cube = grains.data.reshape(*shape, -1)
     working = reduce_cube(cube, energy_of(grains), PRIORS, factors=(1, 1), separate=True)
     tracemalloc.start()
-    result = fit_recording(working, Options(spikes=False), PRIORS)
+    options = Options(spikes=False)
+    result = fit_mended(mend(working, options, PRIORS), options, PRIORS)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert abs(correlation(result.components.angles, grains.get_true_map().data)) > 0.95
