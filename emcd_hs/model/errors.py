@@ -13,8 +13,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..edges.limits import Limits
-from ..edges.sum_rules import SPIN_COEFFICIENTS, integral_operator, orbital_to_spin
+from ..edges.sum_rules import (
+    SPIN_COEFFICIENTS,
+    first_line_swing,
+    integral_operator,
+    orbital_to_spin,
+)
 from ..edges.windows import Windows
+from .priors.judge import JudgePriors
 
 CONFIDENCE = 0.95  # of the interval that a result reports
 
@@ -141,6 +147,20 @@ def evaluate_ratio(
         systematic=systematic or None,
         covariance=covariance,
     )
+
+
+def has_lobes(
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    limits: Limits,
+    errors: ErrorModel | None,
+    priors: JudgePriors,
+) -> bool:
+    """Whether lobes of both signs cancel much of the first line, and more than its noise would."""
+    over_first = integral_operator(energy, limits)[:1]
+    area, swing = abs((over_first @ spectrum).item()), first_line_swing(energy, spectrum, limits)
+    noise = 0.0 if errors is None else np.sqrt(errors.covariance(over_first).item())
+    return bool(area < min(priors.lobed_line_share * swing, swing - noise))
 
 
 def ratio_slopes(p: Values, q: Values, lines: str) -> np.ndarray:

@@ -16,7 +16,7 @@ from ..edges.sum_rules import SPIN_COEFFICIENTS, first_line_swing, integral_oper
 from ..edges.table import EDGES, Edge
 from ..edges.windows import Window, require_within, within
 from ..findings import Finding, Findings
-from ..model.errors import CONFIDENCE, ErrorModel, Ratio
+from ..model.errors import CONFIDENCE, ErrorModel, Ratio, has_lobes
 from ..model.priors import Priors
 
 MIXED_LINES = ("Sc", "Ti", "V", "Cr", "Mn")  # their two lines lie too close to keep apart
@@ -156,8 +156,8 @@ def why_no_ratio(
         first_line_margin, spin_margin = quantile * np.sqrt(variances)
 
     swing = first_line_swing(energy, spectrum, limits)
-    has_lobes = first_line < tuned.lobed_line_share * swing
-    if has_lobes and first_line < max(first_line_margin, tuned.balanced_line_share * swing):
+    may_vanish = first_line < max(first_line_margin, tuned.balanced_line_share * swing)
+    if may_vanish and has_lobes(energy, spectrum, limits, errors, tuned):
         return Finding("lobes_balance", first_line / swing, details={"edge": edge})
     if spin < spin_margin:
         return Finding("spin_within_errors", details={"edge": edge})

@@ -8,6 +8,7 @@ import emcd_hs
 from emcd_hs.edges.sum_rules import integration_weights
 from emcd_hs.model.errors import fieller_interval
 from tests import support
+from tests.oxides import BALANCED
 
 ENERGY = np.linspace(690, 750, 601)
 LINES = -np.exp(-((ENERGY - 709) ** 2)) + 0.8 * np.exp(-((ENERGY - 722) ** 2))
@@ -120,3 +121,11 @@ def test_moment_and_thickness_of_independent_cubes(reference):
         emcd_hs.data.bcc_iron("three-beam", 40)
     )
     assert model.metadata.EMCD.Simulation.thickness == pytest.approx(18, abs=2)
+
+
+def test_a_bare_spectrum_whose_lobes_balance_has_integrals_but_no_ratio():
+    energy = BALANCED["first line"].energy()
+    with pytest.warns(emcd_hs.EMCDWarning, match="lobes of L3 cancel"):
+        found = emcd_hs.as_emcd(BALANCED["first line"].magnetic(energy), energy=energy).sum_rules()
+    assert np.isnan(found.ml_ms)
+    assert found.q == pytest.approx(0.4, abs=0.02)

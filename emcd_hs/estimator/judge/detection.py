@@ -18,11 +18,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtr
 
-from ...edges.sum_rules import first_line_swing, line_integrals
+from ...edges.sum_rules import line_integrals
 from ...edges.table import Edge
 from ...edges.windows import Windows
 from ...findings import Finding
-from ...model.errors import ErrorModel
+from ...model.errors import ErrorModel, has_lobes
 from ...model.magnetic import line_reach, line_widths
 from ...model.priors import Priors
 from ...model.priors.judge import JudgePriors
@@ -84,9 +84,10 @@ def detect(
     )
     caution = Finding("lobes_may_be_chemical", details={"edge": edge})
     if by_integrals.detected:
-        if any_shape or not _has_lobes(energy, spectrum, windows, priors.judge):
-            return by_integrals
-        return replace(by_integrals, findings=(*by_integrals.findings, caution))
+        in_doubt = edge.lines == "L2,3" and not any_shape
+        if in_doubt and has_lobes(energy, spectrum, windows.limits, errors, priors.judge):
+            return replace(by_integrals, findings=(*by_integrals.findings, caution))
+        return by_integrals
 
     p_value = p_of_any_shape(energy, spectrum, nonmagnetic, errors, windows, priors)
     if p_value > priors.judge.lobes.false_alarm_rate:
@@ -100,15 +101,6 @@ def detect(
         return Detection(True, p_value, findings=(caution,))
     reason = Finding("lobes_not_mirrored", details={"edge": edge})
     return Detection(False, by_integrals.p_value, reason)
-
-
-def _has_lobes(
-    energy: np.ndarray, spectrum: np.ndarray, windows: Windows, priors: JudgePriors
-) -> bool:
-    """Whether opposite lobes cancel much of an L3 line, as they do after a change of valence."""
-    area, _ = line_integrals(energy, windows.limits) @ spectrum
-    swing = first_line_swing(energy, spectrum, windows.limits)
-    return windows.edge.lines == "L2,3" and abs(area) < priors.lobed_line_share * swing
 
 
 def _by_integrals(
