@@ -83,6 +83,9 @@ def region_results(signal: BaseSignal) -> RegionResults:
     errors = result.curves.errors if result.curves else None
     whole = None if errors is None else (find_energy_axis(signal).energy, errors)
     ratios = readout.ratios(limits, whole)
+    if result.sum_rules is not None and result.sum_rules.undefined:
+        # The regions hold the whole's spectrum, so what takes its ratio takes theirs.
+        ratios = NoReadout(readout.magnetic, ()).ratios(limits, whole)
     warn_of(ratios.findings)
     stored.keep_warnings(signal, map(in_words, ratios.findings))
     found = RegionResults(

@@ -7,7 +7,8 @@ import pytest
 
 import emcd_hs
 from tests.multilayers import RATIOS, Drift, multilayer, strip_scores
-from tests.support import quiet
+from tests.oxides import BALANCED
+from tests.support import quiet, spectra
 
 BINS = (2, 8)
 SHIFT = Drift(offset=(0.3, 0.4))
@@ -107,6 +108,20 @@ def test_an_oxide_that_one_scan_has_in_one_strip_is_named_and_in_its_error(rng):
     assert any("In 1 of the regions" in each for each in result.metadata.EMCD.warnings)
     (clean, strip), (clean_error, error) = (each.data[8, [6, 8]] for each in result.get_ratio_map())
     assert 4 * clean_error < strip - clean < error
+
+
+def test_the_regions_of_a_signal_without_a_ratio_have_none(rng):
+    oxide = BALANCED["first line"]
+    energy = oxide.energy(step=0.5)
+    pair = 1e4 * oxide.pair(energy, unequal=False)
+    scans = [
+        [spectra(rng.poisson(each, (6, 8, energy.size)), energy) for each in pair[::sign]]
+        for sign in (1, -1)
+    ]
+    with quiet():
+        result = emcd_hs.as_emcd(scans).extract_emcd(conditions=[2, -2])
+        assert np.isnan(result.get_ratio_map()[0].data).all()
+        assert np.isfinite(result.get_region_spectra().data).all()
 
 
 def test_a_saved_result_gives_the_same_ratios_for_new_limits(tmp_path):

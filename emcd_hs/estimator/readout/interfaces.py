@@ -178,7 +178,7 @@ def _across_features(covariances: np.ndarray, priors: Priors) -> np.ndarray:
     the same difference, which the mismatch takes away.
     """
     variances, directions = np.linalg.eigh(covariances)
-    fixed = np.clip(1 - variances / priors.registration.start_error_pixels**2, 0, 1)
+    fixed = np.clip(1 - variances / priors.readout.unfixed_offset_pixels**2, 0, 1)
     return directions * (variances * fixed)[:, None] @ directions.mT
 
 

@@ -59,8 +59,8 @@ def without_mismatch(
     of_whole = np.zeros(spectra.shape[1]) if sums.reference is None else sums.reference[1]
     spectra -= np.outer(amounts, of_whole.astype(np.float32))
 
-    weights, positive = trust * balance, amounts > 0
-    in_each = np.bincount(positive, weights, minlength=2)
+    weights, positive = trust * balance, amounts * balance > 0
+    in_each = np.bincount(positive, weights * balance, minlength=2)
     whole_mean = sums.reverses and bool(in_each.all())
     if whole_mean:
         weights = weights / in_each[positive.astype(int)]
@@ -69,7 +69,9 @@ def without_mismatch(
     # A camera's gain pattern does not average out over the regions, so this noise is measured anew.
     from_counts = weights**2 @ differences.variance + 1e-30
     measured = np.maximum(differences.noise.level(mean) * differences.noise.variance, from_counts)
-    model = model.with_lines_of(weights @ differences.mean / max(weights.sum(), 1e-30))
+    model = model.with_lines_of(
+        np.abs(weights) @ differences.mean / (np.abs(weights).sum() + 1e-30)
+    )
     baseline = learn_mismatch(model, mean, measured, amount=float(mean @ model.to_amount))
 
     magnetic = baseline.errors.without_baseline(mean)

@@ -32,6 +32,8 @@ class ReadoutPriors:
     interface_significance: float = 3.0
     # Interpolation misplaces a sharp interface by about this much, and so does the probe's jitter.
     interpolation_error_pixels: float = 0.1
+    # From this error on, no feature fixes the offset, and the error is little but the prior's.
+    unfixed_offset_pixels: float = 0.7
     # The registration mostly errs as it says. It can be far worse, as where the sample jumped.
     offset_errors: tuple[Size, ...] = (Size(factor=1, odds=0.95), Size(factor=4, odds=0.05))
     # A region is at an interface if that is expected to add this much to its χ² off the lines.
