@@ -1,14 +1,21 @@
 """Ratios in strips two pixels wide, up to the edges of layers, while the sample drifts.
 
 python -m tests.benchmarks.interfaces [study ...]
+
+`sparse` needs the reference data.
 """
+
+import re
+from collections import Counter
+from itertools import product
 
 import hyperspy.api as hs
 import numpy as np
 
+import emcd_hs
 from tests.benchmarks.tables import run, table
 from tests.multilayers import multilayer, random_drifts, strip_scores
-from tests.support import quiet
+from tests.support import REFERENCE_DATA, quiet, with_data
 
 # The options of the sample, then those of the drifts and of the analysis.
 CASES = {
@@ -69,6 +76,28 @@ def strips(count=10, cases=CASES):
     table(f"Strips of 2 × 8 pixels at 10⁵ counts, {count} samples each", header, rows)
 
 
+def sparse(count=10):
+    """Two thinned copies of one scan show the same place, so any doubt of their match is false."""
+    rows, rng = [], np.random.default_rng(0)
+    for name in ("awkward/titanium_low_dose_a", "eels/line_scan", "scans/plus"):
+        scan = hs.load(REFERENCE_DATA / f"{name}.hspy")
+        mean, outcomes = np.maximum(scan.data, 0) / scan.data.max(), Counter()
+        for peak_counts, _ in product((5, 15, 50, 150), range(count)):
+            copies = [with_data(scan, rng.poisson(peak_counts * mean)) for _ in range(2)]
+            try:
+                with quiet():
+                    result = emcd_hs.as_emcd(copies).extract_emcd()
+            except ValueError as error:
+                outcomes["refused" if "registered" in str(error) else "other"] += 1
+                continue
+            said = " ".join(result.metadata.EMCD.get_item("warnings", ()))
+            outcomes["warned"] += bool(re.search("scans (do not )?match|not settled", said))
+            outcomes["moved"] += max(map(abs, result.metadata.EMCD.Corrections.scan_offset)) > 1
+        rows.append([name, *(outcomes[each] for each in ("refused", "warned", "moved", "other"))])
+    header = ["Scan", "Refused", "Warned of", "Moved by over a pixel", "Refused for another cause"]
+    table(f"The match of {4 * count} sparse copies, at 5 to 150 counts", header, rows)
+
+
 if __name__ == "__main__":
     hs.preferences.General.show_progressbar = False
-    run(strips)
+    run(strips, sparse)
