@@ -6,6 +6,8 @@ import pytest
 import emcd_hs
 from emcd_hs.cli import main
 from tests import support
+from tests.cli.output import summary, written
+from tests.oxides import BALANCED
 
 FILES = ["up_plus.hspy", "up_minus.hspy", "down_plus.hspy", "down_minus.hspy"]
 LOW_LOSSES = [f"low_{name}" for name in FILES]
@@ -64,3 +66,16 @@ def test_offsets_are_pairs_of_numbers(calls):
     analyze(FILES, "--offset", "1", "-2", "3", "4.5", "0", "0")
     assert calls[0][2]["offset"] == [[1, -2], [3, 4.5], [0, 0]]
     assert analyze(FILES, "--offset", "1", "-2", "3") == 2
+
+
+def test_a_signal_without_a_ratio_is_written_and_its_row_says_so():
+    oxide, rng = BALANCED["both lines"], np.random.default_rng(0)
+    energy = oxide.energy(step=0.5)
+    even = oxide.edge(energy) + 0.5 * (energy / 708) ** -3
+    plus, minus = (1e4 * (even + sign * 0.15 * oxide.magnetic(energy)) for sign in (1, -1))
+    for name, spectrum in zip(FILES, (plus, minus, minus, plus), strict=True):
+        support.spectra(rng.poisson(spectrum, (6, 8, energy.size)), energy).save(name)
+    assert analyze(FILES, "-o", "out") == 0
+    (row,) = summary()
+    assert (row["status"], row["detected"], row["ml_ms"]) == ("ratio undefined", "True", "")
+    assert any(name.endswith("_map.hspy") for name in written())
