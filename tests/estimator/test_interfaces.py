@@ -110,10 +110,11 @@ def test_an_oxide_that_one_scan_has_in_one_strip_is_named_and_in_its_error(rng):
     assert 4 * clean_error < strip - clean < error
 
 
-def test_the_regions_of_a_signal_without_a_ratio_have_none(rng):
-    oxide = BALANCED["first line"]
+@pytest.mark.parametrize("oxide", BALANCED.values(), ids=BALANCED)
+def test_the_regions_of_a_signal_without_a_ratio_have_none(oxide, rng):
     energy = oxide.energy(step=0.5)
-    pair = 1e4 * oxide.pair(energy, unequal=False)
+    plain = oxide.edge(energy) + 0.5 * (energy / 708) ** -3
+    pair = 1e4 * (plain + np.outer([0.15, -0.15], oxide.magnetic(energy)))
     scans = [
         [spectra(rng.poisson(each, (6, 8, energy.size)), energy) for each in pair[::sign]]
         for sign in (1, -1)
