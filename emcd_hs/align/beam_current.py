@@ -40,7 +40,8 @@ def has_jump(scan: ScanImages, priors: RegistrationPriors) -> bool:
     """Return whether the rows' counts change abruptly, within the one row that a jump falls in."""
     if not wide_axes(scan.shape, priors).all():
         return False
-    means = scan.images[COUNTS].mean(axis=1)
-    across_row = means[2:] - means[:-2]
+    counts = scan.images[COUNTS]
+    # A hole changes a part of each row, and the median leaves that out.
+    across_row = np.median(counts[2:] - counts[:-2], axis=1)
     usual = ndimage.median_filter(across_row, 5, mode="mirror")  # a jump shows in two of these
     return bool(np.abs(across_row - usual).max() > priors.least_jump)
