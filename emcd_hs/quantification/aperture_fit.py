@@ -10,6 +10,7 @@ place is proportional to
 where χ is a steady difference between the apertures that has the shape of the dichroism.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,10 +113,14 @@ class Amounts:
         high, low = (np.average(self.values[k], weights=self.weights[k]) for k in (above, ~above))
         return float(high - low)
 
+    @property
+    def to_slope(self) -> np.ndarray:
+        """The weights that give the slope of any values in the apertures against b."""
+        return self.weights * self.centred / (self.weights @ self.centred**2)
+
     def difference(self, coefficients: np.ndarray) -> np.ndarray:
         """Return ΔK, from K as (..., apertures, 1): its slope against b, times the `spread`."""
-        slope = self.weights * self.centred / (self.weights @ self.centred**2)
-        return coefficients[..., 0] @ slope * self.spread
+        return coefficients[..., 0] @ (self.to_slope * self.spread)
 
     def correlation(self, simulated: np.ndarray) -> float:
         covariance = np.cov(self.values, simulated, aweights=self.weights, ddof=0)
@@ -128,41 +133,42 @@ def fit_apertures(
     places: Places,
     priors: Priors,
     *,
-    thickness_error: float,
+    thickness_error: Callable[[np.ndarray], np.ndarray],
     steady_error: float,
 ) -> ApertureFit:
     """Compare the amounts with `coefficients` whose sites are summed.
 
-    `steady_error` is how large χ may be, as far as the data do not show it.
+    `thickness_error` gives the error of any thickness, in nm. `steady_error` is how large χ may be,
+    as far as the data do not show it.
     """
     tuned, known = priors.quantification.apertures, np.isfinite(places.thickness)
     # All that depends on the thickness is evaluated at nodes, and looked up for each place.
     nodes = np.linspace(places.thickness[known].min(), places.thickness[known].max(), NODES)
     node_of = np.searchsorted(nodes, np.where(known, places.thickness, nodes[0]))
-    difference, changes = _differences(amounts, coefficients, nodes, thickness_error)
-    doubts = _joined(_errors(changes))
-    by_place, doubt_by_place = np.where(known, difference[node_of], np.nan), doubts[node_of]
+    difference, changes = _differences(amounts, coefficients, nodes, thickness_error(nodes))
+    by_place = np.where(known, difference[node_of], np.nan)
+    error_by_place = _joined(_errors(changes))[node_of]
 
     mean = _Mean.of(by_place, places)
-    steady, steady_error = _steady_part(mean, by_place, doubt_by_place, places, steady_error)
+    steady, steady_error = _steady_part(mean, by_place, error_by_place, places, steady_error)
     size = mean.size - steady * mean.exposure
     over_nodes = np.bincount(node_of.ravel(), mean.weights.ravel() / size, NODES)
     coefficient = float(over_nodes @ difference)
     of_whole = _errors({cause: each @ over_nodes for cause, each in changes.items()})
     # A relative error e of ΔK is e/(1 − e) of the moment, on its worse side.
-    doubt = float(_joined(of_whole)) / abs(coefficient)
-    growth = 1 / max(1 - doubt, 1 / tuned.largest_error_growth)
+    relative = float(_joined(of_whole)) / abs(coefficient)
+    growth = 1 / max(1 - relative, 1 / tuned.largest_error_growth)
     errors = {cause: float(growth * each / abs(coefficient)) for cause, each in of_whole.items()}
-    clearance = np.abs(by_place) - doubt_by_place
+    clearance = np.abs(by_place) - error_by_place
     clearance = np.where(clearance > 0, clearance, np.nan)
 
     simulated = over_nodes @ coefficients.at(nodes).values[..., 0]
     slope, correlation = amounts.spread / coefficient, amounts.correlation(simulated)
     offset = float(amounts.weights @ (amounts.values - slope * simulated))
     findings = []
-    if doubt > tuned.near_zero_error:
+    if relative > tuned.near_zero_error:
         details = {"coefficient": abs(coefficient)}
-        findings.append(Finding("coefficient_near_zero", doubt, tuned.near_zero_error, details))
+        findings.append(Finding("coefficient_near_zero", relative, tuned.near_zero_error, details))
     if correlation < (least := priors.quantification.moments.least_correlation):
         findings.append(Finding("model_of_other_apertures", correlation, least))
     return ApertureFit(
@@ -173,13 +179,13 @@ def fit_apertures(
         variation=mean.variation,
         steady=(steady, steady_error),
         by_place=np.where(np.isnan(clearance), np.nan, by_place),
-        error_by_place=doubt_by_place / clearance,
+        error_by_place=error_by_place / clearance,
         findings=tuple(findings),
     )
 
 
 def _differences(
-    amounts: Amounts, coefficients: Coefficients, nodes: np.ndarray, thickness_error: float
+    amounts: Amounts, coefficients: Coefficients, nodes: np.ndarray, thickness_error: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return ΔK at these thicknesses, and by cause its changes as (modes, thicknesses)."""
     if not np.abs(amounts.difference(coefficients.values)).max() > NO_DICHROISM:
@@ -258,7 +264,7 @@ class _Mean:
 
 
 def _steady_part(
-    mean: _Mean, difference: np.ndarray, doubt: np.ndarray, places: Places, prior: float
+    mean: _Mean, difference: np.ndarray, error: np.ndarray, places: Places, prior: float
 ) -> tuple[float, float]:
     """Return χ and its error, learned where ΔK is near zero, since there c is χ alone.
 
@@ -268,10 +274,10 @@ def _steady_part(
     known = np.isfinite(difference + places.contrast) & (places.variance > 0)
     if not known.any():
         return 0.0, prior
-    difference, doubt, contrast, variance = (
-        image[known] for image in (difference, doubt, places.contrast, places.variance)
+    difference, error, contrast, variance = (
+        image[known] for image in (difference, error, places.contrast, places.variance)
     )
-    possible = np.hypot(difference, doubt)
+    possible = np.hypot(difference, error)
     weights = possible**-4 / variance
     weights /= weights.sum()
     expected = mean.alignment * (weights @ difference)

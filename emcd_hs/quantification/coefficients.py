@@ -59,9 +59,12 @@ class Coefficients:
     def at(self, thickness: float | np.ndarray) -> "Coefficients":
         """Interpolate to thicknesses in nm, whose shape takes the place of the first axis."""
         within = np.clip(thickness, self.thicknesses[0], self.thicknesses[-1])
+        weights = CubicSpline(self.thicknesses, np.eye(self.thicknesses.size))(np.ravel(within))
 
         def spline(table: np.ndarray) -> np.ndarray:
-            return CubicSpline(self.thicknesses, table, axis=-3)(within)
+            *modes, _, apertures, sites = table.shape
+            flat = weights @ table.reshape(*modes, -1, apertures * sites)
+            return flat.reshape(*modes, *np.shape(within), apertures, sites)
 
         return Coefficients(
             thicknesses=np.asarray(thickness, float),
@@ -87,17 +90,16 @@ def aperture_coefficients(
     setup: Setup,
     beams: Beams,
     apertures: Sequence[Aperture],
-    thinnest: float,
-    thickest: float,
+    span: Sequence[float],
     priors: Priors,
 ) -> Coefficients:
-    """Simulate the apertures over a range of thickness in nm, whatever spins the crystal has.
+    """Simulate the apertures over the `span` of thickness in nm, whatever spins the crystal has.
 
     An `Aperture` that is listed twice is one aperture, with one error of its placing.
     """
     tuned, per_mrad = priors.quantification.apertures, 1e-3 * setup.k
     setup = setup.with_unit_spins()
-    thicknesses = _thicknesses(thinnest, thickest)
+    thicknesses = _thicknesses(min(span), max(span))
     distinct = list(dict.fromkeys(apertures))
     listed = [distinct.index(aperture) for aperture in apertures]
     shift = tuned.placing_error_mrad * per_mrad

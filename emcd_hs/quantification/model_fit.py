@@ -39,13 +39,13 @@ class MapFit:
 
 def fit_map(
     pattern: Pattern, grid: Grid, maps: SiteMaps, g_length: float, priors: Priors
-) -> MapFit:
+) -> tuple[MapFit, Findings]:
     """Resample the model to the measured pixels, and regress one map on the other."""
     tuned = priors.quantification.moments
     a = maps.nonmagnetic.sum(axis=0)
     positions, weights, measured = pattern.points(MOST_POINTS)
-    q = place(pattern, grid, a, g_length, priors)(positions)
-    simulated = sample_grid(maps.magnetic.sum(axis=0) / a, grid, q)
+    placement, misfit = place(pattern, grid, a, g_length, priors)
+    simulated = sample_grid(maps.magnetic.sum(axis=0) / a, grid, placement(positions))
     inside = np.isfinite(simulated)
     if inside.sum() < tuned.least_points:
         raise ValueError("The model covers too little of the measured pattern. Raise its extent.")
@@ -58,12 +58,14 @@ def fit_map(
     # Noise differs from pixel to pixel and a mismatch does not, which tells the two apart.
     residual, lag = np.sqrt(weights) * (y - slope * x), tuned.mismatch_lag
     mismatch = np.sqrt(max(residual[lag:] @ residual[:-lag], 0) / (slope**2 * weights @ x**2))
-    return MapFit(
+    fit = MapFit(
         slope=float(slope),
         offset=float(weights @ measured - slope * weights @ simulated),
         doubt=float(tuned.error_per_mismatch * mismatch),
         correlation=float(1 / np.hypot(1, mismatch)),
     )
+    # Without axes in 1/nm, only the likeness of the patterns says that the right pixels were met.
+    return fit, () if pattern.calibrated else check_pattern(misfit, priors)
 
 
 def check_model(
@@ -93,6 +95,11 @@ def check_model(
     return tuple(findings)
 
 
+def check_pattern(misfit: float, priors: Priors) -> Findings:
+    limit = priors.quantification.placement.poor_match
+    return (Finding("model_of_other_pattern", misfit, limit),) if misfit > limit else ()
+
+
 def check_map(fit: MapFit, priors: Priors) -> Findings:
     least = priors.quantification.moments.least_correlation
     return (
@@ -105,5 +112,5 @@ def retardation_error(
 ) -> float:
     """Return the fraction by which the slope would change if the model had retardation."""
     maps = grid_maps(replace(setup, retardation=True), grid, thickness, EDGES[setup.element].first)
-    retarded = fit_map(pattern, grid, maps, setup.g_length, priors)
+    retarded, _ = fit_map(pattern, grid, maps, setup.g_length, priors)
     return abs(retarded.slope / fit.slope) - 1

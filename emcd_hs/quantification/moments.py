@@ -9,6 +9,7 @@ slope of the measured amounts against a simulated b/a.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..model.priors import Priors
 from ..model.shapes import plasmon_echoes
 
 STATES = {"L2,3": 10, "M4,5": 14}  # of the d or f shell
+OF_SIZE_ALONE = ("area", "plural", "retardation")  # causes of error that cannot turn a spin round
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Estimate:
     value: float
     std: float | None = None
     systematic: float | None = None
+
+    @property
+    def error(self) -> float:
+        """Both errors in quadrature, as far as they are known."""
+        return math.hypot(self.std or 0, self.systematic or 0)
 
 
 def require_holes(holes: float, edge: Edge) -> None:
@@ -128,6 +135,19 @@ def spin_and_orbital(
     )
 
 
+def has_sign(spin: Estimate, budget: Mapping[str, float], priors: Priors) -> bool:
+    """Return whether a spin differs from zero, given its systematic error by cause."""
+    errors = [error for cause, error in budget.items() if cause not in OF_SIZE_ALONE]
+    least = priors.quantification.moments.sign_significance * math.hypot(spin.std or 0, *errors)
+    return abs(spin.value) > least
+
+
+def spin_integral(edge: Edge, p: Any, q: Any) -> Any:
+    """Return B·q − A·p, of numbers or of operators. A negative first line makes it positive."""
+    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
+    return of_q * q - of_p * p
+
+
 def false_spin_integral(edge: Edge, priors: Priors) -> float:
     """Return A·p − B·q of two apertures' difference without magnetism, over the lines' area.
 
@@ -139,5 +159,4 @@ def false_spin_integral(edge: Edge, priors: Priors) -> float:
 
 def false_amount(ratio: Ratio, edge: Edge, area: float, priors: Priors) -> float:
     """Return by how much of a magnetic spectrum two apertures may differ without magnetism."""
-    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
-    return false_spin_integral(edge, priors) * area / abs(of_p * ratio.p - of_q * ratio.q)
+    return false_spin_integral(edge, priors) * area / abs(spin_integral(edge, ratio.p, ratio.q))

@@ -73,10 +73,7 @@ def candidate_placements(pattern: Pattern, g_length: float, priors: Priors) -> l
         row = find_row(pattern.intensity, pattern.x, pattern.y, priors)
     except ValueError as error:
         if not found:
-            raise ValueError(
-                "The pattern cannot be compared with the model: its axes are not in 1/nm, and it "
-                "has no systematic row. Calibrate qx and qy, with q = 0 at the transmitted beam."
-            ) from error
+            raise _unplaced("it has no systematic row") from error
         return found
     return found + [
         Placement(complex(*row.centre), s * g_length / complex(*row.g)) for s in (1, -1)
@@ -85,8 +82,11 @@ def candidate_placements(pattern: Pattern, g_length: float, priors: Priors) -> l
 
 def place(
     pattern: Pattern, grid: Grid, model: np.ndarray, g_length: float, priors: Priors
-) -> Placement:
-    """Return the placement under which the simulated intensity `model` best fits the pattern."""
+) -> tuple[Placement, float]:
+    """Return the placement under which the simulated intensity `model` best fits the pattern.
+
+    The RMS of its `log_misfit` is returned too.
+    """
     tuned = priors.quantification.placement
     positions, intensity, _ = pattern.points(MOST_POINTS)
     log_model = np.log(model)
@@ -111,6 +111,17 @@ def place(
 
     as_calibrated = rms(Placement()) if pattern.calibrated else np.inf
     if as_calibrated < tuned.calibrated_misfit:
-        return Placement()
+        return Placement(), as_calibrated
     best = min(map(refined, candidate_placements(pattern, g_length, priors)), key=rms)
-    return Placement() if as_calibrated < tuned.least_gain * rms(best) else best
+    if pattern.calibrated and as_calibrated <= tuned.least_gain * rms(best):
+        return Placement(), as_calibrated
+    if not pattern.calibrated and rms(best) > tuned.no_match:
+        raise _unplaced("the spots found in it are not the model's")
+    return best, rms(best)
+
+
+def _unplaced(cause: str) -> ValueError:
+    return ValueError(
+        f"The pattern cannot be compared with the model: its axes are not in 1/nm, and {cause}. "
+        "Calibrate qx and qy, with q = 0 at the transmitted beam."
+    )

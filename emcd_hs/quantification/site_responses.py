@@ -13,8 +13,8 @@ from ..simulation.setup import Setup
 from .aperture_fit import THICKNESS_STEPS, Amounts
 from .coefficients import Aperture, aperture_coefficients, mistilted
 from .model_fit import NO_DICHROISM, MapFit, fit_map
-from .registration import Pattern, log_misfit, place, sample_grid
-from .sites import Doubt, Response
+from .registration import Pattern, place, sample_grid
+from .site_solution import ModelError, Response
 from .thickness import THINNEST
 
 COARSE = (15, 25)  # pixels on which the errors of a cube's model are simulated
@@ -38,13 +38,15 @@ class Geometry:
         """Those at which the error is tried."""
         return np.maximum(self.thickness + self.thickness_error * THICKNESS_STEPS, THINNEST)
 
-    def changes(self, of_thickness: np.ndarray, of_tilt: np.ndarray) -> dict[Doubt, np.ndarray]:
-        doubt = Doubt("thickness", self.thickness, tuple(THICKNESS_STEPS.tolist()))
-        return {doubt: of_thickness} | _each_alone("tilt", self.setup, of_tilt)
+    def changes(
+        self, of_thickness: np.ndarray, of_tilt: np.ndarray
+    ) -> dict[ModelError, np.ndarray]:
+        error = ModelError("thickness", self.thickness, tuple(THICKNESS_STEPS.tolist()))
+        return {error: of_thickness} | _each_alone("tilt", self.setup, of_tilt)
 
 
-def _each_alone(cause: str, source: Hashable, modes: np.ndarray) -> dict[Doubt, np.ndarray]:
-    return {Doubt(cause, (source, index)): mode[None] for index, mode in enumerate(modes)}
+def _each_alone(cause: str, source: Hashable, modes: np.ndarray) -> dict[ModelError, np.ndarray]:
+    return {ModelError(cause, (source, index)): mode[None] for index, mode in enumerate(modes)}
 
 
 def through_apertures(
@@ -60,9 +62,9 @@ def through_apertures(
     """
     setup, others = geometry.setup, geometry.thicknesses
     beams = beams_for(setup, geometry.grid, geometry.thickness)
-    table = aperture_coefficients(setup, beams, apertures, others.min(), others.max(), priors)
+    table = aperture_coefficients(setup, beams, apertures, others.tolist(), priors)
     here = table.at(geometry.thickness)
-    slope = amounts.weights * amounts.centred / (amounts.weights @ amounts.centred**2)
+    slope = amounts.to_slope
     changes = geometry.changes(slope @ (table.at(others).values - here.values), slope @ here.tilt)
     response = Response(
         coefficients=slope @ here.values,
@@ -103,7 +105,8 @@ class CubeModel:
     def of(cls, geometry: Geometry, pattern: Pattern, priors: Priors) -> "CubeModel":
         setup, grid, maps = geometry.setup, geometry.grid, _maps(geometry)
         a = maps.nonmagnetic.sum(axis=0)
-        q = place(pattern, grid, a, setup.g_length, priors)(pattern.x + 1j * pattern.y[:, None])
+        placement, misfit = place(pattern, grid, a, setup.g_length, priors)
+        q = placement(pattern.x + 1j * pattern.y[:, None])
 
         def at_pixels(images: np.ndarray, grid: Grid) -> np.ndarray:
             each = [sample_grid(one, grid, q.ravel()) for one in images.reshape(-1, *grid.shape)]
@@ -127,7 +130,6 @@ class CubeModel:
         inside = np.isfinite(dichroism[0]) & (pattern.intensity > 0)
         if inside.sum() < priors.angles.fewest_image_bins:
             raise ValueError("The model covers too little of the pattern. Raise its extent.")
-        misfit = log_misfit(pattern.intensity[inside], np.exp(at_pixels(np.log(a), grid))[inside])
         return cls(
             geometry=geometry,
             pattern=pattern,
@@ -136,7 +138,7 @@ class CubeModel:
             shares=np.nan_to_num(at_pixels(maps.nonmagnetic / a, grid)),
             of_thickness=np.nan_to_num(at_pixels(others - here, coarse)),
             of_tilt=np.nan_to_num(at_pixels(np.array(tilts), coarse)),
-            misfit=float(np.std(misfit)),
+            misfit=misfit,
         )
 
     def independent_maps(self) -> np.ndarray:
@@ -159,13 +161,8 @@ class CubeModel:
         magnetic = self.pattern.dichroism - np.tensordot(of_others, others, 1)
         maps, geometry = _maps(self.geometry), self.geometry
         mixed = replace(maps, magnetic=maps.magnetic * spins[:, None, None])
-        return fit_map(
-            replace(self.pattern, dichroism=magnetic),
-            geometry.grid,
-            mixed,
-            geometry.setup.g_length,
-            priors,
-        )
+        pattern = replace(self.pattern, dichroism=magnetic)
+        return fit_map(pattern, geometry.grid, mixed, geometry.setup.g_length, priors)[0]
 
     def response(self, weights: np.ndarray, intensity: np.ndarray, amounts: np.ndarray) -> Response:
         """Return that of the sum with these `weights`, of which each pixel holds its amount."""
@@ -186,14 +183,14 @@ class CubeModel:
         )
 
 
-def with_mismatch(responses: Sequence[Response], doubt: float, source: Hashable) -> list[Response]:
-    """Let each of a cube's sums hold the share `doubt` of the first, which is the strongest.
+def with_mismatch(responses: Sequence[Response], share: float, source: Hashable) -> list[Response]:
+    """Let each of a cube's sums hold this `share` of the first, which is the strongest.
 
     That is what the part of the measured map may add which the model does not describe.
     """
-    change = doubt * responses[0].coefficients[None]
+    change = share * responses[0].coefficients[None]
     return [
-        replace(each, changes=each.changes | {Doubt("map", (source, index)): change})
+        replace(each, changes=each.changes | {ModelError("map", (source, index)): change})
         for index, each in enumerate(responses)
     ]
 

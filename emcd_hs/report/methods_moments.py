@@ -3,7 +3,8 @@
 from ..model.priors import PRIORS
 from . import summary
 from .methods_steps import joined
-from .view import Model, StoredResult
+from .moments_view import Model
+from .view import StoredResult
 
 
 def moments_found(result: StoredResult) -> list[str]:

@@ -4,7 +4,7 @@ from ..model.priors import PRIORS
 from . import summary
 from .methods_moments import circles, simulation
 from .methods_steps import counted, joined
-from .view import Site
+from .moments_view import Site
 
 
 def recordings(site: Site) -> str:

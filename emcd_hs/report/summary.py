@@ -4,7 +4,8 @@ import math
 
 from ..quantification.moments import Estimate
 from .markup import block, escaped
-from .view import Model, Moments, StoredResult, SumRules
+from .moments_view import Model, Moments
+from .view import StoredResult, SumRules
 from .wording.moments import NO_SIGNAL
 
 METHODS = {

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,13 +22,20 @@ from ..quantification.aperture_fit import (
 from ..quantification.coefficients import Aperture, aperture_coefficients
 from ..quantification.registration import Pattern
 from ..quantification.thickness import scale_error
-from ..report.view import Comparison, Maps, Model, StoredResult
+from ..report.moments_view import Comparison, Model
+from ..report.view import Maps, StoredResult
 from ..report.wording import in_words
 from ..simulation.cubes import beams_for, grid_maps
-from ..simulation.setup import MAX_THICKNESS, Setup
+from ..simulation.setup import Setup
 from . import simulated
 from .apertures import FORMS, read_apertures
-from .thicknesses import measured_wedge, places_of, read_thickness
+from .thicknesses import (
+    default_thickness_error,
+    measured_wedge,
+    places_of,
+    read_thickness,
+    require_thickness_error,
+)
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -59,9 +64,7 @@ def compared_model(
 
     Two apertures may differ by the `false_amount` of the result without any magnetism.
     """
-    error = wanted.thickness_error
-    if error is not None and not (isinstance(error, Real) and 0 <= float(error) < MAX_THICKNESS):
-        raise ValueError(f"thickness_error is {error!r}. Give one number in nm, zero or more.")
+    require_thickness_error(wanted.thickness_error)
     if wanted.apertures is None:
         return _by_map(result, wanted, edge)
     return _by_apertures(result, wanted, edge, false_amount)
@@ -116,7 +119,7 @@ def _by_map(result: StoredResult, wanted: MomentRequest, edge: Edge) -> Model:
         maps = simulated.true_maps(wanted.model)
     else:
         maps = grid_maps(setup, grid, depth, EDGES[setup.element].first)
-    fit = model_fit.fit_map(pattern, grid, maps, setup.g_length, PRIORS)
+    fit, findings = model_fit.fit_map(pattern, grid, maps, setup.g_length, PRIORS)
 
     errors, cause = {}, "thickness" if covariance is None else "thickness_and_tilt"
     fitted = covariance is not None and depth == own
@@ -130,7 +133,7 @@ def _by_map(result: StoredResult, wanted: MomentRequest, edge: Edge) -> Model:
         errors["retardation"] = abs(
             model_fit.retardation_error(pattern, setup, grid, depth, fit, PRIORS)
         )
-    findings = model_fit.check_model(setup, edge, result.optics, [], PRIORS)
+    findings += model_fit.check_model(setup, edge, result.optics, [], PRIORS)
     findings += model_fit.check_map(fit, PRIORS)
     shares = places_of(result, np.array(depth)).shares
     return described(
@@ -166,8 +169,7 @@ def _by_apertures(
     fitted = covariance is not None and wanted.thickness is None
     error = wanted.thickness_error
     if error is None:
-        usual = PRIORS.quantification.apertures.thickness_error * places.mean_thickness
-        error = math.sqrt(covariance[0, 0]) if covariance is not None and fitted else usual
+        error = default_thickness_error(places.mean_thickness, covariance if fitted else None)
     if error >= places.mean_thickness:
         raise ValueError(
             f"thickness_error is {error:g} nm, as much as the thickness. Give it in nm."
@@ -175,15 +177,26 @@ def _by_apertures(
 
     wedge = None if given.ndim else measured_wedge(result, places)
     depths = np.append(places.thickness, [] if wedge is None else wedge.thickness)
-    reach = error * THICKNESS_STEPS.max()
-    span = float(np.nanmin(depths)) - reach, float(np.nanmax(depths)) + reach
+    # The usual error is that of the mean free path, and so is the same share of every thickness.
+    is_share = wanted.thickness_error is None and not fitted
+
+    def error_at(thickness: np.ndarray) -> np.ndarray:
+        return error * np.where(is_share, thickness / places.mean_thickness, 1)
+
+    ends = np.array([np.nanmin(depths), np.nanmax(depths)])
+    span = (ends + THICKNESS_STEPS[[0, -1]] * error_at(ends)).tolist()
     beams = beams_for(setup, grid, max(own, round(places.mean_thickness)))
     spins = [site.spin for site in setup.absorbers]
 
     def fits(setup: Setup, *each: Places) -> list[ApertureFit]:
-        table = aperture_coefficients(setup, beams, apertures, *span, PRIORS).summed(spins)
-        errors = {"thickness_error": error, "steady_error": false_amount / amounts.spread}
-        return [fit_apertures(amounts, table, one, PRIORS, **errors) for one in each]
+        table = aperture_coefficients(setup, beams, apertures, span, PRIORS).summed(spins)
+        steady = false_amount / amounts.spread
+        return [
+            fit_apertures(
+                amounts, table, one, PRIORS, thickness_error=error_at, steady_error=steady
+            )
+            for one in each
+        ]
 
     found, *on_wedge = fits(setup, places, *([wedge] if wedge else []))
     errors, by_place = dict(found.errors), found.error_by_place

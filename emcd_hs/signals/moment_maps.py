@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..edges.sum_rules import SPIN_COEFFICIENTS
 from ..findings import Finding
 from ..model.priors import PRIORS
+from ..quantification.moments import spin_integral
 from ..recording.roles import CONDITION
 from ..report.view import Maps, StoredResult
 from . import stored
@@ -71,8 +71,7 @@ def moment_maps(signal: BaseSignal) -> tuple[BaseSignal, BaseSignal]:
 
 def spin_images(signal: BaseSignal, result: StoredResult) -> SpinImages:
     """Return c(s) / ΔK(s), on the scale that the sum rules give the whole."""
-    maps, rules = result.maps, result.sum_rules
-    moments = rules.moments if rules else None
+    maps, rules, moments = result.maps, result.sum_rules, result.moments
     comparison = moments.model.comparison if moments else None
     if rules is None or moments is None or comparison is None or result.edge is None:
         raise ValueError(
@@ -81,24 +80,25 @@ def spin_images(signal: BaseSignal, result: StoredResult) -> SpinImages:
         )
     assert maps.variance is not None
     whole, spin, edge = moments.model.coefficient, moments.spin, result.edge
-    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
-    unit = math.copysign(spin.value, (of_q * rules.q - of_p * rules.p) * comparison.fit.slope)
+    unit = math.copysign(spin.value, spin_integral(edge, rules.p, rules.q) * comparison.fit.slope)
 
     faded = presence(maps)
     contrast, variance = maps.emcd / faded, maps.variance / faded**2
     # What the whole's errors are at every place, and what each place has of its own.
     common = moments.budget
     if whole is None or comparison.by_place is None or comparison.error_by_place is None:
-        coefficient, doubt = np.ones(contrast.shape), np.zeros(contrast.shape)
+        coefficient, relative = np.ones(contrast.shape), np.zeros(contrast.shape)
     else:
         common = {cause: error for cause, error in common.items() if cause not in comparison.errors}
-        coefficient, doubt = comparison.by_place / whole, comparison.error_by_place
+        coefficient, relative = comparison.by_place / whole, comparison.error_by_place
     of_scale = math.hypot(spin.std or 0, *common.values()) / spin.value
 
     regions = stored.read_regions(signal, result) if result.has_regions else None
     if regions is not None and regions.given and regions.labels is not None:
         labels, sums = regions.labels, regions.sums
-        coefficient, doubt = _in_regions(labels, 1 / variance.clip(1e-300), coefficient, doubt)
+        coefficient, relative = _in_regions(
+            labels, 1 / variance.clip(1e-300), coefficient, relative
+        )
         mean = None if regions.intensity is None else _painted(regions.intensity, labels)
         faded = presence(maps, mean)
         contrast = _painted(sums.emcd, labels) / faded
@@ -112,7 +112,7 @@ def spin_images(signal: BaseSignal, result: StoredResult) -> SpinImages:
     values = unit * contrast / coefficient
     known = np.isfinite(values)
     noise = np.where(known, np.sqrt(variance) * np.abs(unit / coefficient), np.nan)
-    systematic = np.hypot(values * np.hypot(of_scale, doubt), unit * steady_error / coefficient)
+    systematic = np.hypot(values * np.hypot(of_scale, relative), unit * steady_error / coefficient)
     return SpinImages(values, noise, np.hypot(noise, systematic))
 
 
@@ -140,7 +140,7 @@ def _painted(of_regions: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _in_regions(
-    labels: np.ndarray, weights: np.ndarray, coefficient: np.ndarray, doubt: np.ndarray
+    labels: np.ndarray, weights: np.ndarray, coefficient: np.ndarray, relative: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each region's mean coefficient and its relative error, on all of its pixels.
 
@@ -154,4 +154,4 @@ def _in_regions(
         return _painted(sums / np.where(total > 0, total, np.nan), labels)
 
     of_region = mean(coefficient)
-    return of_region, mean(doubt * np.abs(coefficient)) / np.abs(of_region)
+    return of_region, mean(relative * np.abs(coefficient)) / np.abs(of_region)

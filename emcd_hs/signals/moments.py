@@ -16,7 +16,8 @@ from ..io.axes import find_energy_axis
 from ..model.errors import Ratio
 from ..model.priors import PRIORS
 from ..quantification import moments, thickness
-from ..report.view import Model, Moments, StoredResult
+from ..report.moments_view import Model, Moments
+from ..report.view import StoredResult
 from ..simulation import cubes
 from . import simulated
 from .model_comparison import MomentRequest, compared_model, pattern_of
@@ -45,7 +46,7 @@ def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
         for name in ("apertures", "thickness", "thickness_error"):
             if getattr(wanted, name) is not None:
                 raise ValueError(f"{name}= describes a model. Pass model= too, a simulated cube.")
-    earlier = _earlier_moments(result)
+    earlier = result.moments
     given = {"holes": wanted.holes is not None, "model": wanted.model is not None}
     asked = any(given.values()) or wanted.spin_correction is not None
     if asked and not all(given.values()) and not (earlier and earlier.model.comparison):
@@ -70,7 +71,7 @@ def evaluate_moments(
     The holes, the model and the correction are by default those of the result's earlier moments.
     """
     holes, correction = wanted.holes, wanted.spin_correction
-    if (earlier := _earlier_moments(result)) is not None:
+    if (earlier := result.moments) is not None:
         holes = earlier.holes if holes is None else holes
         if correction is None and result.edge and result.edge.element == edge.element:
             correction = earlier.correction
@@ -109,9 +110,10 @@ def evaluate_moments(
         ratio, edge, model, errors, holes=float(holes), area=area, correction=float(correction)
     )
     spin, orbital = found.spin, found.orbital
-    if spin.value - 2 * math.hypot(spin.std or 0, spin.systematic or 0) > holes:
+    significance = PRIORS.quantification.moments.sign_significance
+    if spin.value - significance * spin.error > holes:
         warn_of([Finding("spin_beyond_holes", spin.value, holes)])
-    if 2 * found.budget.get("branching", 0) > abs(spin.value):
+    if significance * found.budget.get("branching", 0) > abs(spin.value):
         warn_of([Finding("spin_within_branching", found.budget["branching"])])
     if result.site is None:
         return found
@@ -149,7 +151,7 @@ def _moments(
     )
     sign = math.copysign(1, spin.value)
     directed = abs(comparison.alignment) > PRIORS.quantification.moments.least_alignment
-    directed &= abs(spin.value) > math.hypot(spin.std or 0, spin.systematic or 0)
+    directed &= moments.has_sign(spin, budget, PRIORS)
     return Moments(
         spin=replace(spin, value=abs(spin.value)),
         orbital=replace(orbital, value=sign * orbital.value),
@@ -183,13 +185,9 @@ def _is_single_scattering(result: StoredResult) -> bool:
     return removed or result.settings.simulated_single_scattering
 
 
-def _earlier_moments(result: StoredResult) -> Moments | None:
-    return result.sum_rules.moments if result.sum_rules else None
-
-
 def _earlier_model(result: StoredResult, edge: Edge) -> Model | None:
     """Return the model of the result's earlier moments, if it still serves."""
-    if (earlier := _earlier_moments(result)) is None:
+    if (earlier := result.moments) is None:
         return None
     if earlier.model.comparison is None:
         warn_of([Finding("moments_saved_without_fit")])

@@ -245,7 +245,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
         stated = []
         for a, b in combinations(found, 2):
             one, other = read[a], read[b]
-            moments = [signs.moments_of(each) for each in (one, other)]
+            moments = [one.moments, other.moments]
             are_sites = all(each and each.site for each in moments)
             is_one_recording = (
                 one.title == other.title and one.settings.sizes == other.settings.sizes
@@ -271,5 +271,5 @@ def _spins(results: Mapping[str, StoredResult]) -> dict[str, tuple[float, float]
         if moments is not None and not result.is_undetected:
             spin = moments.spin
             size = abs(spin.value) * (moments.direction or np.sign(spin.value))
-            spins[name] = size, float(np.hypot(spin.std or 0, spin.systematic or 0))
+            spins[name] = size, spin.error
     return spins

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..edges.sum_rules import SPIN_COEFFICIENTS
 from ..model.priors import PRIORS
+from ..quantification.moments import has_sign, spin_integral
 from ..quantification.relative_sign import SignedMap, sign_over_angles, sign_over_places
 from ..recording.roles import CONDITION
-from ..report.view import Maps, Moments, StoredResult
+from ..report.moments_view import Moments
+from ..report.view import Maps, StoredResult
 from . import stored
 from .moment_maps import spin_images
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def moments_of(result: StoredResult) -> Moments | None:
-    return result.sum_rules.moments if result.sum_rules else None
+    return result.moments
 
 
 def relative_sign(first: BaseSignal, second: BaseSignal) -> int:
@@ -29,13 +30,15 @@ def relative_sign(first: BaseSignal, second: BaseSignal) -> int:
     one, other = stored.read_result(first), stored.read_result(second)
     if any(each.sum_rules is None or each.is_undetected for each in (one, other)):
         return 0
-    own, others = moments_of(one), moments_of(other)
+    own, others = one.moments, other.moments
     if own is None or others is None:
         sign = _sign_of_spectrum(one) * _sign_of_spectrum(other) * _over_angles(one, other)
         if not sign or (one.over_s is None and other.over_s is None):
             return sign
         return sign * _over_places(_contrast(one.over_s), _contrast(other.over_s))
     if _has_spin_map(one, own) and _has_spin_map(other, others):
+        if not all(has_sign(each.spin, each.budget, PRIORS) for each in (own, others)):
+            return 0
         return _over_places(_spins(first, one), _spins(second, other))
     return own.direction * others.direction
 
@@ -48,8 +51,7 @@ def _sign_of_spectrum(result: StoredResult) -> int:
     edge, rules = result.evaluated()
     if rules.undefined or not all(map(math.isfinite, rules.interval or ())):
         return 0  # that integral may be zero
-    of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
-    return int(np.sign(of_q * rules.q - of_p * rules.p))
+    return int(np.sign(spin_integral(edge, rules.p, rules.q)))
 
 
 def _over_angles(first: StoredResult, second: StoredResult) -> int:

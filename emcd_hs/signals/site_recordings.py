@@ -18,9 +18,10 @@ from ..model.priors import PRIORS
 from ..quantification import model_fit
 from ..quantification.combining import Measured
 from ..quantification.site_responses import CubeModel, Geometry, through_apertures, with_mismatch
-from ..quantification.sites import Response
+from ..quantification.site_solution import Response
 from ..recording.roles import CONDITION
-from ..report.view import Maps, Model, StoredResult
+from ..report.moments_view import Model
+from ..report.view import Maps, StoredResult
 from ..report.wording import in_words
 from . import simulated, stored
 from .apertures import FORMS, read_apertures
@@ -29,7 +30,7 @@ from .extraction import Extraction
 from .model_comparison import described, in_apertures, in_mrad, lacks_retardation, pattern_of
 from .results import Results
 from .sum_rules import one_spectrum
-from .thicknesses import places_of
+from .thicknesses import default_thickness_error, places_of
 
 if TYPE_CHECKING:
     from .classes import EMCDSignal
@@ -74,8 +75,7 @@ def compare_with_model(entry: Entry, element: str) -> Compared:
     covariance, of_thickness_fit = simulated.stored_fit(entry.model)
     error = entry.thickness_error
     if error is None:
-        usual = PRIORS.quantification.apertures.thickness_error * thickness
-        error = usual if covariance is None else math.sqrt(covariance[0, 0])
+        error = default_thickness_error(thickness, covariance)
     geometry = Geometry(replace(setup, element=element).with_unit_spins(), grid, thickness, error)
     model = described(setup, thickness, covariance is not None, thickness_error=float(error))
 
@@ -189,8 +189,7 @@ def _of_cube(
         images = each.maps["intensity"], each.maps["unsmoothed"]
         responses.append(cube.response(each.readout.weights, *images))
     findings = model_fit.check_model(setup, result.evaluated()[0], result.optics, [], PRIORS)
-    if cube.misfit > (limit := PRIORS.sites.pattern_misfit):
-        findings += (Finding("model_of_other_pattern", cube.misfit, limit),)
+    findings += model_fit.check_pattern(cube.misfit, PRIORS)
     if not result.is_undetected:  # a map of noise resembles no model
         fit = cube.fit(PRIORS)
         responses = with_mismatch(responses, fit.doubt, entry.number)

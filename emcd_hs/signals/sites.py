@@ -23,10 +23,10 @@ from ..quantification.moments import require_holes
 from ..quantification.sites import Separated, separate_sites
 from ..recording.roles import ANGLE
 from ..report import several
-from ..report.view import Comparison, Maps, Site
+from ..report.moments_view import Comparison, Site
+from ..report.view import Maps
 from ..report.wording import in_words
 from ..simulation.crystal import Crystal
-from ..simulation.setup import MAX_THICKNESS
 from . import simulated, stored
 from .finishing import label_for_hyperspy
 from .model_comparison import MomentRequest
@@ -36,6 +36,7 @@ from .site_recordings import Compared, Entry, compare_with_model, is_extracted
 from .stored.absent import absent_result
 from .stored.sites import site_signal
 from .sum_rules import evaluate_sum_rules
+from .thicknesses import require_thickness_error
 
 if TYPE_CHECKING:
     from .classes import EMCDSignal
@@ -107,13 +108,12 @@ def resolve_sites(
     results: dict[str, EMCDSignal] = {}
     with running(None):
         for element, of_sites in _holes(holes, crystal, modelled).items():
+            # An element without a model of its own is seen in the first one's recordings.
+            seen_with = element if element in modelled else modelled[0]
+            own = [entry for entry, e in zip(entries, modelled, strict=True) if e == seen_with]
             if element in modelled:
-                own = [entry for entry, e in zip(entries, modelled, strict=True) if e == element]
                 results |= _resolved(own, element, of_sites, crystal)
             else:
-                own = [
-                    entry for entry, e in zip(entries, modelled, strict=True) if e == modelled[0]
-                ]
                 results |= _if_possible(own, element, of_sites, crystal, results)
         for message in several.warnings_once(
             {k: stored.read_result(v) for k, v in results.items()}
@@ -145,10 +145,7 @@ def _entries(
             )
         columns.append(values)
     for error in columns[-1]:
-        if error is not None and not (
-            isinstance(error, Real) and 0 <= float(error) < MAX_THICKNESS
-        ):
-            raise ValueError(f"thickness_error is {error!r}. Give a number in nm, zero or more.")
+        require_thickness_error(error)
     rows = zip(recordings, *columns, strict=True)
     return [Entry(number, *row) for number, row in enumerate(rows, 1)]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,18 @@ def read_thickness(given: Any, maps: Maps | None) -> np.ndarray:
         )
     most = min(tuned.thickness_outlier * usual, MAX_THICKNESS)
     return np.where((values >= least) & (values <= most), values, np.nan)
+
+
+def require_thickness_error(error: Any) -> None:
+    if error is not None and not (isinstance(error, Real) and 0 <= float(error) < MAX_THICKNESS):
+        raise ValueError(f"thickness_error is {error!r}. Give one number in nm, zero or more.")
+
+
+def default_thickness_error(thickness: float, covariance: np.ndarray | None) -> float:
+    """Return the error in nm that `fit_thickness` found, or without its covariance a usual one."""
+    if covariance is None:
+        return PRIORS.quantification.apertures.thickness_error * thickness
+    return float(np.sqrt(covariance[0, 0]))
 
 
 def places_of(result: StoredResult, thickness: np.ndarray) -> Places:

@@ -144,12 +144,13 @@ def _interpolation(thicknesses: np.ndarray, depths: np.ndarray) -> np.ndarray:
 
     A thickness between two of those lies on the cubic through the nearest four.
     """
+    slices = (thicknesses / (depths[1] - depths[0])).round(9)
+    first, four = np.clip(slices.astype(int) - 1, 0, depths.size - 3), np.arange(4)
     weights = np.zeros((thicknesses.size, depths.size + 1))
-    for row, slices in zip(weights, (thicknesses / (depths[1] - depths[0])).round(9), strict=True):
-        nearest = np.clip(int(slices) - 1, 0, depths.size - 3) + np.arange(4)
-        for count in nearest:
-            others = nearest[nearest != count]
-            row[count] = np.prod((slices - others) / (count - others))
+    for node in four:
+        others = four[four != node]
+        lagrange = np.prod(((slices - first)[:, None] - others) / (node - others), axis=1)
+        weights[np.arange(thicknesses.size), first + node] = lagrange
     return weights
 
 

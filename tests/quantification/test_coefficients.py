@@ -24,7 +24,7 @@ def coefficients(model, entries, thinnest, thickest):
     setup, grid, thickness, _ = simulation_inputs(model)
     apertures = read_apertures(entries, setup, grid)
     beams = beams_for(setup, grid, thickness)
-    return aperture_coefficients(setup, beams, apertures, thinnest, thickest, PRIORS)
+    return aperture_coefficients(setup, beams, apertures, (thinnest, thickest), PRIORS)
 
 
 def test_coefficient_is_the_sum_over_a_fine_pattern_between_its_thicknesses_too():

@@ -61,6 +61,17 @@ def test_the_map_has_each_domains_moment_on_both_sides_of_a_zero_of_the_coeffici
     assert np.all(error[3:, 9] > 3 * error[3:, 2])
 
 
+def test_the_usual_error_of_the_thickness_is_the_same_share_at_every_place():
+    def error_at_18_nm(thickness_error):
+        result = _wedge().deepcopy()
+        given = {"thickness": THICKNESS, "thickness_error": thickness_error}
+        result.sum_rules(holes=3.39, model=model(), apertures=PAIR, **given)
+        spin, error = result.get_moment_map()
+        return (error.data / spin.data)[3:6, 8]
+
+    assert error_at_18_nm(None) == pytest.approx(error_at_18_nm(0.05 * 18), rel=0.03)
+
+
 def test_the_whole_has_the_mean_size_of_its_moments_and_no_direction():
     rules = support.rules(wedge())
     assert SPIN * 2.5 / 3 < rules.m_spin < SPIN * 1.05

@@ -76,7 +76,7 @@ def test_the_moments_follow_the_sum_rules():
 def test_a_scaled_and_lifted_map_gives_its_slope_and_offset(model):
     setup, grid, maps, pattern = model
     measured = replace(pattern, dichroism=-4 * pattern.dichroism + 0.2)
-    fit = fit_map(measured, grid, maps, setup.g_length, PRIORS)
+    fit, _ = fit_map(measured, grid, maps, setup.g_length, PRIORS)
     assert (fit.slope, fit.offset, fit.correlation) == pytest.approx((-4, 0.2, 1), abs=1e-3)
     assert check_model(setup, IRON, Optics(300), [], PRIORS) + check_map(fit, PRIORS) == ()
 
@@ -84,7 +84,7 @@ def test_a_scaled_and_lifted_map_gives_its_slope_and_offset(model):
 def test_a_model_of_something_else_is_found(model):
     setup, grid, maps, pattern = model
     other = replace(pattern, dichroism=pattern.dichroism * np.sign(grid.qx))
-    fit = fit_map(other, grid, maps, setup.g_length, PRIORS)
+    fit, _ = fit_map(other, grid, maps, setup.g_length, PRIORS)
     found = check_model(setup, EDGES["Co"], Optics(200, convergence=4), [], PRIORS)
     assert codes(found + check_map(fit, PRIORS)) == [
         "model_of_other_element",
@@ -97,7 +97,7 @@ def test_a_model_of_something_else_is_found(model):
 def test_a_pattern_in_other_units_is_placed_on_the_model(model):
     setup, grid, _, pattern = model
     in_pixels = replace(pattern, x=7 * grid.qx + 3, y=7 * grid.qy - 2, calibrated=False)
-    placement = place(in_pixels, grid, pattern.intensity, setup.g_length, PRIORS)
+    placement, _ = place(in_pixels, grid, pattern.intensity, setup.g_length, PRIORS)
     assert placement(np.array([3 - 2j, 17 + 5j])) == pytest.approx([0, 2 + 1j], abs=0.05)
 
 

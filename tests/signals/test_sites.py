@@ -10,6 +10,8 @@ import pytest
 
 import emcd_hs
 from emcd_hs import EMCDWarning
+from emcd_hs.edges.table import EDGES
+from emcd_hs.simulation.lines import line_parts
 from tests import ferrimagnets
 from tests.ferrimagnets import APERTURES, model, ratio_score, spin_of
 
@@ -63,6 +65,7 @@ def test_the_ferrite_of_an_independent_code_is_resolved(kind, reference):
     assert [results.relative_sign("Co_oct", site) for site in IRON] == [-1, 1]
 
 
+@pytest.mark.filterwarnings("ignore:.*L3 has lobes of both signs")
 def test_the_order_comes_from_the_data_and_not_from_the_crystal():
     sample = ferrimagnets.pairs("magnetite", 42, spins={"Fe_tet": -1})
     results = sample.resolve(thickness_error=1)
@@ -168,6 +171,8 @@ def test_sites_that_are_hard_to_separate_have_errors_that_show_it():
     with pytest.warns(EMCDWarning, match=r"poorly.*plan\(\)"):
         results = pairs("NiFe2O4", 25).resolve(holes=5)
     assert all(error > 0.4 * abs(spin) for spin, error in map(spin_of, results.values()))
+    assert any(error > 0.5 * abs(spin) for spin, error in map(spin_of, results.values()))
+    assert results.relative_sign("Fe_tet", "Fe_oct") == 0
 
 
 def test_a_cube_of_another_thickness_than_its_model_is_noticed():
@@ -189,6 +194,31 @@ def test_the_errors_cover_the_lack_of_a_low_loss():
         results = sample.resolve(low_loss=[sample.low_loss[0], None], thickness_error=1)
     for label, result in results.items():
         assert abs(spin_of(result)[0] - sample.ions[label].m_spin) < 2 * spin_of(result)[1]
+
+
+def test_the_stated_error_is_what_a_change_of_the_lines_shares_does():
+    """In each pair in turn, one aperture's L3 gains 2 % of its area from L2."""
+    sample, changes = pairs("NiFe2O4", 42), []
+    first, second, _ = line_parts(sample.energy - 0.9, EDGES["Fe"])
+    moved = 0.02 * (first - second * first.sum() / second.sum())
+    for index in range(2):
+        recordings = [each.deepcopy() for each in sample.recordings]
+        counts = recordings[index].data[0]
+        height = np.ptp(counts[(sample.energy > 695) & (sample.energy < 715)])
+        counts += (height * moved).astype(counts.dtype)
+        changed = replace(sample, recordings=recordings).resolve(holes=5, thickness_error=1)
+        changes.append(spins(changed) - spins(resolved())[:2])
+    stated = [resolved()[label].metadata.EMCD.Sum_rules.Spin_errors.branching for label in IRON]
+    assert np.hypot(*changes) == pytest.approx(stated, rel=0.25)
+
+
+def test_a_cube_in_pixels_whose_spots_are_mistaken_is_refused():
+    sample = cube("magnetite", 42)
+    in_pixels = emcd_hs.as_emcd(sample.recordings[0].data, energy=sample.energy)
+    with pytest.raises(ValueError, match="Calibrate qx and qy"):
+        in_pixels.extract_emcd(sample.low_loss[0]).sum_rules(holes=5, model=model("magnetite", 42))
+    with pytest.raises(ValueError, match="Calibrate qx and qy"):
+        replace(sample, recordings=[in_pixels]).resolve()
 
 
 def test_a_site_is_an_ordinary_result(tmp_path):

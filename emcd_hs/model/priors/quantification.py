@@ -62,6 +62,8 @@ class MomentPriors:
     plural_share: float = 0.25
     # Moments have a direction if those along it outweigh those against it by this share of all.
     least_alignment: float = 0.8
+    # A spin has a sign if it lies so many errors from zero. It is then wrong once in 44 at most.
+    sign_significance: float = 2.0
     # Two fields saturate a sample alike if their sizes differ by less than this fraction.
     field_tolerance: float = 0.1
 
@@ -75,7 +77,8 @@ class AperturePriors:
     # A thickness that is measured with care, and given without its error, is good to this fraction.
     thickness_error: float = 0.05
     # Without any magnetism, the first line's share of both differs by this fraction between two
-    # apertures: they are recorded at other times, and other phases scatter into them.
+    # apertures: they are recorded at other times, and other phases scatter into them. That is 6 %
+    # of L3/L2, and parts of measured, non-magnetic recordings differ in that by 1 to 10 %.
     branching_error: float = 0.02
     # A coefficient with this relative error is within two errors of zero, and bounds no moment.
     near_zero_error: float = 0.5
@@ -111,6 +114,10 @@ class PlacementPriors:
     # A model of the wrong thickness fits badly anywhere. It overrules the data's own axes only if
     # that lowers the misfit by this factor.
     least_gain: float = 1.5
+    # A spinel's thickness that is a tenth off gives about this misfit, which is warned of.
+    poor_match: float = 0.15
+    # No wrong thickness gives this much. The spots of the pattern were then taken for others.
+    no_match: float = 0.7
     # The systematic row fixes the pattern's centre, scale and turn to well within these.
     most_shift_per_nm: float = 1.5
     most_stretch: float = 0.15

@@ -24,9 +24,6 @@ class SitePriors:
     no_separation: float = 1.0
     # A site's spin may be that of the others if it is within this many errors of what they leak.
     significance: float = 2.0
-    # The RMS of log intensity by which a cube may differ from its model. A spinel's thickness that
-    # is a tenth off gives about this.
-    pattern_misfit: float = 0.15
     # More recordings than sites disagree by chance this rarely.
     disagreement_rate: float = 0.001
     # A plan for sites is made for spins of this share of their holes, as in the ferrites.

@@ -170,6 +170,15 @@ def model_of_other_map(finding: Finding) -> str:
 
 
 @wording
+def model_of_other_pattern(finding: Finding) -> str:
+    return (
+        f"The diffraction pattern differs from the model's by {finding.figure:.0%}, so the moments "
+        "are not to be trusted. Check that qx and qy are calibrated in 1/nm, and fit the model's "
+        "thickness and tilt with fit_thickness()."
+    )
+
+
+@wording
 def poor_thickness_fit(finding: Finding) -> str:
     return (
         f"The best fit of the thickness, at {finding.details['thickness']:.1f} nm, misses the "

@@ -37,15 +37,6 @@ def recordings_disagree(finding: Finding) -> str:
 
 
 @wording
-def model_of_other_pattern(finding: Finding) -> str:
-    return (
-        f"The diffraction pattern differs from the model's by {finding.figure:.0%}, so the sites "
-        "may be mixed. Check that qx and qy are calibrated in 1/nm, and fit the model's thickness "
-        "and tilt with fit_thickness()."
-    )
-
-
-@wording
 def sites_without_retardation(finding: Finding) -> str:
     return (
         "The model has no retardation, which overstates the moments by up to about 10 %. Simulate "

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...quantification.model_fit import MapFit
 from ...quantification.moments import Estimate
-from ...report.view import Comparison, Model, Moments
+from ...report.moments_view import Comparison, Model, Moments
 from .layout import MODEL_FIT, Tree, record_of, warnings_of
 
 IMAGES = ("by_place", "error_by_place")

@@ -11,7 +11,8 @@ import numpy as np
 from ...edges.limits import Limits
 from ...estimator.result import Detection
 from ...quantification.combining import Measured
-from ...report.view import Maps, Model, Site
+from ...report.moments_view import Model, Site
+from ...report.view import Maps
 from ...report.wording import in_words
 from ..creation import copied_nodes, new_spectra
 from .layout import MAPS, SPECTRA, Tree, axes_as_text, plain, record_of, versions
