@@ -28,10 +28,14 @@ from .result import Result
 
 
 def fit_mended(
-    mended: Mended, options: Options, priors: Priors, losses: Losses | None = None
+    mended: Mended,
+    options: Options,
+    priors: Priors,
+    losses: Losses | None = None,
+    zero_loss: np.ndarray | None = None,
 ) -> Result:
     """Run the stages after the mending, which several edges can share. The counts may change."""
-    aligned = align(mended, options, priors)
+    aligned = align(mended, options, priors, zero_loss)
     shapes = aligned.shapes
     weights = weigh(aligned, options)
     summed = sum_spectra(aligned, weights, losses, priors)

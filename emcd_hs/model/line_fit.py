@@ -29,16 +29,27 @@ def fit_on_lines(
     largest: np.ndarray,
     expected: np.ndarray,
     likely: float = 1.0,
+    shift_known: bool = False,
 ) -> Posterior:
     """Fit `terms` to a spectrum that has no baseline, beside magnetic lines of any shape.
 
     Each term departs from its `expected` coefficient by up to about `largest`, or by far less.
-    `likely` is a factor on the odds that it departs at all.
+    `likely` is a factor on the odds that it departs at all. If the expected shift is known from
+    what is not magnetic, it gives way only to more than the magnetic lines can resemble.
     """
     priors = shapes.priors.lines
     blocks = line_blocks(shapes, variance)
     lobes = _balanced_lobes(shapes, spectrum, terms, blocks)
-    covariances = _line_covariances(shapes, _heights(shapes, spectrum), lobes, blocks)
+    heights = _heights(shapes, spectrum)
+    covariances = _line_covariances(shapes, heights, lobes, blocks)
+    odds_if_present = likely * np.array([effect.odds for effect in terms.effects])[terms.owner]
+    if shift_known:
+        is_shift = terms.of("energy shift")
+        odds_if_present[is_shift] *= priors.departure_odds
+        (slope,) = terms.spectra[is_shift] @ blocks.means.T
+        slope *= np.abs(heights).max() / np.abs(slope).max()
+        amounts = np.resize([kind.slope for kind in priors.structures], len(covariances))
+        covariances += amounts[:, None, None] ** 2 * np.outer(slope, slope)
 
     # Each term may have one of a few sizes. One that is faint at its largest needs no smaller ones.
     faint = priors.faint_share * terms.sizes
@@ -47,7 +58,6 @@ def fit_on_lines(
         for size, limit in zip(largest, faint, strict=True)
     ]
     sizes = np.array(list(itertools.product(*choices)))
-    odds_if_present = likely * np.array([effect.odds for effect in terms.effects])[terms.owner]
     odds = np.where(sizes > faint, odds_if_present, 1).prod(axis=1)
 
     # A hypothesis is one row of those sizes with one kind of magnetic line.

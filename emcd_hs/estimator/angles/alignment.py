@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...align.drift import Drift, undo_drift
+from ...align.known_offsets import oxygen_offsets
 from ...align.offsets import energy_offsets
 from ...align.resampling import shift_in_energy
 from ...edges.finding import refind_edge
@@ -31,6 +32,8 @@ class Aligned:
         Whether the pattern drifted or jittered, so that traces of that may remain.
     offsets
         The energy in eV by which each bin was moved down.
+    known_offsets
+        Those that the oxygen K edge or the zero-loss peaks show, if either does.
     """
 
     data: Mended
@@ -38,11 +41,17 @@ class Aligned:
     drift: Drift | None
     moving: bool
     offsets: np.ndarray
+    known_offsets: np.ndarray | None = None
     findings: Findings = ()
 
 
-def align(data: Mended, options: Options, priors: Priors) -> Aligned:
-    """Align the mended data, whose counts are changed in place."""
+def align(
+    data: Mended, options: Options, priors: Priors, zero_loss: np.ndarray | None = None
+) -> Aligned:
+    """Align the mended data, whose counts are changed in place.
+
+    `zero_loss` is where the peak of each separate spectrum's own low loss lies, in eV.
+    """
     drift, moving, jumps = None, False, Findings()
     if options.drift is not False:
         drift = drift_with_jumps(data.working, data.windows, priors)
@@ -56,7 +65,8 @@ def align(data: Mended, options: Options, priors: Priors) -> Aligned:
     working = data.working
     shapes = summed_shapes(working.energy, data.spectrum, data.windows, priors, options.background)
     offsets = np.zeros(working.members.size)
-    if working.separate and options.non_isochromaticity is not False and data.windows.seen:
+    may_differ = working.separate and options.non_isochromaticity is not False and data.windows.seen
+    if may_differ:
         lit = working.matrix.any(axis=1)
         offsets[lit] = energy_offsets(working.matrix[lit].astype(float), shapes, options)
     if offsets.any():
@@ -70,8 +80,22 @@ def align(data: Mended, options: Options, priors: Priors) -> Aligned:
         drift=drift,
         moving=moving,
         offsets=offsets,
+        known_offsets=_known_offsets(data, offsets, zero_loss, priors) if may_differ else None,
         findings=(*data.findings, *jumps, *data.windows.findings),
     )
+
+
+def _known_offsets(
+    data: Mended, applied: np.ndarray, zero_loss: np.ndarray | None, priors: Priors
+) -> np.ndarray | None:
+    """Prefer the oxygen edge, which was recorded with the white lines, to the zero-loss peaks."""
+    working = data.working
+    left = oxygen_offsets(working.energy, working.matrix.astype(float), data.windows, priors)
+    if left is not None:
+        return applied + left
+    if zero_loss is None or zero_loss.size != applied.size:
+        return None
+    return zero_loss - zero_loss.mean()
 
 
 def _on_one_energy_scale(data: Mended, offsets: np.ndarray, priors: Priors) -> Mended:

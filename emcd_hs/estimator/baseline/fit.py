@@ -32,9 +32,11 @@ def fit_baseline(shapes: Shapes, projection: Projection, summed: Summed) -> Base
         summed.variance,
         terms,
         largest=_largest_sizes(shapes, summed, smooth, terms),
-        # Most likely the spectra needed no aligning, and what was done to them is to be undone.
-        expected=-summed.applied_shift * shift,
+        # Unless their offset is known, the spectra most likely needed no aligning, and what was
+        # done to them is to be undone.
+        expected=((summed.known_shift or 0) - summed.applied_shift) * shift,
         likely=shapes.priors.baseline.unaligned_odds_if_prepared**smooth.prepared,
+        shift_known=summed.known_shift is not None,
     )
 
     def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:

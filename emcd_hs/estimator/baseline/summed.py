@@ -34,6 +34,8 @@ class Summed:
         The multiple of the summed spectrum that it holds, if all spectra were on one scale already.
     applied_shift
         The coefficient of the slope that the alignment has taken out of it, in eV.
+    known_shift
+        The one that it had before, if what is not magnetic shows that.
     surface_shift
         The same for the shift over the field, which was subtracted as a multiple of the slope.
     free_shift
@@ -51,6 +53,7 @@ class Summed:
     amount: float
     as_given: float
     applied_shift: float
+    known_shift: float | None
     surface_shift: float
     free_shift: bool
     plural: Deconvolution | None
@@ -110,6 +113,7 @@ def sum_spectra(
         spectra = plural(spectra)
     gathered = float(weights.signal @ weights.noisy)
     amount = max(gathered - weights.self_noise, priors.baseline.least_signal_share * gathered)
+    known = aligned.known_offsets
     return Summed(
         recorded=recorded,
         factor=factor,
@@ -120,6 +124,7 @@ def sum_spectra(
         amount=factor * amount,
         as_given=float(np.mean((signal * bins.inverse_root)[bins.lit])),
         applied_shift=-float(edge_gathered @ aligned.offsets),
+        known_shift=None if known is None else -float(edge_gathered @ known),
         surface_shift=surface_shift,
         free_shift=surface is not None and surface.rough,
         plural=plural,

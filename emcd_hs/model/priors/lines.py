@@ -19,10 +19,12 @@ class LineStructure:
     """How far a magnetic line departs from a plain peak, relative to that peak's height.
 
     `broad` structure is about as wide as the line. `fine` structure is narrower, and sums to zero.
+    Beyond those, the lines can hold so much of the edge's `slope`, which no fit tells from a shift.
     """
 
     broad: float
     fine: float
+    slope: float
 
 
 @dataclass(frozen=True)
@@ -113,10 +115,10 @@ class LinePriors:
     usual_second_height: float = 0.6
     # The structure of a metal, of an oxide, and of a ferrite at low and at high resolution.
     structures: tuple[LineStructure, ...] = (
-        LineStructure(broad=0.05, fine=0.05),
-        LineStructure(broad=0.3, fine=0.2),
-        LineStructure(broad=0.3, fine=1.5),
-        LineStructure(broad=0.5, fine=6.0),
+        LineStructure(broad=0.05, fine=0.05, slope=0.15),
+        LineStructure(broad=0.3, fine=0.2, slope=0.6),
+        LineStructure(broad=0.3, fine=1.5, slope=2.0),
+        LineStructure(broad=0.5, fine=6.0, slope=2.0),
     )
     # Structure scales with the lines' heights, or with their lobes where those are higher. Lobes
     # are this many times as high as what a fit of plain peaks, a shift and a blur leaves of them,
@@ -141,5 +143,21 @@ class LinePriors:
     block_reaches: float = 1 / 7
     # A shift or blur may be as large as is allowed, or these fractions of that.
     size_fractions: tuple[float, ...] = (0.01, 0.1, 1.0)
+    # A factor on the odds that a shift departs from one that was measured elsewhere. A low loss may
+    # have been recorded at another time.
+    departure_odds: float = 0.1
     # Below this share of its usual size it is as good as absent, and no surprise.
     faint_share: float = 1 / 30
+
+    # --- The oxygen K edge, which shows a shift without any dichroism
+
+    # This range holds its first two peaks. It is used if the edge in question starts beyond it.
+    oxygen_ev: tuple[float, float] = (524.0, 550.0)
+    # At 1 eV for each channel it has more than this, which leaves enough to judge the fit by.
+    fewest_oxygen_channels: int = 20
+    # Its first peak is wider than this standard deviation, and noise is narrower.
+    oxygen_smoothing_ev: float = 0.5
+    # An oxide's edge rises above its background by more than this share.
+    least_oxygen_jump: float = 0.1
+    # With a larger error for one spectrum, it tells no more than the white lines do.
+    oxygen_error_ev: float = 0.015
