@@ -17,7 +17,7 @@ from ..simulation.bloch import site_maps
 from ..simulation.setup import MAX_THICKNESS, Setup, longitudinal_transfer
 
 # These sizes only save time. Finer ones change a coefficient by under 1 % of its largest value.
-THICKNESS_STEP = 1.0  # nm; extinction distances are tens of nm
+THICKNESS_STEP = 2.0  # nm; extinction distances are tens of nm
 NODES_PER_RADIUS = 4  # of the lattice of directions that is simulated
 
 
@@ -34,7 +34,7 @@ class Aperture:
         return float(np.sqrt(self.area / np.pi))
 
     @classmethod
-    def circle(cls, x: float, y: float, radius: float, count: int = 2000) -> "Aperture":
+    def circle(cls, x: float, y: float, radius: float, count: int = 1000) -> "Aperture":
         """Return a round aperture, filled by a sunflower's spiral. All lengths are in 1/nm."""
         index, golden_angle = np.arange(count) + 0.5, np.pi * (3 - np.sqrt(5))
         spiral = radius * np.sqrt(index / count) * np.exp(1j * golden_angle * index)
@@ -152,10 +152,11 @@ def mistilted(setup: Setup, priors: Priors) -> list[tuple[Setup, float]]:
 
 
 def _thicknesses(thinnest: float, thickest: float) -> np.ndarray:
-    """Return even steps that take in a range, and at least the four that a cubic needs."""
-    last = np.clip(np.ceil(thickest / THICKNESS_STEP), 4, MAX_THICKNESS // THICKNESS_STEP)
-    first = np.clip(np.floor(thinnest / THICKNESS_STEP), 1, last - 3)
-    return THICKNESS_STEP * np.arange(first, last + 1)
+    """Return whole nm that take in a range, and at least the four that a cubic needs."""
+    last = min(max(np.ceil(thickest), 4), MAX_THICKNESS)
+    first = np.clip(np.floor(thinnest), 1, last - 3)
+    steps = max(3, int(np.ceil((last - first) / THICKNESS_STEP)))
+    return np.linspace(first, last, steps + 1).round()
 
 
 def _quadrature(
