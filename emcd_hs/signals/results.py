@@ -97,8 +97,9 @@ class Results(Mapping[Any, "EMCDSignal"]):
         Returns
         -------
         int
-            0 if the sign is not established: one of the two has no signal, their maps over the
-            angles are unlike, or they are parallel in some places or fields and not in others.
+            0 if the sign is not established: one of the two has no signal, a spin is within two
+            errors of zero, their maps over the angles are unlike, or they are parallel in some
+            places or fields and not in others.
 
         Examples
         --------

@@ -4,6 +4,7 @@ python -m tests.benchmarks.sites [study ...]
 """
 
 import itertools
+from dataclasses import replace
 
 import hyperspy.api as hs
 import numpy as np
@@ -25,10 +26,16 @@ def has_spin(result):
     return "m_spin" in result.metadata.EMCD.Sum_rules
 
 
+def with_one_low_loss(*arguments, **options):
+    """Return pairs in which nothing but the white lines shows the offset in energy."""
+    sample = pairs(*arguments, **options)
+    return replace(sample, low_loss=sample.low_loss[0].inav[0])
+
+
 def accuracy():
     """With the true thickness, stated to 1 nm. The two spectra of a pair lie up to 0.4 eV apart."""
-    rows = []
-    for crystal, (kind, record) in itertools.product(IONS, KINDS.items()):
+    rows, kinds = [], KINDS | {"Two pairs, one low loss": with_one_low_loss}
+    for crystal, (kind, record) in itertools.product(IONS, kinds.items()):
         off, shapes, scores, signs = [], [], [], []
         for thickness, seed in itertools.product(THICKNESSES, SEEDS):
             sample = record(crystal, thickness, seed=seed + thickness)

@@ -141,6 +141,7 @@ def test_a_twin_whose_apertures_differ_in_chemistry_has_no_moment(reference):
         rules = result.sum_rules(holes=3.39, model=model(), apertures=PAIR, thickness=thickness)
     assert "m_spin" not in rules or "No moment is established" in str(result)
     assert rules.get_item("m_spin", 0) < 0.2
+    assert emcd_hs.Results({"one": result, "same": result}).relative_sign("one", "same") == 0
 
 
 @pytest.mark.parametrize("signs", [(1, -1, -1), (-1, 1, 1)])
