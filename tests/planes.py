@@ -61,12 +61,17 @@ def scans(
     superlattice=0.0,
     jitter=0.5,
     envelope=None,
+    slow_chemistry=None,
+    coma=0.0,
+    columns=0.0,
     layout=None,
 ):
     """Return a scan for each of the `signs` of its dichroism.
 
     `profile` gives the dichroism from θ, and `envelope` a factor on it. `beside` is the angle by
     which the scan's planes lie beside the image's. `dose` is the counts of the edge's step.
+    `slow_chemistry` is a function of θ that adds to it, and `coma` moves the chemistry alone.
+    `columns` is the image's contrast along the planes, and `superlattice` that between them.
     """
     rng = np.random.default_rng(seed)
     sample = np.random.default_rng([seed if layout is None else layout, 1])
@@ -81,13 +86,18 @@ def scans(
         phase = 2 * np.pi * (across / period + sample.uniform(0, 2))
         true = dichroism * profile(phase) * (1 if envelope is None else envelope(phase))
         seen = np.cos(phase - beside) + 0.2 * np.cos(2 * (phase - beside))
-        spectra = EDGE + np.multiply.outer(chemistry * seen, CHEMISTRY)
+        valence = chemistry * (seen + coma * np.sin(phase))
+        if slow_chemistry is not None:
+            valence = valence + slow_chemistry(phase - np.median(phase))
+        spectra = EDGE + np.multiply.outer(valence, CHEMISTRY)
         spectra += np.multiply.outer(sign * true, MAGNETIC)
         spectra = (1 + 0.3 * seen)[..., None] * spectra + (1 + 0.2 * seen)[..., None] * BACKGROUND
         flicker = 1 + 0.01 * rng.standard_normal((shape[0], 1, 1))
         image = (
             1 + 0.35 * np.cos(phase) + 0.08 * np.cos(2 * phase) + superlattice * np.cos(phase / 2)
         )
+        along = np.tensordot([np.cos(angle), -np.sin(angle)], np.array([y, x]) + drift + rows, 1)
+        image = image + columns * np.cos(2 * np.pi * along / period)
         recorded.append(
             (rng.poisson(dose * spectra * flicker), rng.poisson(600 * image), phase, true)
         )

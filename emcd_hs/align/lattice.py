@@ -34,6 +34,12 @@ class Wave:
         """Whether a row of the scan crosses more planes than an equally long column does."""
         return abs(self.x) >= abs(self.y)
 
+    def is_along(self, normal: np.ndarray, priors: LatticePriors) -> bool:
+        """Whether another normal has this direction or its opposite, but for drift."""
+        y, x = normal
+        sine = abs(self.y * x - self.x * y) * self.period / np.hypot(y, x)
+        return bool(sine < np.sin(np.radians(priors.drifted_degrees)))
+
     def periods_in(self, shape: tuple[int, ...]) -> float:
         return float(np.hypot(self.y * shape[0], self.x * shape[1]))
 
@@ -42,11 +48,14 @@ class Wave:
         return 2 * np.pi * (self.y * y + self.x * x)
 
 
-def find_wave(image: np.ndarray, priors: LatticePriors) -> Wave | None:
-    """Return the strongest lattice of an image that may have NaN, or None if it shows none."""
+def find_waves(image: np.ndarray, priors: LatticePriors) -> list[Wave]:
+    """Return the sets of planes in an image that may have NaN, the strongest first.
+
+    An image of atomic columns has several, in different directions.
+    """
     known = np.isfinite(image)
     if not known.any() or not np.ptp(image[known]) > 0:
-        return None
+        return []
     power = _power_spectrum(image, known)
     # The frequency of each sample of it, as (y and x, samples) in cycles per pixel.
     normals = np.reshape(np.meshgrid(*map(fft.fftfreq, power.shape), indexing="ij"), (2, -1))
@@ -59,7 +68,13 @@ def find_wave(image: np.ndarray, priors: LatticePriors) -> Wave | None:
     peaks = np.flatnonzero(is_top & ~near(np.zeros(2), LEAST_CYCLES))
     peaks = peaks[np.argsort(-power.flat[peaks])][:CANDIDATES]
     frequency = np.hypot(*normals)
+    waves: list[Wave] = []
+    least = 0.0
     for rank, peak in enumerate(peaks):
+        if power.flat[peak] < least:
+            break
+        if any(wave.is_along(normals[:, peak], priors) for wave in waves):
+            continue
         # Noise and texture fill a ring. An interface or a flickering beam fills a ray.
         normal = normals[:, peak]
         around = _along_ray(power, normal, image.shape, priors)
@@ -72,8 +87,9 @@ def find_wave(image: np.ndarray, priors: LatticePriors) -> Wave | None:
         # A lattice of few periods stands out less than its own second harmonic.
         halves = peaks[:rank][near(normal / 2, 1)[peaks[:rank]]]
         y, x = normals[:, halves[0] if halves.size else peak].tolist()
-        return Wave(y, x) if (x if abs(x) >= abs(y) else y) > 0 else Wave(-y, -x)
-    return None
+        waves.append(Wave(y, x) if (x if abs(x) >= abs(y) else y) > 0 else Wave(-y, -x))
+        least = least or priors.further_planes_power * power.flat[peak]
+    return waves
 
 
 def _power_spectrum(image: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -99,23 +115,29 @@ def _along_ray(
     return float(np.median(map_coordinates(power, at, order=1, mode="grid-wrap")))
 
 
-def require_lattice(image: np.ndarray, name: str, priors: LatticePriors) -> Wave:
-    """Return the image's lattice, or say why it has none that can be used."""
-    wave = find_wave(image, priors)
-    if wave is None:
+def require_lattice(image: np.ndarray, name: str, priors: LatticePriors) -> list[Wave]:
+    """Return the image's sets of planes that can be used, or say why there are none."""
+    waves = find_waves(image, priors)
+    usable = [
+        wave
+        for wave in waves
+        if wave.period >= priors.fewest_pixels
+        and wave.periods_in(image.shape) >= priors.fewest_periods
+    ]
+    if usable:
+        return usable
+    if not waves:
         raise ValueError(
             f"No lattice was found in {name}. It must show atomic planes above its noise, and at "
             f"least {priors.fewest_periods:g} periods of them. Without planes, leave lattice= out."
         )
-    if wave.period < priors.fewest_pixels:
+    if (period := waves[0].period) < priors.fewest_pixels:
         raise ValueError(
-            f"The lattice in {name} has too few pixels in a period: {wave.period:.1f}, where "
+            f"The lattice in {name} has too few pixels in a period: {period:.1f}, where "
             f"{priors.fewest_pixels:g} are needed to tell a plane's two sides apart. Scan in "
-            "finer steps."
+            "finer steps, unless the rows jitter by over a fifth of a period."
         )
-    if (periods := wave.periods_in(image.shape)) < priors.fewest_periods:
-        raise ValueError(
-            f"The lattice in {name} has too few periods: {periods:.1f}, where "
-            f"{priors.fewest_periods:g} are needed to tell it from a gradient. Scan a wider area."
-        )
-    return wave
+    raise ValueError(
+        f"The lattice in {name} has too few periods: {waves[0].periods_in(image.shape):.1f}, where "
+        f"{priors.fewest_periods:g} are needed to tell it from a gradient. Scan a wider area."
+    )

@@ -34,8 +34,13 @@ class Planes:
     phase: np.ndarray
     clarity: np.ndarray
 
-    def amplitude(self, fringes: np.ndarray, harmonic: float = 1) -> tuple[complex, float]:
+    def amplitude(
+        self, image: np.ndarray, harmonic: float, priors: LatticePriors
+    ) -> tuple[complex, float]:
         """Return the amplitude of cos hθ plus i times that of sin hθ, and the error of either."""
+        # The doubled period needs twice the smoothing to be told from the level.
+        width = priors.smoothing_periods * self.wave.period / min(harmonic, 1)
+        fringes = image - local_mean(image, width)
         weights = self.clarity * np.isfinite(fringes)
         waves = np.exp(1j * harmonic * self.phase).ravel()
         first = np.exp(1j * self.phase).ravel()
@@ -50,10 +55,10 @@ class Planes:
     def moved(self, by: float) -> "Planes":
         return Planes(self.wave, self.phase + by, self.clarity)
 
-
-def fringes_of(image: np.ndarray, wave: Wave, priors: LatticePriors) -> np.ndarray:
-    """Return an image without its slowly varying level. NaN stay."""
-    return image - local_mean(image, priors.smoothing_periods * wave.period)
+    def finer(self, factor: float) -> "Planes":
+        """Return the planes with so many times as many."""
+        wave = Wave(factor * self.wave.y, factor * self.wave.x)
+        return Planes(wave, factor * self.phase, self.clarity)
 
 
 def local_mean(image: np.ndarray, width: float) -> np.ndarray:
@@ -66,7 +71,7 @@ def local_mean(image: np.ndarray, width: float) -> np.ndarray:
 def follow_planes(image: np.ndarray, wave: Wave, priors: LatticePriors) -> Planes:
     """Follow the planes of an image that may have NaN, through drift and the rows' jitter."""
     known, period_width = np.isfinite(image), priors.smoothing_periods * wave.period
-    fringes = np.nan_to_num(fringes_of(image, wave, priors))
+    fringes = np.nan_to_num(image - local_mean(image, period_width))
     phase = wave.phase(image.shape)
     if abs(wave.x) * image.shape[1] >= priors.planes_in_a_row:
         phase = phase + _phases_of_rows(fringes, phase, priors)[:, None]

@@ -19,7 +19,7 @@ from .fold.chemistry import check_oxide
 from .fold.folding import Folded
 from .judge.detection import detect
 from .places.alignment import Places
-from .planes.flanks import ODD_CHEMISTRY
+from .planes.chemistry import ODD_CHEMISTRY
 from .readout.frames import with_scatter_of_frames
 from .readout.null_test import with_null_test
 from .recording_fit import fit_mended
@@ -101,6 +101,8 @@ def fit_over_s(
         found = with_scatter_of_frames(found, folded.groups)
     if reverses:
         found = check_reversal(found, priors)
+    if found.detection.detected:
+        found = replace(found, findings=(*found.findings, *folded.cautions))
     return replace(whole, result=found)
 
 

@@ -27,10 +27,11 @@ from .folded_fit import Estimate, MendedFold, fit_folded, fit_over_s
 from .places.alignment import Places, align_places
 from .places.contrast import contrast_of
 from .places.weights import weigh_places
-from .planes.flanks import Flanks, fold_flanks, for_flanks
-from .planes.phases import scans_of
+from .planes.flanks import fold_flanks, for_flanks
+from .planes.phases import sets_of_planes
 from .planes.readout import read_out_planes
 from .planes.unfolded import UnusedLattice, unused_lattice
+from .planes.weights import Flanks
 from .readout.places import Learned, read_out_places
 from .readout.thickness import with_thickness
 from .request import Request
@@ -156,17 +157,15 @@ def _estimate_over_planes(
     """The same where a lattice fixes c: fold each scan by its own planes, and read those out."""
     assert request.lattice is not None
     assert request.regions is not None
-    scans = scans_of(places, request.lattice, request.place_mask, priors.lattice)
-    flanks = Flanks.of(places, scans, request.field_signs, priors)
+    sets = sets_of_planes(places, request.lattice, request.place_mask, priors.lattice)
+    flanks = Flanks.with_most_signal(places, sets, request.field_signs, priors)
     folded = fold_flanks(flanks, low_losses, request.field_signs is not None, priors)
 
     as_pair = replace(request, saturation=np.inf, angle_mask=None, separate=True)
     whole = fit_over_s(folded, places, others, as_pair, for_flanks(priors))
     whole = _with_record(whole, places, "lattice", low_losses)
     found = read_out_planes(whole.result, flanks, request.regions, low_losses, priors)
-    if flanks.order.ambiguous and found.detection.detected:
-        found = replace(found, findings=(*found.findings, Finding("sublattices_ambiguous")))
-    wave = scans[0].planes.wave
+    wave = flanks.cells[0].scan.planes.wave
     settings = {
         "lattice_from": "image" if request.lattice else "intensity",
         "lattice_normal": (wave.x, wave.y),

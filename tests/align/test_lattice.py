@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from emcd_hs.align.lattice import find_wave, require_lattice
+from emcd_hs.align.lattice import find_waves, require_lattice
 from emcd_hs.align.planes import follow_planes
 from emcd_hs.model.priors import PRIORS
 from tests import planes
@@ -15,7 +15,7 @@ Y, X = np.indices((48, 80))
 def test_the_phase_is_followed_through_drift_and_jitter(slant, period):
     sample = planes.scans(1, signs=[1], slant=slant, period=period, dose=1)
     image = sample.images[0] + np.linspace(0, 300, 64)
-    found = follow_planes(image, find_wave(image, PRIORS.lattice), PRIORS.lattice)
+    found = follow_planes(image, find_waves(image, PRIORS.lattice)[0], PRIORS.lattice)
     off = min((found.phase - sign * sample.phases[0] for sign in (1, -1)), key=np.std)
     assert off.std() < 0.07
     assert abs(np.sin(off.mean() / 2)) < 0.01

@@ -51,11 +51,47 @@ def test_a_twin_has_no_signal(faults, dose):
         assert not detected(extracted(twin, **options))
 
 
-def test_a_step_in_the_chemistry_is_no_signal(rng):
-    twin = planes.scans(dichroism=0, dose=1e4, slant=0)
-    oxide = twin.phases[0] > np.median(twin.phases[0])
-    twin.counts[0][oxide] += rng.poisson(3e3 * planes.L3, (oxide.sum(), planes.ENERGY.size))
+SLOW_CHEMISTRY = {
+    "ramp": lambda phase: 0.005 * phase,
+    "smooth step": lambda phase: 0.08 * np.tanh(phase / 6),
+    "sharp step": lambda phase: 0.15 * (phase > 1.5),
+}
+
+
+@pytest.mark.parametrize("kind", SLOW_CHEMISTRY)
+@pytest.mark.parametrize("dose", [100, 1e4])
+def test_chemistry_that_changes_from_plane_to_plane_is_no_signal(kind, dose):
+    options = {"dose": dose, "slow_chemistry": SLOW_CHEMISTRY[kind]}
+    twin = planes.scans(dichroism=0, **options)
     assert not detected(extracted(twin, 0))
+    assert not detected(extracted(twin))
+    result = extracted(planes.scans(**options | {"dose": 4 * dose}), 0)
+    assert abs(error(result, planes.ANSWER)) < min(0.04, 2 * total_error(result))
+    assert "as in a ferromagnet" in str(result)
+
+
+def test_a_signal_that_coma_could_make_is_warned_of_unless_it_has_a_control():
+    twin = planes.scans(dichroism=0, dose=1e4, coma=0.25)
+    assert "as under coma or a tilt" in str(extracted(twin, 0))
+    assert not detected(extracted(twin))
+
+
+def test_one_dead_plane_does_not_double_the_period():
+    sample = planes.scans(dose=1e3, envelope=lambda at: np.rint(at / (2 * np.pi)) != 4)
+    assert "as in a ferromagnet" in str(extracted(sample, 0))
+
+
+def test_among_columns_the_planes_with_the_signal_are_taken():
+    result = extracted(planes.scans(slant=10, columns=0.45))
+    assert detected(result)
+    assert result.metadata.EMCD.Settings.lattice_angle == pytest.approx(10, abs=8)
+
+
+def test_the_elements_planes_set_the_period_if_the_image_shows_every_other():
+    sample = planes.scans(profile=alternating, superlattice=0.5, dose=1e3)
+    result = extracted(sample)
+    assert "antiferromagnet" in str(result)
+    assert result.metadata.EMCD.Settings.lattice_period == pytest.approx(6.8 * 0.03, rel=0.1)
 
 
 @pytest.mark.parametrize("dose", [30, 1e4])

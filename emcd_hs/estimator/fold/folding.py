@@ -40,6 +40,8 @@ class Folded:
         Changes of the recording by which it may be wrong, each by its cause.
     domains
         Under field reversal: the two sums that it was joined from, before one was turned.
+    cautions
+        Findings that matter only if there is a signal.
     in_turn
         Whether its angles were recorded one after another, so that the sample may have changed.
     """
@@ -52,6 +54,7 @@ class Folded:
     findings: Findings = ()
     grouping: Grouping | None = None
     domains: np.ndarray | None = None
+    cautions: Findings = ()
     in_turn: bool = False
 
     @property

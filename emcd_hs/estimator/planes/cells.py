@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...align.planes import fringes_of, local_mean
+from ...align.planes import local_mean
 from ...model.priors.lattice import LatticePriors
 from .phases import Scan
+from .trends import Trends
 
 # The h of the sines. The halves change sign from plane to plane.
 FIRST = 1.0
@@ -37,7 +38,7 @@ class Cells:
     even
         The same for cos θ, blind to the constant. It gathers the planes' chemistry.
     magnetic, variance
-        m and its variance, with 0 for unusable pixels.
+        m without the `trends` of the chemistry, and its variance.
     """
 
     scan: Scan
@@ -48,6 +49,7 @@ class Cells:
     even: np.ndarray
     magnetic: np.ndarray
     variance: np.ndarray
+    trends: Trends
 
     @classmethod
     def of(cls, scan: Scan, priors: LatticePriors) -> "Cells":
@@ -63,23 +65,32 @@ class Cells:
         def mean(values: np.ndarray) -> np.ndarray:
             return (np.bincount(cell, values * usable) / np.bincount(cell, usable).clip(1))[cell]
 
-        def without(values: np.ndarray, directions: list[np.ndarray]) -> np.ndarray:
-            values = values * usable
-            for each in directions:
-                values = values - each * mean(each * values) / (mean(each**2) + 1e-9)
-            return values
+        orders = np.arange(min(round(length / 2), priors.most_even_harmonics))
+        cosines = np.cos(np.outer(orders, phase)) * usable
+        to_cosines = _least_squares(cosines, cell)
 
-        cosines: list[np.ndarray] = []
-        for order in range(min(round(length / 2), priors.most_even_harmonics)):
-            cosines.append(without(np.cos(order * phase), cosines))
+        def without_cosines(values: np.ndarray) -> np.ndarray:
+            amounts = np.array([np.bincount(cell, each * values) for each in to_cosines])
+            return values * usable - np.sum(amounts[:, cell] * cosines, axis=0)
+
+        table = np.full((plane.max() + 1, line.max() + 1), -1)
+        table[plane[usable], line[usable]] = cell[usable]
+        edge, magnetic, variance = (
+            np.nan_to_num(image.ravel()) for image in (scan.edge, scan.magnetic, scan.variance)
+        )
+        # The dichroism is fitted too, or it would pass for chemistry in a lopsided cell.
+        to_even = _least_squares(np.vstack([cosines, np.sin(phase) * usable]), cell)[:2]
+        trends = Trends.of(table, cell, phase, to_even, (edge, magnetic, variance), priors)
 
         level, intensity = _intensity(scan, priors)
-        variance = np.nan_to_num(scan.variance.ravel())
         noise = mean(local_mean(scan.variance, wave.period / 2).ravel())
         # The floor serves data without noise, whose variance is only rounding.
         precision = mean(scan.planes.clarity.ravel()) / (noise + 1e-12 * level.max() ** 2)
+        # A cell counts for less if its doubt exceeds what is tolerable.
+        tolerable = (priors.tolerable_doubt * mean(level)) ** 2 + 1e-300
+        precision *= tolerable / (tolerable + trends.doubt**2)
         weights = [
-            without(intensity * np.sin(h * phase), cosines) * (2 * h + 0.5 < length)
+            without_cosines(intensity * np.sin(h * phase)) * (2 * h + 0.5 < length)
             for h in HARMONICS
         ]
         return cls(
@@ -88,9 +99,10 @@ class Cells:
             cell=cell,
             intensity=intensity,
             weights=precision * np.array(weights),
-            even=precision * mean(level) * cosines[1],
-            magnetic=np.nan_to_num(scan.magnetic.ravel()),
+            even=precision * mean(level) * (np.cos(phase) - mean(np.cos(phase))) * usable,
+            magnetic=trends.without(magnetic),
             variance=variance,
+            trends=trends,
         )
 
     @property
@@ -103,11 +115,20 @@ class Cells:
         return self.weights @ (self.intensity * self.sines).T, self.weights @ self.magnetic
 
 
+def _least_squares(functions: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """Return weights (functions, pixels) whose sum over a cell gives each function's amount."""
+    products = [[np.bincount(cell, one * other) for other in functions] for one in functions]
+    # The ridge lets a cell without pixels, or with too few, be solved too.
+    inverse = np.linalg.inv(np.transpose(products) + 1e-6 * np.eye(len(functions)))
+    return np.einsum("pfg,gp->fp", inverse[cell], functions)
+
+
 def _intensity(scan: Scan, priors: LatticePriors) -> tuple[np.ndarray, np.ndarray]:
     """Return the white line's slowly varying level, and that with the planes' mean contrast."""
     planes = scan.planes
-    fringes = fringes_of(scan.edge, planes.wave, priors)
     level = local_mean(scan.edge, priors.smoothing_periods * planes.wave.period).clip(0)
-    contrast = planes.amplitude(fringes)[0].real / max(level.mean(), 1e-300)
-    contrast = np.clip(contrast, 0, priors.largest_contrast)
-    return level.ravel(), (level * (1 + contrast * np.cos(planes.phase))).ravel()
+    relative = np.ones(level.shape)
+    for harmonic in (FIRST, 0.5):
+        amplitude, _ = planes.amplitude(scan.edge, harmonic, priors)
+        relative += amplitude.real / max(level.mean(), 1e-300) * np.cos(harmonic * planes.phase)
+    return level.ravel(), (level * np.maximum(relative, priors.least_intensity)).ravel()

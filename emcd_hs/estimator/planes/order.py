@@ -44,6 +44,13 @@ class Order:
     ambiguous: bool
 
     @property
+    def significance(self) -> float:
+        """That of the signal that the weights follow."""
+        used = self.shape != 0
+        variances = np.maximum(self.covariance.diagonal()[used], 1e-300)
+        return float(np.sqrt(np.sum(self.amplitudes[used] ** 2 / variances)))
+
+    @property
     def doubled(self) -> bool:
         return bool(self.shape[ALTERNATES].any())
 
@@ -74,6 +81,7 @@ def learn_order(cells: list[Cells], known_signs: np.ndarray, priors: LatticePrio
     alternating, steady = (np.linalg.norm(amplitudes[each]) for each in (ALTERNATES, ~ALTERNATES))
     share = alternating / max(np.linalg.norm(own, axis=1).mean(), 1e-300)
     doubled = squares[ALTERNATES].max() > least and share > priors.least_alternating_share
+    doubled = doubled and _alternates_throughout(cells, signs, amplitudes, priors)
 
     name = "ferromagnetic"
     if doubled:
@@ -86,3 +94,16 @@ def learn_order(cells: list[Cells], known_signs: np.ndarray, priors: LatticePrio
         if significant[IS_FIRST].any():
             shape = amplitudes * significant / amplitudes[IS_FIRST]
     return Order(amplitudes, covariance, shape, signs, name, ambiguous=doubled and not matched)
+
+
+def _alternates_throughout(
+    cells: list[Cells], signs: np.ndarray, amplitudes: np.ndarray, priors: LatticePriors
+) -> bool:
+    """Hold the alternation against the scatter between planes. One dead plane alternates too."""
+    gathered, variance = 0.0, 0.0
+    for each, own in zip(cells, signs * amplitudes, strict=True):
+        weights = (own * ALTERNATES) @ each.weights
+        gathered += weights @ (each.intensity * ((own * ALTERNATES) @ each.sines))
+        left = each.magnetic - each.intensity * (own @ each.sines)
+        variance += np.sum(np.bincount(each.plane, weights * left) ** 2)
+    return bool(gathered > priors.alternation_over_scatter * np.sqrt(variance))

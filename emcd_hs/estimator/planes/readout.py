@@ -15,7 +15,7 @@ from ...recording.sums import weighted_sums
 from ..region_sums import RegionSums
 from ..result import Result
 from .cells import HARMONICS, Cells
-from .flanks import Flanks
+from .weights import Flanks
 
 POINTS_IN_A_PERIOD = 16  # of the profile
 
@@ -101,7 +101,7 @@ def _unit_of_c(flanks: Flanks) -> float:
     Its noise is a floor, so that the map of a sample without a signal stays finite.
     """
     pairs = list(zip(flanks.weights, flanks.cells, strict=True))
-    gathered = sum(weights @ cells.magnetic for weights, cells in pairs)
+    gathered = sum(weights @ np.nan_to_num(cells.scan.magnetic.ravel()) for weights, cells in pairs)
     noise = np.sqrt(sum(weights**2 @ cells.variance for weights, cells in pairs))
     edge = sum(np.abs(weights) @ cells.intensity for weights, cells in pairs)
     return float(max(abs(gathered), noise) / edge)
@@ -135,6 +135,8 @@ def _plane_by_plane(shown: _Shown, priors: Priors) -> tuple[np.ndarray, np.ndarr
     information = np.where(measured, information, np.nan)
     amplitude = np.bincount(cells.plane, shown.weights * cells.magnetic) / information
     variance = np.bincount(cells.plane, shown.weights**2 * cells.variance) / information**2
+    doubt = np.bincount(cells.plane, np.abs(shown.weights) * cells.trends.doubt) / information
+    variance += doubt**2
     shape = np.where(np.isfinite(cells.scan.edge).ravel(), shown.shape, np.nan)
     return amplitude[cells.plane] * shape, variance[cells.plane] * shape**2
 
@@ -161,10 +163,11 @@ def _regions(
         added += shares @ (weights * cells.magnetic)
         edge += shares @ (np.abs(weights) * cells.intensity)
         variance += shares.power(2) @ (weights**2 * cells.variance)
+        variance += (shares @ (np.abs(weights) * cells.trends.doubt)) ** 2
         sizes += shares @ np.abs(weights)
         squares += shares.power(2) @ weights**2
-        by_flank = [shares * np.maximum(sign * weights, 0) for sign in (1, -1)]
-        blocks[id(cells)] = sparse.csr_array(sparse.vstack(by_flank).T)
+        blind = sparse.csr_array(cells.trends.blind(sparse.csr_array((shares * weights).T)))
+        blocks[id(cells)] = sparse.hstack([blind.maximum(0), (-blind).maximum(0)], format="csr")
 
     # With this scale a region's variance equals its counts.
     scale = sparse.diags_array(np.tile(sizes / np.maximum(squares, 1e-300), 2))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ...align.lattice import find_wave
+from ...align.lattice import find_waves
 from ...findings import Finding, Findings
 from ...model.priors.lattice import LatticePriors
 
@@ -44,7 +44,7 @@ def unused_lattice(
     """Return the lattice in a scan's image (rows, columns), unless it has none or only layers."""
     if pixel_nm is not None and pixel_nm * priors.fewest_pixels > priors.largest_period_nm:
         return None
-    wave = find_wave(image, priors)
+    wave = next(iter(find_waves(image, priors)), None)
     if wave is None or wave.periods_in(image.shape) < priors.fewest_periods:
         return None
     if pixel_nm is None:

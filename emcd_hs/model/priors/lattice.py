@@ -19,6 +19,11 @@ class LatticePriors:
     surroundings_share: float = 0.6
     least_surroundings_cycles: float = 8.0
 
+    # Further planes, as in an image of columns, count from this share of the strongest's power.
+    further_planes_power: float = 0.3
+    # Drift spreads the peak of one set of planes over up to this angle.
+    drifted_degrees: float = 35.0
+
     # The width of the Gaussian that averages the planes away, and leaves their slow phase.
     smoothing_periods: float = 0.75
     # It is widened, and rows are pooled, until noise leaves these errors in a phase.
@@ -38,8 +43,11 @@ class LatticePriors:
     # Two scans show the same planes if their normals differ by under this share, despite drift.
     unlike_lattices: float = 0.5
 
-    # The white line is never taken to vanish between the planes, since m is divided by it.
-    largest_contrast: float = 0.9
+    # The element has a plane where its edge peaks by this share of its whole contrast.
+    least_plane_height: float = 0.1
+
+    # The white line is never taken to fall below this share of its mean between the planes.
+    least_intensity: float = 0.1
     # A cell that the scan's border or a gap cuts below this share of its pixels is left out.
     least_cell_share: float = 0.7
     # Each cell is blind to at most so many even harmonics, the constant included.
@@ -48,10 +56,24 @@ class LatticePriors:
     harmonic_significance: float = 4.0
     # The doubled period also needs this share of the amplitude. An interface gives less.
     least_alternating_share: float = 0.2
+    # And it must exceed the scatter between the planes by this factor. One odd plane gives 1.
+    alternation_over_scatter: float = 2.0
     # Opposite sublattices count as equal while their net is below this share of what alternates.
     least_net_share: float = 0.2
     # A plane gets a value in the map if the scan holds this share of what it does of the longest.
     least_plane_share: float = 0.1
+
+    # A kink in the chemistry is averaged over about so many lines, and must be this significant.
+    kink_lines: float = 4.0
+    kink_significance: float = 3.0
+    # A step in the middle of a cell gives it a dichroism of about this share of the kinks nearby.
+    false_share_of_kink: float = 0.3
+    # Where the element ends, its chemistry changes too, by about this share of the white line.
+    chemistry_per_intensity: float = 0.1
+    # Of the white line. A cell whose false dichroism may be this large has half its weight.
+    tolerable_doubt: float = 0.003
+    # Under a fine probe, each harmonic of the planes has up to this share of the one before.
+    harmonic_decay: float = 0.5
 
     # The nuisance effects between two flanks, relative to those between two apertures. They are
     # there only as far as the probe or the aperture is lopsided.
@@ -65,6 +87,8 @@ class LatticePriors:
     odd_chemistry_rad: float = 0.03
     # A row that lies along the planes does not show its own jitter, which may be this large.
     hidden_jitter_rad: float = 0.25
+    # A signal from one aperture is warned of if chemistry this far off the planes would make it.
+    possible_offset_rad: float = 0.4
     # The image's planes are warned of if the scan's own lie this far from them.
     large_offset_rad: float = 0.2
     # The odd chemistry may differ between two apertures by this share, and then does not cancel.

@@ -54,3 +54,12 @@ def failed_apertures_check(finding: Finding) -> str:
         "chemistry under a tilt or coma, unless both scans are from one aperture: then give their "
         "axis the role 'repeat'."
     )
+
+
+@wording
+def chemistry_may_be_odd(finding: Finding) -> str:
+    return (
+        f"The planes' chemistry would give this signal if it lay {100 * finding.figure:.1f} % of a "
+        "period beside them, as under coma or a tilt. Scan the opposite aperture too, or reverse "
+        "the field."
+    )
