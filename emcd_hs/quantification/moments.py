@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ..edges.limits import Limits
-from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS, integration_weights
-from ..edges.table import LIFETIMES, Edge
+from ..edges.sum_rules import FIRST_LINE_SHARE, MOMENT_SCALE, SPIN_COEFFICIENTS
+from ..edges.table import Edge
 from ..model.errors import Ratio
 from ..model.priors import Priors
-from ..model.shapes import plasmon_echoes
 
 STATES = {"L2,3": 10, "M4,5": 14}  # of the d or f shell
+LARGEST_CORRECTION = 5  # no sum rule overstates a spin so much; more is meant as a percentage
 OF_SIZE_ALONE = ("area", "plural", "retardation")  # causes of error that cannot turn a spin round
 
 
@@ -45,65 +44,16 @@ def require_holes(holes: float, edge: Edge) -> None:
 
 
 def require_correction(correction: float) -> None:
-    if np.ndim(correction) or not 0 < correction < np.inf:
+    if np.ndim(correction) or not 0 < correction < LARGEST_CORRECTION:
         raise ValueError(
-            f"spin_correction is {correction}. Give the sum rule's spin over the true one, a "
-            "positive number such as 0.7 for Fe³⁺."
+            f"spin_correction is {correction}. Give the sum rule's spin over the true one, as a "
+            "factor such as 0.7 for Fe³⁺, and not in per cent."
         )
-
-
-def white_line_area(
-    energy: np.ndarray, spectrum: np.ndarray, edge: Edge, limits: Limits, priors: Priors
-) -> float:
-    """Return r, the integral of both white lines above a double step placed at their onsets."""
-    tuned, (start, _, end) = priors.quantification.moments, limits
-    rising = energy > edge.first - tuned.flank_reach_ev
-    rising &= energy <= edge.first + tuned.flank_overshoot_ev
-    flank = np.maximum.accumulate(spectrum[rising])
-    half_height = np.interp(flank[-1] / 2, flank, energy[rising]) if flank.size > 1 else edge.first
-    lead = tuned.step_position * (edge.first - half_height)
-
-    share = FIRST_LINE_SHARE[edge.lines]
-    distance = energy - np.array([[edge.first], [edge.second]])
-    widths, shares = np.array(LIFETIMES)[:, None], np.array([share, 1 - share])
-    steps = shares @ (0.5 + np.arctan((distance + lead) / widths) / np.pi)
-    tails = shares @ (widths / np.pi / (distance**2 + widths**2))
-
-    window = min(tuned.step_window_ev, tuned.step_window_share * (end - edge.second))
-    whole, last = (integration_weights(energy, low, end) for low in (start, end - window))
-    # Two equations for the step's height and the lines' area, whose tails reach the end too.
-    system = [[whole @ steps, 1.0], [last @ steps, last @ tails]]
-    _, area = np.linalg.solve(system, [whole @ spectrum, last @ spectrum])
-    if not area > 0:
-        raise ValueError("The white lines have no area above the step. Check the background.")
-    return float(area)
-
-
-def plural_error(
-    energy: np.ndarray,
-    spectrum: np.ndarray,
-    edge: Edge,
-    limits: Limits,
-    thickness: float,
-    priors: Priors,
-) -> float:
-    """Return the fraction of the moments that is due to plural scattering, if that was left in.
-
-    The plasmon's echo lifts the step and so lowers r. It is too flat to be seen in the spectrum,
-    and is taken from the thickness in nm.
-    """
-    paths = thickness / priors.quantification.moments.mean_free_path_nm
-    single = spectrum - paths * plasmon_echoes(energy, spectrum * (energy >= limits[0]))[0]
-    as_it_is, without = (
-        white_line_area(energy, s, edge, limits, priors) for s in (spectrum, single)
-    )
-    return abs(1 - as_it_is / without)
 
 
 def spin_and_orbital(
     ratio: Ratio,
     edge: Edge,
-    priors: Priors,
     *,
     holes: float,
     area: float,
@@ -113,7 +63,7 @@ def spin_and_orbital(
 ) -> tuple[Estimate, Estimate, dict[str, float]]:
     """Return m_s and m_l with their signs, and the systematic error of m_s by cause, in µB.
 
-    `errors` are the relative ones of the `scale`, by cause. m_s is divided by the `correction`.
+    `errors` are the relative ones of `scale` and `area`. m_s is divided by the `correction`.
     """
     of_p, of_q = SPIN_COEFFICIENTS[edge.lines]
     factor = -MOMENT_SCALE[edge.lines] * holes * scale / area
@@ -122,12 +72,11 @@ def spin_and_orbital(
     spin_std = orbital_std = None
     if ratio.covariance is not None:
         spin_std, orbital_std = np.sqrt(np.diag(operator @ ratio.covariance @ operator.T)).tolist()
-    relative = {**errors, "area": priors.quantification.moments.area_error}
-    budget = {cause: float(error * abs(spin)) for cause, error in relative.items()}
+    budget = {cause: float(error * abs(spin)) for cause, error in errors.items()}
     # An error of the baseline moves q, which is half of the ratio's numerator.
     baseline = (ratio.systematic or 0) * abs(spin)
     budget["baseline"] = baseline * of_q / 2
-    of_scale = math.hypot(*relative.values()) * orbital
+    of_scale = math.hypot(*errors.values()) * orbital
     return (
         Estimate(spin, spin_std, math.hypot(*budget.values())),
         Estimate(orbital, orbital_std, math.hypot(of_scale, baseline * correction)),

@@ -16,7 +16,8 @@ from ..edges.table import Edge
 from ..findings import Finding, Findings
 from ..model.priors import Priors
 from .combining import Measured, combined, fewest_modes, on_one_axis
-from .moments import false_spin_integral, spin_integral, white_line_area
+from .line_area import white_line_area
+from .moments import false_spin_integral, spin_integral
 from .site_solution import Response, as_modes, require_full_rank, solve
 from .sum_rules import integration_limits
 
@@ -117,7 +118,8 @@ def _on_one_scale(
     """
     shares = np.array([each.shares for each in responses])
     areas = [
-        white_line_area(each.energy, each.nonmagnetic, edge, limits, priors) for each in recorded
+        white_line_area(each.energy, each.nonmagnetic, edge, limits, priors).value
+        for each in recorded
     ]
     wanted = areas[0] * (shares @ holes) / (shares[0] @ holes)
     return [each.scaled(f) for each, f in zip(recorded, wanted / areas, strict=True)], wanted

@@ -6,7 +6,7 @@ from ..quantification.moments import Estimate
 from .markup import block, escaped
 from .moments_view import Model, Moments
 from .view import StoredResult, SumRules
-from .wording.moments import NO_SIGNAL
+from .wording.moments import NO_SIGNAL, WEDGE
 
 METHODS = {
     "extract_emcd": "weighted extraction",
@@ -127,7 +127,9 @@ def dichroism(result: StoredResult) -> str:
 def doubts(result: StoredResult) -> list[str]:
     """Return the warnings of the extraction and of the sum rules, but the one in the headline."""
     of_sum_rules = result.sum_rules.warnings if result.sum_rules else ()
-    return [text for text in (*result.warnings, *of_sum_rules) if not text.startswith(NO_SIGNAL)]
+    has_image = result.moments is not None and result.moments.model.thickness_range is not None
+    settled = (NO_SIGNAL, WEDGE) if has_image else (NO_SIGNAL,)
+    return [text for text in (*result.warnings, *of_sum_rules) if not text.startswith(settled)]
 
 
 def with_errors(estimate: Estimate, decimals: int) -> str:

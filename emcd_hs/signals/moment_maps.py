@@ -15,6 +15,7 @@ from ..recording.roles import CONDITION
 from ..report.view import Maps, StoredResult
 from . import stored
 from .maps import map_signal
+from .moments import require_wide_beam
 from .running import warn_of
 from .thicknesses import presence
 
@@ -52,6 +53,7 @@ def thickness_map(result: StoredResult) -> BaseSignal:
 
 def moment_maps(signal: BaseSignal) -> tuple[BaseSignal, BaseSignal]:
     result = stored.read_result(signal)
+    require_wide_beam(result)
     maps = result.maps
     if result.over_s is None:
         raise ValueError(

@@ -16,6 +16,7 @@ from ..io.axes import find_energy_axis
 from ..model.errors import Ratio
 from ..model.priors import PRIORS
 from ..quantification import moments, thickness
+from ..quantification.line_area import plural_error, white_line_area
 from ..report.moments_view import Model, Moments
 from ..report.view import StoredResult
 from ..simulation import cubes
@@ -32,12 +33,8 @@ if TYPE_CHECKING:
 def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
     """Refuse arguments that lack another, unless the result has that from an earlier call."""
     wants_moments = wanted.model is not None or wanted.holes is not None
-    if wants_moments and result.settings.lattice_period is not None:
-        raise ValueError(
-            "Absolute moments are not available for a scan of atomic planes. Its dichroism depends "
-            "on how a coherent probe travels along them, and the model is for a beam that is wider "
-            "than a unit cell. The ratio holds without it."
-        )
+    if wants_moments:
+        require_wide_beam(result)
     if wanted.model is not None and result.site is not None:
         raise ValueError("A site's moments rest on all its recordings. Call resolve_sites() again.")
     if wanted.compared is not None or (result.site is not None and result.is_undetected):
@@ -45,7 +42,10 @@ def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
     if wanted.model is None:
         for name in ("apertures", "thickness", "thickness_error"):
             if getattr(wanted, name) is not None:
-                raise ValueError(f"{name}= describes a model. Pass model= too, a simulated cube.")
+                raise ValueError(
+                    f"{name}= needs a new simulation, which a result does not hold. Pass model= "
+                    "too, a simulated cube, with any apertures."
+                )
     earlier = result.moments
     given = {"holes": wanted.holes is not None, "model": wanted.model is not None}
     asked = any(given.values()) or wanted.spin_correction is not None
@@ -54,6 +54,15 @@ def require_complete(wanted: MomentRequest, result: StoredResult) -> None:
             "Absolute moments need both holes=, the number of empty d or f states (3.39 for "
             f"iron), and model=, a simulated cube. {'model' if given['holes'] else 'holes'} is "
             "missing."
+        )
+
+
+def require_wide_beam(result: StoredResult) -> None:
+    if result.settings.lattice_period is not None:
+        raise ValueError(
+            "Absolute moments are not available for a scan of atomic planes. Its dichroism depends "
+            "on how a coherent probe travels along them, and the model is for a beam that is wider "
+            "than a unit cell. The ratio holds without it."
         )
 
 
@@ -88,7 +97,7 @@ def evaluate_moments(
         )
     model = kept
     if model is None:
-        area = moments.white_line_area(energy, result.curves.nonmagnetic, edge, limits, PRIORS)
+        area = white_line_area(energy, result.curves.nonmagnetic, edge, limits, PRIORS).value
         model = compared_model(
             result, wanted, edge, moments.false_amount(ratio, edge, area, PRIORS)
         )
@@ -98,10 +107,12 @@ def evaluate_moments(
     for message in model.comparison.warnings:
         warn(message)
     without_dichroism = result.curves.nonmagnetic + model.comparison.fit.offset * spectrum
-    area = moments.white_line_area(energy, without_dichroism, edge, limits, PRIORS)
-    errors = dict(model.comparison.errors)
+    # A plasmon's echo would hide how the continuum falls.
+    post_edge = result.windows.post_edge if _is_single_scattering(result) else None
+    lines = white_line_area(energy, without_dichroism, edge, limits, PRIORS, post_edge)
+    area, errors = lines.value, {**model.comparison.errors, "area": lines.error / lines.value}
     if not _is_single_scattering(result):
-        errors["plural"] = plural = moments.plural_error(
+        errors["plural"] = plural = plural_error(
             energy, without_dichroism, edge, limits, model.thickness, PRIORS
         )
         if plural > (limit := PRIORS.quantification.moments.plural_share):
@@ -142,7 +153,6 @@ def _moments(
     spin, orbital, budget = moments.spin_and_orbital(
         ratio,
         edge,
-        PRIORS,
         holes=holes,
         area=area,
         scale=comparison.fit.slope,

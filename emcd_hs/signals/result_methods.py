@@ -68,7 +68,8 @@ class ResultMethods(MapMethods):
 
         A result of one of the extraction methods gets errors too. Any other spectrum, such as an
         XMCD measurement or a cropped result, gets the ratio alone. A result that has moments keeps
-        its `holes`, `model` and `spin_correction`, so new limits give new moments.
+        its `holes`, its `spin_correction` and its comparison with the model, so new limits give new
+        moments. A new thickness or new apertures need the `model` again.
 
         ``m_spin`` is the size of the spin. Of a scan or series it is the mean size, in which each
         place counts with its signal; `get_moment_map` has the signs. Without a signal there are no
@@ -94,7 +95,8 @@ class ResultMethods(MapMethods):
             `get_thickness_map` times the mean free path.
         thickness_error : float, optional
             Its standard error in nm, common to all places. By default that of `fit_thickness`, or
-            else 5 % with apertures, and none for a cube, whose map is compared with the model's.
+            else 5 % of each place's with apertures, and none for a cube, whose map is compared with
+            the model's.
         spin_correction : float, optional
             The sum rule's spin over the true one, such as 0.7 for Fe³⁺. The spin is divided by it;
             the orbital moment and m_l/m_s are not changed.

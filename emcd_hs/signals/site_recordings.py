@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..edges.finding import find_edge
 from ..estimator.pipeline import estimate
 from ..estimator.result import Result
 from ..exceptions import silenced_warnings
@@ -81,6 +82,7 @@ def compare_with_model(entry: Entry, element: str) -> Compared:
 
     raw, signal = _extracted(entry, element)
     result = stored.read_result(signal)
+    _require_edge(signal, result, element)
     if result.angles_are == "pattern" and entry.apertures is None:
         compared, findings = _of_cube(entry, raw, signal, geometry, model)
     else:
@@ -120,6 +122,17 @@ def _extracted(entry: Entry, element: str) -> tuple[EMCDSignal | None, EMCDSigna
     if entry.low_loss is not None and not result.corrections.plural_scattering:
         raise ValueError("It was extracted without its low loss. Pass that to extract_emcd().")
     return None, given
+
+
+def _require_edge(signal: EMCDSignal, result: StoredResult, element: str) -> None:
+    """Refuse a recording without the element. Its extraction gave a result all the same."""
+    assert result.curves is not None
+    energy, _ = one_spectrum(signal)
+    if not find_edge(energy, result.curves.nonmagnetic, PRIORS.edges, element).seen:
+        raise ValueError(
+            f"It shows no white lines of {element}. Check the element of the model, and the sites "
+            "in holes."
+        )
 
 
 def is_extracted(recording: Any) -> bool:

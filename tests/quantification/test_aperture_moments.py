@@ -183,6 +183,7 @@ def test_metadata_that_contradict_the_model_are_warned_of(key, value, words):
         ({"thickness": "thin"}, "Give a number"),
         ({"thickness_error": -1}, "thickness_error"),
         ({"spin_correction": 0}, "spin_correction"),
+        ({"spin_correction": 70}, "not in per cent"),
         ({"model": None}, "model="),
     ],
 )

@@ -101,6 +101,7 @@ def test_thickness_and_intensity_are_those_of_the_sample():
 def test_only_a_contrast_that_follows_the_thickness_is_warned_of():
     assert "not one of the magnetisation" in str(_wedge())
     assert "not one of the magnetisation" not in str(_wedge(thickness_matters=False))
+    assert "not one of the magnetisation" not in str(wedge())
 
 
 def test_one_thickness_for_a_wedge_is_warned_of():

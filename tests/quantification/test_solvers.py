@@ -10,6 +10,7 @@ from emcd_hs.model.errors import Ratio
 from emcd_hs.model.priors import PRIORS
 from emcd_hs.quantification import moments, sum_rules
 from emcd_hs.quantification.dichroism import local_parabolas, two_sides
+from emcd_hs.quantification.line_area import white_line_area
 from emcd_hs.quantification.model_fit import Optics, check_map, check_model, fit_map
 from emcd_hs.quantification.registration import Pattern, place
 from emcd_hs.quantification.thickness import fit_thickness
@@ -18,7 +19,7 @@ from emcd_hs.signals.simulated import simulation_inputs, true_maps
 from tests import support
 
 IRON, LIMITS = EDGES["Fe"], (695.0, 718.0, 745.0)
-ENERGY = np.arange(690, 750, 0.1)
+ENERGY = np.arange(690, 800, 0.1)
 
 
 def line(centre, width=1.0):
@@ -52,20 +53,39 @@ def test_the_dichroism_is_the_difference_over_the_mean():
     assert sides.percent == pytest.approx(10)
 
 
-def test_the_white_lines_area_does_not_depend_on_the_step_under_them():
+def edge_with(height, exponent=0.0):
+    """Return lines with an area of 9, on steps of this height that fall with a power of E."""
     white = 6 * line(IRON.first) + 3 * line(IRON.second)
     onsets = np.array([[IRON.first], [IRON.second]]) - 1.0  # about where each line has half risen
     steps = [2 / 3, 1 / 3] @ (0.5 + np.arctan((ENERGY - onsets) / np.c_[list(LIFETIMES)]) / np.pi)
-    for height in (0.0, 0.3):
-        area = moments.white_line_area(ENERGY, white + height * steps, IRON, LIMITS, PRIORS)
-        assert area == pytest.approx(9, rel=0.02)
+    return white + height * steps * (ENERGY / IRON.first) ** -exponent
+
+
+@pytest.mark.parametrize("height", [0, 0.3])
+def test_the_white_lines_area_does_not_depend_on_the_step_under_them(height):
+    area = white_line_area(ENERGY, edge_with(height), IRON, LIMITS, PRIORS)
+    assert area.value == pytest.approx(9, rel=0.02)
+
+
+def test_the_white_lines_area_does_not_depend_on_the_fall_of_the_continuum():
+    flat, falling = (
+        white_line_area(ENERGY, edge_with(1, exponent), IRON, LIMITS, PRIORS, (735, 800)).value
+        for exponent in (0, 4)
+    )
+    assert falling == pytest.approx(flat, rel=0.01)
+
+
+def test_the_areas_error_grows_with_the_step_and_covers_a_fall_that_is_not_seen():
+    low, high = (white_line_area(ENERGY, edge_with(h, 4), IRON, LIMITS, PRIORS) for h in (0.2, 1))
+    assert high.error > 3 * low.error
+    assert abs(high.value - 9) < 1.5 * high.error
 
 
 def test_the_moments_follow_the_sum_rules():
     p, q, holes, area = -3.0, -0.5, 3.39, 20.0
     ratio = Ratio(2 * q / (9 * p - 6 * q), p, q, covariance=np.diag([0.0, 0.01]))
     spin, orbital, _ = moments.spin_and_orbital(
-        ratio, IRON, PRIORS, holes=holes, area=area, scale=1.0, errors={}
+        ratio, IRON, holes=holes, area=area, scale=1.0, errors={}
     )
     # At unit dichroism they are the sum rules of XMCD.
     assert spin.value == pytest.approx(-(6 * p - 4 * q) * holes / area)

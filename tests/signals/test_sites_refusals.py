@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 import emcd_hs
-from tests import ferrimagnets
+from tests import apertured, ferrimagnets
 from tests.ferrimagnets import APERTURES, model
 
 pairs, cube = cache(ferrimagnets.pairs), cache(ferrimagnets.cube)
@@ -33,6 +33,7 @@ BAD = {
     },
     "Ni L2,3, and its model is of Fe": lambda s: {"recordings": extracted(s, "Ni")},
     "unchanged result": lambda s: {"recordings": [each * 2 for each in extracted(s, "Fe")]},
+    "no white lines of Co": lambda s: {"models": apertured.model("Co")},
     "different crystals": lambda s: {"models": [model("NiFe2O4", 42), model("magnetite", 42)]},
     "needs a simulated cube": lambda s: {"models": s.recordings},
     "no number for Fe_oct": lambda s: {"holes": {"Fe_tet": 5}},

@@ -37,8 +37,14 @@ class MomentPriors:
     step_window_ev: float = 6.0
     # With short limits the window shrinks to this share of what follows the second line.
     step_window_share: float = 1 / 3
-    # Placing the steps at the maxima instead of the onsets changes r by this fraction.
-    area_error: float = 0.06
+    # From this far after the second line on, the edge is all continuum.
+    continuum_from_ev: float = 12.0
+    # Fine structure and the background's error move the continuum's level by this fraction.
+    continuum_structure: float = 0.02
+    # It falls with up to about this power of the energy: hardly for X-rays, and with 4 in EELS.
+    fall_exponent: float = 3.0
+    # Fewer channels cannot show its noise, and so give no slope.
+    least_continuum_channels: int = 8
     # A pattern needs this many pixels along each side to be more than a few apertures.
     least_side_pixels: int = 7
     # A slope and an offset are not fitted to fewer points of the map than this.

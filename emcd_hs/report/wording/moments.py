@@ -4,6 +4,7 @@ from ...findings import Finding
 from .registry import wording
 
 NO_SIGNAL = "No EMCD signal"  # how the warning starts that a printed result has as its headline
+WEDGE = "The thickness ranges from"  # how the one starts that a map of the moments answers
 
 
 @wording
@@ -154,7 +155,7 @@ def no_signal_for_moments(finding: Finding) -> str:
 def contrast_follows_thickness(finding: Finding) -> str:
     thin, thick = finding.details["range"]
     return (
-        f"The thickness ranges from {thin:.2f} to {thick:.2f} mean free paths, and the EMCD "
+        f"{WEDGE} {thin:.2f} to {thick:.2f} mean free paths, and the EMCD "
         "contrast changes with it, so the contrast map is not one of the magnetisation. "
         "get_moment_map() is, once sum_rules() has a model and a thickness image."
     )
