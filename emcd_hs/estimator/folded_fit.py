@@ -71,7 +71,7 @@ class MendedFold:
 
     def fitted(self, windows: Windows, options: Options, priors: Priors) -> Result:
         mended = at_edge(self.counts, windows, priors)
-        return fit_mended(mended, options, priors, self.folded.losses)
+        return fit_mended(mended, options, priors, self.folded.losses, self.folded.zero_loss)
 
 
 def fit_over_s(

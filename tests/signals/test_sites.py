@@ -36,7 +36,7 @@ def test_each_site_has_its_own_spin_shape_and_ratio(crystal, record):
     assert list(results) == list(sample.ions)
     for label, ion in sample.ions.items():
         assert spin_of(results[label])[0] == pytest.approx(ion.m_spin, rel=0.15)
-        assert sample.correlation(label, results[label]) > (0.97 if record is cube else 0.96)
+        assert sample.correlation(label, results[label]) > 0.97
         assert abs(ratio_score(results[label], ion.ml_ms)) < 2.5
     assert results.relative_sign("Fe_tet", "Fe_oct") == -1
 

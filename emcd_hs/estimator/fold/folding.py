@@ -44,6 +44,8 @@ class Folded:
         Findings that matter only if there is a signal.
     in_turn
         Whether its angles were recorded one after another, so that the sample may have changed.
+    zero_loss
+        Where each spectrum's zero-loss peak lies in eV, if they have their own and were not moved.
     """
 
     groups: Any
@@ -56,6 +58,7 @@ class Folded:
     domains: np.ndarray | None = None
     cautions: Findings = ()
     in_turn: bool = False
+    zero_loss: np.ndarray | None = None
 
     @property
     def cube(self) -> Any:

@@ -31,7 +31,7 @@ from .folding import Folded
 def single_recording(recording: Recording, request: Request, priors: Priors) -> Folded:
     """Return a pair, a cube or grains. A pattern with at most one low loss is not even read."""
     low_losses, energy = request.low_loss, recording.energy
-    many = len(low_losses) > MAX_APERTURES
+    many, zero_loss = len(low_losses) > MAX_APERTURES, None
     if many and all(np.array_equal(each.energy, low_losses[0].energy) for each in low_losses):
         compared, findings = _compare_grains(low_losses, recording, priors)
     else:
@@ -43,6 +43,7 @@ def single_recording(recording: Recording, request: Request, priors: Priors) -> 
                 [recording.data], energy, losses[0] if losses else None, findings=findings
             )
         compared, findings = compare_losses(losses, energy, priors), ()
+        zero_loss = np.array([each.centre for each in losses])
 
     cube = np.asarray(recording.data, float)
     by_pass = np.nan_to_num(cube).reshape(len(low_losses), -1, energy.size)
@@ -53,7 +54,9 @@ def single_recording(recording: Recording, request: Request, priors: Priors) -> 
     change = to_common_thickness(by_pass, own, common, energy, windows, priors)
     change = (change * by_pass.any(axis=(0, 1))).reshape(cube.shape)  # blank channels stay blank
     modes = {"thickness": priors.thickness.correction_error * change} if compared.differs else {}
-    return Folded([cube + change], energy, compared.mean, modes, findings=findings)
+    return Folded(
+        [cube + change], energy, compared.mean, modes, findings=findings, zero_loss=zero_loss
+    )
 
 
 def _lowest_edge(
