@@ -83,10 +83,14 @@ def test_a_jump_on_a_line_in_coarse_steps_shows_in_the_background(energy, size):
 
 def test_a_jump_that_is_only_suspected_is_named_and_counts_in_the_error():
     faults = {"dispersion": 1.0, "flicker": 0.012, "current_jump": (716, -0.1)}
-    cube = raw(noise="poisson", peak_counts=1e6, **faults)
-    with pytest.warns(emcd_hs.EMCDWarning, match="step at 716 eV, which may be a jump"):
-        result = cube.extract_emcd()
-    assert abs(error(result, cube)) < 2 * total_error(result)
+    suspected = 0
+    for seed in range(8):  # the flicker decides whether such a jump is certain
+        cube = raw(seed=seed, noise="poisson", peak_counts=1e6, **faults)
+        with pytest.warns(emcd_hs.EMCDWarning, match="at 716 eV") as caught:
+            result = cube.extract_emcd()
+        suspected += "step at 716 eV, which may be a jump" in str(caught[0].message)
+        assert abs(error(result, cube)) < 2 * total_error(result)
+    assert suspected
 
 
 def test_a_hidden_jump_and_a_tilted_energy_scale_fake_no_signal(rng):
