@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..findings import Finding, Findings
+from .overlaps import intruders_in, is_mistaken, own_lines
 from .priors import EdgePriors
 from .response import Peak, Response, line_width, response_of
 from .table import EDGES, Edge, edge_named
@@ -29,6 +30,8 @@ class FoundEdge:
         Energies of sharp features that belong to other edges.
     seen
         Whether the spectrum has lines there. An edge that the user named may have none.
+    minor
+        Whether its lines are only a few percent of the strongest pair's.
     """
 
     edge: Edge
@@ -36,6 +39,12 @@ class FoundEdge:
     neighbours: tuple[float, ...] = ()
     seen: bool = True
     findings: Findings = ()
+    minor: bool = False
+
+    @property
+    def is_doubted(self) -> bool:
+        """Whether the lines look more like those of an element without a moment."""
+        return any(finding.code == "lines_of_intruder" for finding in self.findings)
 
 
 @dataclass(frozen=True)
@@ -52,25 +61,35 @@ def find_edge(
 ) -> FoundEdge:
     """Return the strongest white-line pair, or the one chosen by element or by its two energies."""
     response, pairs = _search(energy, spectrum, priors)
-    findings: Findings = ()
     if choice is None:
-        edge, *others = _distinct(pairs, energy, priors)
-        further = (Finding("further_edge", details={"taken": edge, "other": e}) for e in others)
-        findings = (*_other_names(edge, pairs, priors), *further)
-    elif isinstance(choice, str):
-        edge, findings = _named(edge_named(choice), response, priors)
-    else:
-        edge = _edge_at(choice, priors)
+        return as_strongest(_shown(energy, response, pairs, priors))
+    if not isinstance(choice, str):
+        return _measured(_edge_at(choice, priors), energy, response, (), priors)
+    edge, findings = _named(edge_named(choice), response, priors)
+    if not findings:
+        edge, findings = _told_from_intruders(edge, pairs, response, priors)
     return _measured(edge, energy, response, findings, priors)
 
 
 def find_edges(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) -> list[FoundEdge]:
     """Return every white-line pair in a spectrum, the strongest first. There must be one."""
     response, pairs = _search(energy, spectrum, priors)
-    return [
-        _measured(edge, energy, response, _other_names(edge, pairs, priors), priors)
-        for edge in _distinct(pairs, energy, priors)
+    shown = _shown(energy, response, pairs, priors)
+    minor = _minor([each.edge for each in shown], pairs[0], response, priors)
+    return shown + [
+        replace(_measured(edge, energy, response, (), priors), minor=True) for edge in minor
     ]
+
+
+def as_strongest(shown: Sequence[FoundEdge]) -> FoundEdge:
+    """Return the first of these edges, with a finding for each that might have been meant."""
+    taken, *others = shown
+    further = (
+        Finding("further_edge", details={"taken": taken.edge, "other": other.edge})
+        for other in others
+        if not (other.minor or other.is_doubted)
+    )
+    return replace(taken, findings=(*taken.findings, *further))
 
 
 def find_magnetic_edge(
@@ -80,6 +99,7 @@ def find_magnetic_edge(
     size = np.abs(magnetic)
     # The strongest lobes of the two lines can lie further apart than the lines do, or closer.
     lenient = replace(priors, separation_tolerance_ev=priors.lobe_spread_ev, deepest_dips=np.inf)
+    lenient = replace(lenient, seek_intruders=False)
     found = find_edge(energy, size, lenient, choice)
     edge, usual = found.edge, EDGES[found.edge.element]
     if choice is None:
@@ -125,6 +145,56 @@ def _search(
     return response, pairs
 
 
+def _shown(
+    energy: np.ndarray, response: Response, pairs: list[_Candidate], priors: EdgePriors
+) -> list[FoundEdge]:
+    """Return the distinct edges, the strongest first, and last any that may be an intruder."""
+    shown = []
+    for pair in _distinct(pairs, energy, priors):
+        edge, doubts = _told_from_intruders(pair, pairs, response, priors)
+        findings = (*_other_names(pair, pairs, priors), *doubts)
+        shown.append(_measured(edge, energy, response, findings, priors))
+    return sorted(shown, key=lambda each: each.is_doubted)
+
+
+def _told_from_intruders(
+    edge: Edge, pairs: list[_Candidate], response: Response, priors: EdgePriors
+) -> tuple[Edge, Findings]:
+    """Return an edge on its own lines, or with the doubt that it has any."""
+    if not priors.seek_intruders:
+        return edge, ()
+    edge = own_lines(edge, response, priors)
+    apart = (pair.edge for pair in pairs if abs(pair.edge.first - edge.first) > 2 * edge.separation)
+    return edge, is_mistaken(edge, next(apart, None), response, priors)
+
+
+def _minor(
+    shown: list[Edge], strongest: _Candidate, response: Response, priors: EdgePriors
+) -> list[Edge]:
+    """Return the pairs that are too weak to be known without the `strongest` one's energy scale."""
+    shift = strongest.edge.first - EDGES[strongest.edge.element].first
+    on_scale = [
+        replace(usual, first=usual.first + shift, second=usual.second + shift)
+        for usual in EDGES.values()
+    ]
+    least, most = priors.minor_second_line
+    strict = replace(priors, weakest_second_line=least, strongest_second_line=most)
+    clear, found = {peak.energy for peak in response.peaks}, []
+    for pair in _candidates(on_scale, response.faint_peaks, priors.chemical_shifts_ev, strict):
+        edge = pair.edge
+        is_sharp = any(abs(b.energy - edge.first) < priors.least_width_ev for b in response.bumps)
+        is_apart = all(
+            edge.second < other.first - priors.own_structure_ev.before
+            or edge.first > other.second + priors.own_structure_ev.after
+            for other in (*shown, *found)
+        )
+        is_new = all(edge.element != other.element for other in shown)
+        is_strong = pair.strength > priors.minor_edge_share * strongest.strength
+        if edge.first in clear and is_sharp and is_apart and is_new and is_strong:
+            found.append(edge)
+    return found
+
+
 def _measured(
     edge: Edge, energy: np.ndarray, response: Response, findings: Findings, priors: EdgePriors
 ) -> FoundEdge:
@@ -140,6 +210,8 @@ def _measured(
     heights = np.interp([edge.first, edge.second], response.grid, response.values)
     least = priors.neighbour_share * heights.max()
     others = (peak for peak in response.peaks if not start <= peak.energy <= end)
+    if priors.seek_intruders:
+        findings += intruders_in(edge, response, priors)
     return FoundEdge(
         edge=edge,
         width=line_width(response, edge.first, priors),

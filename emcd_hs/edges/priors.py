@@ -56,6 +56,35 @@ class EdgePriors:
     deepest_dips: float = 1.3
     # A further pair of lines is mentioned from this share of the strongest pair's response.
     further_edge_share: float = 0.04
+    # Down to this share it is still an edge, if it is sharp and lies just where the strongest pair
+    # puts it. The waves that follow an edge stay below that.
+    minor_edge_share: float = 0.01
+    # Its second line has between these shares of its first line's height.
+    minor_second_line: tuple[float, float] = (0.1, 1.2)
+    # Two elements' lines are at their tabulated distance within this: each has a chemical shift.
+    chemical_shifts_ev: float = 3.6
+
+    # Intruders are sought in the white lines. A magnetic spectrum has none, and lobes like them.
+    seek_intruders: bool = True
+    # A bump must stand this far out of the noise. Two are needed, at a known distance.
+    bump_significance: float = 3.0
+    # An element's multiplets and its mixed valences put bumps up to this far from its own maxima.
+    multiplet_ev: float = 3.0
+    # Each line of an intruder reaches this share of the edge's own corresponding line. The
+    # satellites of metals and oxides are broad, and bend the spectrum far less.
+    intruder_share: float = 0.08
+    # An intruder's lines are at their tabulated distance from the edge's within this. It is more
+    # than the chemical shifts, as caesium's and fluorine's maxima differ much between compounds.
+    intruder_error_ev: float = 5.0
+    # Barium's M4 lies between the first two of these distances behind cobalt's L2, and has ended at
+    # the third.
+    shoulder_ev: tuple[float, float, float] = (3.5, 7.0, 11.0)
+    # There it counts from this share of the L2 line, and from so many standard deviations. The
+    # measured L2 lines of iron and manganese are lopsided by up to 0.28.
+    shoulder_share: float = 0.4
+    shoulder_significance: float = 4.0
+    # Barium's M4 is about as high as its M5. Cobalt's L2 has at most half of the height of its L3.
+    intruder_second_line: float = 0.7
 
     # Beyond the pair's own fine structure, a peak with this share of its response is another edge.
     own_structure_ev: Margins = Margins(before=8.0, after=12.0)

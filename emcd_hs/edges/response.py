@@ -20,6 +20,8 @@ GRID = 0.25  # eV; the search runs on this even grid, whatever the channels
 SEARCHED = (330.0, 1700.0)  # eV, the table's span with room for windows
 GAUSSIAN_REACH = 4  # standard deviations, beyond which a Gaussian is as good as zero
 FWHM = 2.355  # of a Gaussian, in standard deviations
+# Of noise under a Gaussian, this share is lost under the same Gaussian again.
+BEND_NOISE = math.sqrt(1 + math.sqrt(1 / 2) - 2 * math.sqrt(2 / 3))
 
 
 @dataclass(frozen=True)
@@ -34,20 +36,25 @@ class Response:
 
     Attributes
     ----------
-    smooth, values
-        The spectrum under the narrow Gaussian, and the response.
+    smooth, values, noise
+        The spectrum under the narrow Gaussian, the response, and the standard deviation of both.
     peaks, dips
         The response's maxima and minima that stand out of its noise. Their heights are positive.
     faint_peaks
         The maxima that are enough for one line of a pair, if the other says where to look for it.
+    bumps
+        Where the spectrum bends down most. That shows a line on the flank of a stronger one too,
+        where the response is negative.
     """
 
     grid: np.ndarray
     smooth: np.ndarray
     values: np.ndarray
+    noise: np.ndarray
     peaks: list[Peak]
     dips: list[Peak]
     faint_peaks: list[Peak]
+    bumps: list[Peak]
 
 
 def response_of(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) -> Response | None:
@@ -61,13 +68,18 @@ def response_of(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) ->
     faintest = priors.faintest_line * np.abs(smooth)
     clear = np.maximum(priors.line_significance * noise, faintest)
     faint = np.maximum(priors.partner_significance * noise, faintest)
+    narrow = _gaussian(priors.narrow_filter_ev)
+    bend = smooth - _blurred(smooth, narrow)
+    bent = np.maximum(priors.bump_significance * BEND_NOISE * noise, faintest)
     return Response(
         grid=grid,
         smooth=smooth,
         values=values,
+        noise=noise,
         peaks=_peaks(grid, values, clear),
         dips=_peaks(grid, -values, clear),
         faint_peaks=_peaks(grid, values, faint),
+        bumps=_peaks(grid, bend, bent),
     )
 
 
@@ -110,9 +122,13 @@ def _line_response(even: np.ndarray, priors: EdgePriors) -> tuple[np.ndarray, np
     """Return the spectrum under the narrow Gaussian, and the response."""
     narrow, wide = _gaussian(priors.narrow_filter_ev), _gaussian(priors.wide_filter_ev)
     smooth = np.convolve(np.pad(even, narrow.size // 2, "edge"), narrow, "valid")
+    return smooth, smooth - _blurred(smooth, wide)
+
+
+def _blurred(values: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     # Point reflection continues the background's slope, so the ends give no response.
-    continued = np.pad(smooth, wide.size // 2, "reflect", reflect_type="odd")
-    return smooth, smooth - np.convolve(continued, wide, "valid")
+    continued = np.pad(values, kernel.size // 2, "reflect", reflect_type="odd")
+    return np.convolve(continued, kernel, "valid")
 
 
 def _response_noise(

@@ -74,6 +74,27 @@ EDGES = {
 }
 
 
+@dataclass(frozen=True)
+class Intruder:
+    """An edge that can lie among another's white lines, with the `maxima` that show it, in eV."""
+
+    name: str
+    maxima: tuple[float, ...]
+
+
+# Edges without a moment, and then the white-line pairs themselves. Those that rise slowly, such as
+# Te M4,5 under chromium, have no maximum by which a spectrum could show them.
+INTRUDERS = (
+    Intruder("O K", (531.0,)),
+    Intruder("F K", (692.0,)),
+    Intruder("Cs M4,5", (733.0, 747.0)),
+    Intruder("Ba M4,5", (784.5, 799.8)),
+    Intruder("Mg K", (1311.0,)),
+    Intruder("Al K", (1566.0,)),
+    *(Intruder(edge.name, (edge.first, edge.second)) for edge in EDGES.values()),
+)
+
+
 def edge_named(name: str) -> Edge:
     """Return the tabulated edge for a name such as "Fe", "Fe_L3" or "Gd M4,5"."""
     match = re.fullmatch(r"([a-z]{1,2}?)(?:[ _-]*([lm])[2-5,_ ]*)?", str(name).strip().lower())

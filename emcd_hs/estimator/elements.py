@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..edges.finding import FoundEdge, find_edge, find_edges
+from ..edges.finding import FoundEdge, as_strongest, find_edge, find_edges
 from ..edges.table import EDGES, Edge
 from ..edges.windows import Windows, choose_windows
 from ..findings import Finding
@@ -68,10 +68,10 @@ def elements_in(
         shown, errors = {}, [error]  # a name lets the search go further
 
     if not request.every_edge:
-        strongest = next(iter(shown.values()), None)
-        if choice is not None or strongest is None:
-            strongest = find_edge(energy, spectrum, priors.edges, choice)
-        wanted = [strongest]
+        if choice is None and shown:
+            wanted = [as_strongest(list(shown.values()))]
+        else:
+            wanted = [find_edge(energy, spectrum, priors.edges, choice)]
     elif not request.elements:
         wanted = list(shown.values())
     else:
@@ -110,7 +110,9 @@ def _named(
     """Return one of several named edges, or the reason why it is not there."""
     usual = EDGES[element]
     if element in shown:
-        return replace(shown[element], findings=())  # the name settles any doubt about it
+        # The name settles which of two magnetic elements it is.
+        left = (each for each in shown[element].findings if each.code != "ambiguous_edge")
+        return replace(shown[element], findings=tuple(left))
     details = {"edge": usual, "range": (float(energy[0]), float(energy[-1]))}
     found = None
     with suppress(ValueError):

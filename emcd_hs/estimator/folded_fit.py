@@ -150,7 +150,8 @@ def _found_again(
         for line in (other.first, other.second)
         if all(abs(line - seen) > priors.edges.same_line_ev for seen in found.neighbours)
     ]
-    doubts = [finding for finding in weighed_at.findings if finding.code == "ambiguous_edge"]
+    of_choice = ("ambiguous_edge", "further_edge")
+    doubts = [finding for finding in weighed_at.findings if finding.code in of_choice]
     found = replace(
         found, neighbours=(*found.neighbours, *unseen), findings=(*found.findings, *doubts)
     )

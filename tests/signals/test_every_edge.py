@@ -199,8 +199,9 @@ def test_with_models_the_sign_is_that_of_the_spins(fields, cobalt, sign):
     results["Fe"].plot_emcd(["moment", "moment_error"]).canvas.draw()
 
 
-def test_one_edge_mentions_the_others_without_a_warning():
-    core, low_loss = scans()
-    for result in (core.extract_emcd(low_loss), summed_pair()[0].extract_emcd()):
-        assert "Also in range: Co L2,3" in str(result)
+def test_one_edge_mentions_the_others_and_warns_unless_it_was_named():
+    for data, low_loss in (scans(), (summed_pair()[0], None)):
+        with pytest.warns(emcd_hs.EMCDWarning, match="Fe L2,3 was taken.*edge='Co'"):
+            data.extract_emcd(low_loss)
+        assert "Also in range: Co L2,3" in str(data.extract_emcd(low_loss, edge="Fe"))
     assert "Also in range" not in str(both()["Fe"])

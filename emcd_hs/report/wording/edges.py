@@ -39,3 +39,30 @@ def overlapping_edge(finding: Finding) -> str:
         f"Another edge at {finding.figure:.0f} eV overlaps {finding.details['edge'].name} and "
         "leaves no room for a baseline. The ratio may be off by more than its stated error."
     )
+
+
+@wording
+def intruding_edge(finding: Finding) -> str:
+    edge, name = finding.details["edge"], finding.details["name"]
+    maxima = " and ".join(f"{energy:.0f}" for energy in finding.details["maxima"])
+    return (
+        f"The spectrum has {name} at {maxima} eV, which overlaps {edge.name}. It counts in the "
+        f"area of {edge.element}'s white lines, so moments in Bohr magnetons may be far off. "
+        "The ratio holds only if that edge is not magnetic, and is the same in both spectra."
+    )
+
+
+@wording
+def lines_of_intruder(finding: Finding) -> str:
+    edge, other = finding.details["edge"], finding.details["other"]
+    evidence = (
+        "the second is nearly as high as the first"
+        if other is None
+        else f"they lie {finding.figure:.1f} eV higher than the {other.name} lines would put them"
+    )
+    return (
+        f"The lines at {edge.first:.0f} and {edge.second:.0f} eV were taken as {edge.name}, but "
+        f"look like {finding.details['name']}: {evidence}. If they are, or are in part, moments "
+        f"of {edge.element} are far too small. If they are not, pass "
+        f"edge=({edge.first:.1f}, {edge.second:.1f})."
+    )
