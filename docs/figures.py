@@ -18,7 +18,10 @@ import numpy as np
 import emcd_hs
 
 DOCS = Path(__file__).resolve().parent
-PAGES = [DOCS / "index.md", DOCS / "conventional.md", DOCS / "publishing.md", DOCS / "../README.md"]
+PAGES = [
+    DOCS / f"{name}.md" for name in ("index", "scans", "conventional", "publishing", "../README")
+]
+WEDGE = ".*The thickness ranges from"  # the warning that the manual shows for its multilayer
 CHECKS = ["map", "residual", "parts", "blind_weights"]
 
 
@@ -36,6 +39,11 @@ def write_files(scan_shape=(40, 40), steps=32):
         _bare(series.inav[:, index]).save(f"{name}_steps.hspy")
     _bare(series_low.inav[0, 0]).save("low_loss.hspy")
     np.savetxt("fields.txt", series.get_true_map().metadata.EMCD.conditions)
+    layers, layers_low = emcd_hs.data.experiment("multilayer", seed=0)
+    for step, field in enumerate(("up", "down")):
+        for index, name in enumerate(("plus", "minus")):
+            _bare(layers.inav[:, :, index, step], "nm").save(f"{field}_{name}.hspy")
+            _bare(layers_low.inav[:, :, index, step], "nm").save(f"{field}_{name}_low_loss.hspy")
 
 
 def examples(page):
@@ -80,6 +88,7 @@ def main():
     plt.switch_backend("Agg")
     hs.preferences.General.show_progressbar = False
     warnings.simplefilter("error", emcd_hs.EMCDWarning)
+    warnings.filterwarnings("ignore", WEDGE, emcd_hs.EMCDWarning)
     images = DOCS / "images"
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         write_files()
