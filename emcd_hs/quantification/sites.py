@@ -5,6 +5,7 @@ a spin of +1. Least squares at each energy gives the M_k, with the signs that th
 (Wang et al., doi:10.1038/ncomms2323). The errors of K are carried through by solving again.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -84,15 +85,19 @@ def separate_sites(
         # An error that only scales a site's own spectrum leaves its ratio as it is.
         others = found * (np.arange(len(labels)) != index)[:, None]
         leaks = as_modes(each[:, index] @ others for each in solution.leaks.values())
-        doubtful = abs(spin) < priors.sites.significance * np.linalg.norm(leaks @ to_spin)
         errors = {cause: float(each[index] / abs(spin)) for cause, each in solution.budget.items()}
+        findings: Findings = ()
+        if priors.sites.significance * np.linalg.norm(leaks @ to_spin) > abs(spin):
+            findings = (Finding("site_may_be_leak"),)
+        elif priors.sites.significance * (error := math.hypot(*errors.values())) > 1:
+            findings = (Finding("site_poorly_known", error),)
         sites.append(
             Separated(
                 measured=replace(whole, nonmagnetic=of_sites[index] * per_hole),
                 sign=1 if spin > 0 else -1,
                 leaks=leaks,
                 spin_errors={cause: error for cause, error in errors.items() if error},
-                findings=(Finding("site_may_be_leak"),) if doubtful else (),
+                findings=findings,
             )
         )
     return sites, limits, solution.findings

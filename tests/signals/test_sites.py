@@ -76,7 +76,7 @@ def test_the_order_comes_from_the_data_and_not_from_the_crystal():
     assert spins(again) == pytest.approx(spins(results))
 
 
-@pytest.mark.filterwarnings("ignore:.*No moment is established")
+@pytest.mark.filterwarnings("ignore:.*(No moment is established|spin poorly)")
 def test_a_pair_whose_sites_cancel_still_counts():
     """In the second pair the sites' coefficients are −0.26 and 0.11, so these spins cancel."""
     ions = ferrimagnets.IONS["NiFe2O4"]
@@ -175,6 +175,7 @@ def test_sites_that_are_hard_to_separate_have_errors_that_show_it():
     assert results.relative_sign("Fe_tet", "Fe_oct") == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*spin poorly")
 def test_a_cube_of_another_thickness_than_its_model_is_noticed():
     with pytest.warns(EMCDWarning, match="pattern differs from the model"):
         cube("magnetite", 42).resolve(47)

@@ -22,7 +22,7 @@ class SitePriors:
     poor_separation: float = 0.5
     # At this share one error leaves nothing, and no figure is worth giving.
     no_separation: float = 1.0
-    # A site's spin may be that of the others if it is within this many errors of what they leak.
+    # A site's spin is warned of within this many errors of zero, or of what the others leak.
     significance: float = 2.0
     # More recordings than sites disagree by chance this rarely.
     disagreement_rate: float = 0.001

@@ -28,6 +28,15 @@ def site_may_be_leak(finding: Finding) -> str:
 
 
 @wording
+def site_poorly_known(finding: Finding) -> str:
+    return (
+        f"The recordings fix this site's spin poorly, to {finding.figure:.0%}, so its sign is not "
+        "established. emcd_hs.plan() finds a better setting, and pairs at opposite fields have "
+        "smaller errors."
+    )
+
+
+@wording
 def recordings_disagree(finding: Finding) -> str:
     return (
         f"No spins of the sites fit all recordings (p = {finding.figure:.1g}), so the moments are "
