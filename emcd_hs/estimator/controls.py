@@ -53,7 +53,7 @@ def with_controls(
     return replace(found, errors=errors, curves=curves, settings=settings)
 
 
-def check_reversal(found: Result, priors: Priors) -> Result:
+def check_reversal(found: Result, folded: Folded, priors: Priors) -> Result:
     """Say how large the controls are beside the signal, or else that nothing reverses."""
     looks_magnetic = found.settings["steady_dichroism"]
     if not found.detection.detected:
@@ -66,6 +66,12 @@ def check_reversal(found: Result, priors: Priors) -> Result:
         abs(found.curves[name] @ lines) / (lines @ lines)
         for name in ("mismatch", "change_with_time")
     )
+    if folded.in_turn and min(steady, change) > priors.places.largest_controls:
+        reason = Finding("controls_as_large", steady, details={"change": change})
+        detection = replace(found.detection, detected=False, reason=reason)
+        checks = found.checks | {"reversal": Check(False, reason)}
+        return replace(found, detection=detection, checks=checks)
+
     check = Check(True, Finding("signal_reverses", steady, details={"change": change}))
     findings = found.findings
     if looks_magnetic and steady > priors.places.steady_share:

@@ -100,7 +100,7 @@ def fit_over_s(
     if folded.grouping and folded.grouping.kind == "frames" and len(folded.groups) > 1:
         found = with_scatter_of_frames(found, folded.groups)
     if reverses:
-        found = check_reversal(found, priors)
+        found = check_reversal(found, folded, priors)
     if found.detection.detected:
         found = replace(found, findings=(*found.findings, *folded.cautions))
     return replace(whole, result=found)

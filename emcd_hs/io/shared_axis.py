@@ -65,23 +65,30 @@ def _on_axis(data: Any, own: np.ndarray, energy: np.ndarray, are_counts: bool) -
         return data[..., first : first + energy.size]
     # Shares of a channel that is as wide as the old ones are those of a linear interpolation.
     width = (position[-1] - position[0]) / (energy.size - 1) if are_counts else 1.0
-    channels, shares = _overlaps(position, width)
+    channels, shares, off_centre = _overlaps(position, width)
+    if width > SAME_DISPERSION:
+        # Part of a channel on a line's flank holds more or less than its share. Without this slope,
+        # the beat of the two axes would ripple the line.
+        tilts = shares * off_centre / 2
+        channels = np.vstack([channels, channels + (tilts != 0), channels - (tilts != 0)])
+        shares = np.vstack([shares, tilts, -tilts])
     # The outermost new channels may reach past the old ones, whose last values then stand in.
     channels = np.clip(channels, 0, own.size - 1)
     shares = shares.astype(np.result_type(data.dtype, np.float32))
     return sum(data[..., each] * share for each, share in zip(channels, shares, strict=True))
 
 
-def _overlaps(centres: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the old channels under each new one, and the share of each that lies within it.
+def _overlaps(centres: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the old channels under each new one, the share of each within it, and its centre.
 
-    The new channels' `centres` and `width` are in old channels. Both results have a column for each
-    new channel.
+    The new channels' `centres` and `width` are in old channels, and so is that centre, counted from
+    the old channel's own. All results have a column for each new channel.
     """
     starts, ends = centres - width / 2, centres + width / 2
     first = np.floor(starts + 0.5 + ROUNDING).astype(int)
     last = np.ceil(ends - 0.5 - ROUNDING).astype(int)
     channels = first + np.arange((last - first).max() + 1)[:, None]
-    shares = np.minimum(channels + 0.5, ends) - np.maximum(channels - 0.5, starts)
+    lower, upper = np.maximum(channels - 0.5, starts), np.minimum(channels + 0.5, ends)
+    shares = np.where(channels <= last, upper - lower, 0)
     # A channel without a share is not read, so that a NaN in it does not spread.
-    return np.minimum(channels, last), np.where(channels <= last, shares, 0)
+    return np.minimum(channels, last), shares, (lower + upper) / 2 - channels

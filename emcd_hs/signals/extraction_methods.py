@@ -89,8 +89,8 @@ class ExtractionMethods:
             they are fields of both signs, only what reverses with the field counts as a signal.
         offset : (float, float) or a list of them, optional
             For scans: a feature's (x, y) in each further scan minus that in the first, in the
-            scan's units, where you know it. A series takes a list in the order of its scans, or
-            nested like them. A drift during each scan is still fitted, unless `drift` is False.
+            scan's units and halfway through it. A series takes a list in the order of its scans,
+            or nested like them. A drift during each scan is still fitted, unless `drift` is False.
         lattice : True, image, or a list of images, optional
             For scans that resolve atomic planes: the dark-field image of each scan, or True to use
             their own intensity. What is odd about the planes is then the signal, so one aperture

@@ -8,9 +8,11 @@ from ..estimator.result import Result
 from ..findings import Finding, Findings
 from .roles import Axis
 
+# A field goes by many names, such as a lens's current or a polarity. So any quantity with both
+# signs is taken for one, except these. That mistake is loud, and the opposite one silent.
+_OTHER_NAMES = r"t|.*(temp|bias|volt|electric|strain|stress|pressure|tilt|angle|time|focus).*"
+_OTHER_UNITS = r"m?K|(°|deg)? ?[CF]|.*V(/.*)?|°|deg|m?rad|[kMG]?Pa"
 _FIELD_UNITS = r"[mµμu]?T|[Tt]esla|k?Oe|k?G|[Gg]auss|k?A/m"
-# A coil's or a lens's current stands for its field. An axis without a label is taken for one too.
-_FIELD_NAMES = r"|conditions?|(µ0|μ0|mu0)? ?[bh]([ _]?\w{1,3})?|.*(field|lens|coil|magnet).*"
 
 
 def field_signs(steps: list[Axis]) -> np.ndarray | None:
@@ -39,5 +41,4 @@ def _is_field(axis: Axis) -> bool:
     name, units = axis["name"].strip().lower(), axis["units"].strip()
     if re.fullmatch(_FIELD_UNITS, units):
         return True
-    is_electric = "electric" in name or "V" in units
-    return bool(re.fullmatch(_FIELD_NAMES, name)) and not is_electric and "°" not in units
+    return not (re.fullmatch(_OTHER_NAMES, name) or re.fullmatch(_OTHER_UNITS, units))

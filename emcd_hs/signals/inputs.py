@@ -58,7 +58,9 @@ def with_conditions(steps: list[Axis], conditions: Any) -> list[Axis]:
         raise ValueError(
             f"conditions is for a series along one axis, and the data have {len(steps)} such axes. "
             "Load one list of apertures for each condition, as in [[plus_up, minus_up], "
-            "[plus_down, minus_down]], or name the axis, as in roles={0: 'condition'}."
+            "[plus_down, minus_down]], or name the axis, as in roles={0: 'condition'}. "
+            "Give one value for each list, not for each file. Two fields through one aperture are "
+            "a plain pair, and need no conditions."
         )
     axis, values = dict(steps[0]), conditions
     if isinstance(conditions, Mapping) and len(conditions) == 1:

@@ -4,7 +4,9 @@ import pytest
 
 import emcd_hs
 from emcd_hs.estimator.places.reversal import Reversal
+from emcd_hs.model.priors import PRIORS
 from emcd_hs.signals.fields import field_signs
+from tests.edge_model import BACKGROUND, EDGE, ENERGY, MAGNETIC
 from tests.multilayers import multilayer, random_drifts
 from tests.support import detected, error, quiet, rules, total_error
 
@@ -29,7 +31,7 @@ def reference_fields(folder, prefix="", suffix=""):
 
 def test_what_is_steady_at_a_place_is_taken_out(rng):
     sensitivity, steady = rng.uniform(1, 2, (3, 4, 5)), rng.normal(size=(4, 5))
-    reversal = Reversal(sensitivity, np.array([1.0, -1, 1]))
+    reversal = Reversal(sensitivity, np.array([1.0, 1, -1]), PRIORS.places)
     assert reversal.changing(steady * sensitivity) == pytest.approx(0)
     assert reversal.noise_kept.sum(axis=0) == pytest.approx(2)
 
@@ -41,6 +43,8 @@ def test_what_is_steady_at_a_place_is_taken_out(rng):
         ("H", "", [1, 0, -1], True),
         ("condition", "", [1, -1], True),
         ("objective lens", "%", [30, -30], True),
+        ("polarity", "", [1, -1], True),
+        ("current", "A", [1, -1], True),
         ("field", "mT", [0, 200], False),
         ("temperature", "°C", [-170, 20], False),
         ("T", "C", [-170, 20], False),
@@ -81,6 +85,36 @@ def test_the_mismatch_is_measured_shown_and_named(tmp_path):
     assert "shifts the zero of the map" in str(result)
     assert "the apertures' mismatch and the change with time" in result.describe_methods()
     assert any("controls" in panel.get_title() for panel in result.plot_diagnostics().axes)
+
+
+def series_of(chemistry, fields, rng, dichroism=0.0):
+    """Return the result of pairs whose first spectrum has a `chemistry` that looks magnetic."""
+    amounts = np.outer(chemistry, [1, 0]) + dichroism * np.outer(np.sign(fields), [1, -1])
+    spectra = EDGE + BACKGROUND + np.multiply.outer(amounts, MAGNETIC)
+    pairs = [list(pair) for pair in rng.poisson(1e6 * spectra)]
+    with quiet():
+        return emcd_hs.as_emcd(pairs, energy=ENERGY).extract_emcd(conditions=fields)
+
+
+@pytest.mark.parametrize("fields", [(2, -2, 2), (2, -2, -2, 2), (2, -2, 2, -2)])
+def test_a_mismatch_that_grows_with_time_does_not_follow_the_field(fields, rng):
+    growing = 0.05 * np.arange(len(fields))
+    assert not detected(series_of(growing, fields, rng))
+    assert detected(series_of(growing, fields, rng, dichroism=0.05))
+
+
+def test_one_odd_pass_is_no_reversal(rng):
+    result = series_of([0.1, 0], (2, -2), rng)
+    assert not detected(result)
+    assert "during a single pass" in str(result)
+
+
+def test_low_losses_of_one_field_do_not_claim_to_have_compared_the_thickness():
+    core, low = multilayer(fields=(2, -2), shape=(16, 24)).signals()
+    each_aperture = [low.inav[:, :, side, 0].sum() for side in (0, 1)]
+    with quiet():
+        result = core.extract_emcd(each_aperture, edge="Fe", conditions=FIELDS)
+    assert "Thickness not compared" in str(result)
 
 
 def test_a_series_of_temperatures_need_not_reverse():

@@ -5,6 +5,7 @@ import re
 import hyperspy.api as hs
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import emcd_hs
 
@@ -39,6 +40,17 @@ def test_a_line_keeps_its_counts_and_its_energy():
     pair = emcd_hs.as_emcd([flat(0.5), spectrum(line, energy)])
     assert pair.data[1].sum() == pytest.approx(line.sum())
     assert np.average(pair.axes_manager[-1].axis, weights=pair.data[1]) == pytest.approx(709.2)
+
+
+@pytest.mark.parametrize("width", [0.3, 0.35])
+def test_the_beat_of_two_axes_does_not_ripple_a_line(width):
+    def counts(energy, width):
+        return ndtr(energy + width / 2 - 709.2) - ndtr(energy - width / 2 - 709.2)
+
+    energy = np.arange(690, 750, width)
+    pair = emcd_hs.as_emcd([flat(0.5), spectrum(counts(energy, width), energy)])
+    exact = counts(pair.axes_manager[-1].axis, 0.5)
+    assert pair.data[1] == pytest.approx(exact, abs=0.002 * exact.max())
 
 
 def test_readings_on_an_uneven_axis_keep_their_height():

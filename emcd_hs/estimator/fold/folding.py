@@ -106,6 +106,9 @@ def fold(
             sums = sums + change
             modes["thickness"] = priors.thickness.correction_error * change
         losses = [compare_losses(losses, energy, priors).mean]
+        if weights.reverses and any(each.recording.size == 1 for each in low_losses):
+            # What matters then is how the thicknesses change with the field, which is unknown.
+            losses = [replace(losses[0], mismatch=None)]
     checks = {}
     if recording.passes > 1:
         checks["oxidation"], modes["oxidation"] = oxidation_between_passes(

@@ -80,7 +80,7 @@ def weigh_places(
     `conditions` holds each step's value, since steps of like value are neighbours too. With a
     `taper` over the places nothing is learned, and the uniform weights are multiplied by it.
     """
-    reversal = Reversal(contrast.sensitivity, field_signs)
+    reversal = Reversal(contrast.sensitivity, field_signs, priors.places)
     contrast = replace(contrast, scores=reversal.changing(contrast.scores))
     sensitivity = contrast.sensitivity * contrast.presence
     guess = _uniform(contrast, sensitivity if taper is None else sensitivity * taper, reversal)
@@ -88,8 +88,11 @@ def weigh_places(
         neighbours = _from_neighbours(
             contrast.scores, sensitivity, guess.expected, conditions, reversal, priors
         )
-        guess = max([guess, *neighbours], key=lambda each: each.explained)
-        guess = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors) or guess
+        allowed = [each for each in neighbours if reversal.is_followed_by(each.expected)]
+        guess = max([guess, *allowed], key=lambda each: each.explained)
+        own = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors)
+        if own is not None and reversal.is_followed_by(own.expected):
+            guess = own
 
     # Weights that are blind to the steady part are balanced already, at every place.
     factors = contrast.precision * (1.0 if reversal.applies else _balance(guess, contrast, priors))

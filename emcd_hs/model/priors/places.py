@@ -75,6 +75,15 @@ class PlacePriors:
     # By which the groups must scatter beyond their noise for that scatter to count instead.
     scatter_significance: float = 2.0
 
+    # Weights are blind to a mismatch that grows with time, if this share of the signal's power is
+    # left. A single sweep from one end to the other would keep a quarter.
+    least_left_beside_drift: float = 0.4
+    # Learned weights must have this share of their power in common with the sign of the field. A
+    # square loop that turns at three quarters of the largest field has about that.
+    least_following_share: float = 0.05
+    # One odd pass makes a signal and two controls of equal size. So a signal is withdrawn if both
+    # controls reach this share of it.
+    largest_controls: float = 0.67
     # The two passes at one field oxidise a little more or less than those at the other. That leaves
     # this share of the change between the fields: 0 if it is steady, and 0.3 if it goes as √time.
     unsteady_change: float = 0.15

@@ -36,6 +36,11 @@ def signal_reverses(finding: Finding) -> str:
 
 
 @wording
+def controls_as_large(finding: Finding) -> str:
+    return f"{signal_reverses(finding)}, as when the sample changes during a single pass"
+
+
+@wording
 def nothing_reverses(finding: Finding) -> str:
     cause = finding.details["reason"]
     reason = WORDINGS[cause.code](cause)

@@ -36,7 +36,7 @@ def gaps_in_integrals(finding: Finding) -> str:
 def lines_of_one_sign(finding: Finding) -> str:
     return (
         "Both white lines have the same sign, so this is not a magnetic spectrum and the ratio "
-        "means nothing. Extract the EMCD spectrum first."
+        "means nothing. If it is an ordinary one, extract the EMCD spectrum first."
     )
 
 
