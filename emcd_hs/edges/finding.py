@@ -179,7 +179,7 @@ def _minor(
     ]
     least, most = priors.minor_second_line
     strict = replace(priors, weakest_second_line=least, strongest_second_line=most)
-    clear, found = {peak.energy for peak in response.peaks}, []
+    clear, found = {peak.energy for peak in response.peaks}, list[Edge]()
     for pair in _candidates(on_scale, response.faint_peaks, priors.chemical_shifts_ev, strict):
         edge = pair.edge
         is_sharp = any(abs(b.energy - edge.first) < priors.least_width_ev for b in response.bumps)

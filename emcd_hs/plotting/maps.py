@@ -15,6 +15,7 @@ BOHR = r"$\mu_\mathrm{B}$"
 LEFT_OUT, NO_VALUE = "left out", "no value"
 SLIGHT = 0.5  # of the largest ratio on a colour bar
 OFF_SCALE = 0.03  # of the ratios' statistical weight may lie beyond each end of a colour bar
+CLEAR_SPIN = 3.0  # total errors; spins beyond that are no noise, and the colours must hold them
 
 
 def map_panel(view: ResultView, name: str = "map") -> Panel:
@@ -31,7 +32,7 @@ def map_panel(view: ResultView, name: str = "map") -> Panel:
         title if view.detected else "Not a signal",
         DICHROISM,
         signed=True,
-        blank=_blank(over_s),
+        blank=_blank(view) if over_s else LEFT_OUT,
         line=view.line if name == "map" else None,
         void=not view.detected,
     )
@@ -41,14 +42,14 @@ def intensity_panel(view: ResultView) -> Panel:
     measured = _own(view, "intensity")
     span = (min(0, float(np.nanmin(measured.values))), float(np.nanmax(measured.values)))
     return measured_panel(
-        measured, "Edge intensity", "Relative", span=span, blank=_blank(view.over_s), line=view.line
+        measured, "Edge intensity", "Relative", span=span, blank=_blank(view), line=view.line
     )
 
 
 def residual_panel(view: ResultView) -> Panel:
     if view.over_s or "misfit" not in view.maps:
         residual = _own(view, "residual")
-        return measured_panel(residual, "Residual map", "Edge steps", blank=_blank(view.over_s))
+        return measured_panel(residual, "Residual map", "Edge steps", blank=_blank(view))
     misfit = view.maps["misfit"]
     # A fixed scale, so that a good fit looks flat.
     span = (0, max(3, float(np.nanpercentile(misfit, 99.5))))
@@ -79,8 +80,14 @@ def moment_error_panel(view: ResultView) -> Panel:
 
 def _largest_spin(spin: Measured) -> float | None:
     """Return the end of a colour scale, which places near a zero of the coefficient do not set."""
-    span = _scale(np.abs(spin.values), spin.errors)
-    return None if span is None else span[1]
+    size = np.abs(spin.values)
+    if spin.errors is None or (span := _scale(size, spin.errors)) is None:
+        return None
+    # A total error grows with the spin, so by their weights the weakest layer would set the scale.
+    clear = size[size > CLEAR_SPIN * spin.errors]
+    if clear.size <= OFF_SCALE * np.isfinite(size).sum():
+        return span[1]
+    return max(span[1], round_span(0, float(np.quantile(clear, 1 - OFF_SCALE)))[1])
 
 
 def ratio_panel(view: ResultView) -> Panel:
@@ -161,9 +168,12 @@ def _scale(values: np.ndarray, errors: np.ndarray | None) -> tuple[float, float]
     return round_span(float(low), float(high))
 
 
-def _blank(over_s: object) -> str:
-    """Return the name of the hatching, which is the same in all maps of a scan."""
-    return NO_SIGNAL if over_s else LEFT_OUT
+def _blank(view: ResultView) -> str:
+    """Return the name of the hatching, which is the same in all maps of a scan.
+
+    In a lattice it covers the planes that the scan's border cuts off, which were not measured.
+    """
+    return NO_SIGNAL if view.over_s and not view.is_lattice else LEFT_OUT
 
 
 def _own(view: ResultView, name: str) -> Measured:

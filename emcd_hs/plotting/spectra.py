@@ -19,6 +19,8 @@ def spectra_panel(view: ResultView) -> Panel:
     amounts = view.sides.amounts
     if not view.pair:
         title, names = "Mean spectrum ± RMS dichroism", ("Mean + RMS", "Mean − RMS")
+    elif view.is_lattice:
+        title, names = "Spectra of the planes' flanks", ("Flank 1", "Flank 2")
     elif view.over_s:
         title, names = "Spectra at a relative EMCD of +1", ("Aperture 1", "Aperture 2")
     else:
@@ -38,7 +40,9 @@ def spectra_panel(view: ResultView) -> Panel:
 def spectrum_panel(view: ResultView) -> Panel:
     factor, unit = _unit(view)
     title = "Magnetic spectrum"
-    if view.pair and view.sides:
+    if view.is_lattice:
+        title = "EMCD: difference of flanks"
+    elif view.pair and view.sides and not view.over_s:  # a scan's sign is in its map
         first, second = view.sides.amounts
         title = "EMCD: difference 1 − 2" if first > second else "EMCD: difference 2 − 1"
 

@@ -69,3 +69,8 @@ class ResultView:
     @property
     def has_ratio(self) -> bool:
         return self.detected and bool(np.isfinite(self.ratio[0]))
+
+    @property
+    def is_lattice(self) -> bool:
+        """Whether the two spectra are those of the flanks of atomic planes."""
+        return "cell" in self.over_s

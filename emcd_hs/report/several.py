@@ -61,6 +61,8 @@ def headlines(results: Named) -> list[str]:
     lines = []
     for name, result in results.items():
         line, (edge, _) = summary.headline(result).removesuffix("."), result.evaluated()
+        if is_absent(result):
+            line = f"{edge.name}: {status(result)}"
         named = name == (edge.element if result.site is None else result.site.label)
         lines.append(f"{line}." if named else f"{name}, {line}.")
     return lines
@@ -106,7 +108,7 @@ def methods(results: Named, signs: Sequence[RelativeSign]) -> str:
     """Return a paragraph for each result, between two with what they all share."""
     analysed = {name: result for name, result in results.items() if not is_absent(result)}
     names = dict.fromkeys(result.evaluated()[0].name for result in analysed.values())
-    edges = " and the ".join(names)
+    edges = joined(list(names)) if names else ""
     texts = {name: sentences_of(result, edges) for name, result in analysed.items()}
     if len({sentences[0] for sentences in texts.values()}) > 1:  # they were recorded differently
         texts = {name: sentences_of(result) for name, result in analysed.items()}
