@@ -13,7 +13,7 @@ from ..findings import Finding, Findings
 from .limits import LEAD, TRAIL
 from .priors import EdgePriors
 from .response import GRID, Peak, Response
-from .table import EDGES, INTRUDERS, Edge, Intruder
+from .table import EDGES, INTRUDERS, NONMAGNETIC, Edge, Intruder
 
 
 def intruders_in(edge: Edge, response: Response, priors: EdgePriors) -> Findings:
@@ -23,11 +23,11 @@ def intruders_in(edge: Edge, response: Response, priors: EdgePriors) -> Findings
     high = usual.second + TRAIL + priors.intruder_error_ev
     for intruder in INTRUDERS:
         distance = intruder.maxima[0] - usual.first
-        reaches = any(low < at < high for at in intruder.maxima)
+        reaches = intruder.maxima[0] < high and intruder.maxima[-1] > low
         # Nothing tells two edges apart that lie upon each other, as copper's and praseodymium's.
         if not reaches or abs(distance) < priors.multiplet_ev:
             continue
-        expected = np.add(intruder.maxima, edge.first - usual.first)
+        expected = np.add(intruder.maxima, _shift(edge))
         maxima = _bumps_at(expected, edge, response, priors)
         if not maxima and intruder == _double_of(edge, priors):
             maxima = _shoulders(edge, response, priors)
@@ -52,25 +52,26 @@ def is_mistaken(edge: Edge, other: Edge | None, response: Response, priors: Edge
     double = _double_of(edge, priors)
     if double is None:
         return ()
-    details = {"edge": edge, "name": double.name, "other": None}
+    first, second = np.interp([edge.first, edge.second], response.grid, response.values)
+    shift = 0.0 if other is None else _shift(edge) - _shift(other)
+    are_equal = second > priors.intruder_second_line * first
+    if not are_equal and shift <= priors.chemical_shifts_ev:
+        return ()
     if any(each.details["name"] == double.name for each in intruders_in(edge, response, priors)):
         return ()  # its lines are beside these
-    first, second = np.interp([edge.first, edge.second], response.grid, response.values)
-    if second > priors.intruder_second_line * first:
-        return (Finding("lines_of_intruder", details=details),)
-    if other is not None:
-        shift = edge.first - EDGES[edge.element].first - (other.first - EDGES[other.element].first)
-        if shift > priors.chemical_shifts_ev:
-            details["other"] = other
-            return (Finding("lines_of_intruder", shift, priors.chemical_shifts_ev, details),)
-    return ()
+    details = {"edge": edge, "name": double.name, "other": None if are_equal else other}
+    return (Finding("lines_of_intruder", shift, priors.chemical_shifts_ev, details),)
+
+
+def _shift(edge: Edge) -> float:
+    return edge.first - EDGES[edge.element].first
 
 
 def _double_of(edge: Edge, priors: EdgePriors) -> Intruder | None:
     """Return the pair without a moment that the search would take for this edge, if any."""
-    usual, magnetic = EDGES[edge.element], {each.name for each in EDGES.values()}
-    for intruder in INTRUDERS:
-        if intruder.name in magnetic or len(intruder.maxima) != 2:
+    usual = EDGES[edge.element]
+    for intruder in NONMAGNETIC:
+        if len(intruder.maxima) != 2:
             continue
         first, second = intruder.maxima
         is_near = abs(first - usual.first) < priors.scale_error_ev

@@ -82,17 +82,16 @@ class Intruder:
     maxima: tuple[float, ...]
 
 
-# Edges without a moment, and then the white-line pairs themselves. Those that rise slowly, such as
-# Te M4,5 under chromium, have no maximum by which a spectrum could show them.
-INTRUDERS = (
+# Edges that rise slowly, such as Te M4,5 under chromium, have no maximum that could show them.
+NONMAGNETIC = (
     Intruder("O K", (531.0,)),
     Intruder("F K", (692.0,)),
     Intruder("Cs M4,5", (733.0, 747.0)),
     Intruder("Ba M4,5", (784.5, 799.8)),
     Intruder("Mg K", (1311.0,)),
     Intruder("Al K", (1566.0,)),
-    *(Intruder(edge.name, (edge.first, edge.second)) for edge in EDGES.values()),
 )
+INTRUDERS = (*NONMAGNETIC, *(Intruder(e.name, (e.first, e.second)) for e in EDGES.values()))
 
 
 def edge_named(name: str) -> Edge:

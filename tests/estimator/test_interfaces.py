@@ -111,7 +111,8 @@ def test_an_oxide_that_one_scan_has_in_one_strip_is_named_and_in_its_error(rng):
 
 
 @pytest.mark.parametrize("oxide", BALANCED.values(), ids=BALANCED)
-def test_the_regions_of_a_signal_without_a_ratio_have_none(oxide, rng):
+@pytest.mark.parametrize("bins", [None, (2, 3)])
+def test_the_regions_of_a_signal_without_a_ratio_have_none(oxide, bins, rng):
     energy = oxide.energy(step=0.5)
     plain = oxide.edge(energy) + 0.5 * (energy / 708) ** -3
     pair = 1e4 * (plain + np.outer([0.15, -0.15], oxide.magnetic(energy)))
@@ -120,7 +121,7 @@ def test_the_regions_of_a_signal_without_a_ratio_have_none(oxide, rng):
         for sign in (1, -1)
     ]
     with quiet():
-        result = emcd_hs.as_emcd(scans).extract_emcd(conditions=[2, -2])
+        result = emcd_hs.as_emcd(scans).extract_emcd(conditions=[2, -2], bins=bins)
         assert np.isnan(result.get_ratio_map()[0].data).all()
         assert np.isfinite(result.get_region_spectra().data).all()
 
