@@ -18,7 +18,6 @@ from .dichroism import sides_of
 from .lattice import cell_axis
 from .maps import ratio_maps
 from .moment_maps import spin_images
-from .signs import moments_of
 from .stack_results import region_results
 from .stored import StoredRegions
 from .sum_rules import evaluate_sum_rules, one_spectrum
@@ -84,7 +83,7 @@ def _over_s(signal: BaseSignal, result: StoredResult) -> dict[str, Callable[[], 
     }
     found["map"] = partial(_signed_map, maps)
     found["ratio"] = partial(_ratios, signal, maps, regions)
-    if (moments := moments_of(result)) and moments.model.comparison and not result.is_undetected:
+    if (moments := result.moments) and moments.model.comparison and not result.is_undetected:
         found["moment"] = partial(_spins, signal, result)
     if result.settings.lattice_period is not None and result.over_q is not None:
         cell = result.over_q.evidence

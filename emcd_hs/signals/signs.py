@@ -21,10 +21,6 @@ if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
 
 
-def moments_of(result: StoredResult) -> Moments | None:
-    return result.moments
-
-
 def relative_sign(first: BaseSignal, second: BaseSignal) -> int:
     """Return that of the spins if both have a model, and else that of the contrast."""
     one, other = stored.read_result(first), stored.read_result(second)
