@@ -103,7 +103,10 @@ def _bumps_at(
     apart = [b for b in response.bumps if distance(b) > priors.multiplet_ev and b.height > least]
     for first in near(expected[0], priors.intruder_error_ev):
         if expected.size == 1:
-            return (first.energy,)
+            is_clear = any(
+                abs(p.energy - first.energy) < priors.same_line_ev for p in response.peaks
+            )
+            return (first.energy,) if is_clear else ()
         for second in near(first.energy + np.ptp(expected), priors.separation_tolerance_ev):
             return first.energy, second.energy
     return ()

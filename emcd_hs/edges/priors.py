@@ -20,7 +20,9 @@ class EdgePriors:
     shortest_range_ev: float = 8.0
     # A line must stand this far out of the noise of that response.
     line_significance: float = 5.0
-    # Its partner needs far less, where no pair is that clear: it is sought at one energy only.
+    # A spike that stands out of its channel's noise by less than this cannot pass for a line.
+    spike_significance: float = 4.0
+    # A line's partner needs far less, where no pair is clear: it is sought at one energy only.
     partner_significance: float = 1.5
     # Lines this close mix, as up to vanadium, and the second may be the clear one.
     equal_lines_within_ev: float = 8.0

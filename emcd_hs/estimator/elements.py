@@ -16,6 +16,7 @@ from ..edges.windows import Windows, choose_windows
 from ..findings import Finding
 from ..model.priors import Priors
 from ..recording.reading import channel_width
+from ..scatter import KINK_NOISE, robust_std
 from .request import Request
 
 
@@ -50,9 +51,15 @@ class Elements:
 
 
 def without_spikes(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> np.ndarray:
-    """Return a sum over spectra that were not yet searched for spikes, fit to seek edges in."""
+    """Return a sum over spectra that were not yet searched for spikes, fit to seek edges in.
+
+    All other channels keep their noise, from which the search learns what counts as a line.
+    """
     reach = max(1, round(priors.places.widest_spike_ev / 2 / channel_width(energy)))
-    return median_filter(spectrum, 2 * reach + 1, mode="nearest")
+    median = median_filter(spectrum, 2 * reach + 1, mode="nearest")
+    noise = robust_std(np.diff(spectrum, 2)) / KINK_NOISE
+    is_spike = np.abs(spectrum - median) > priors.edges.spike_significance * noise
+    return np.where(is_spike, median, spectrum)
 
 
 def elements_in(

@@ -8,6 +8,8 @@ import emcd_hs
 from emcd_hs.edges.finding import find_edge, find_edges
 from emcd_hs.edges.priors import EdgePriors
 from emcd_hs.edges.windows import choose_windows
+from emcd_hs.estimator.elements import without_spikes
+from emcd_hs.model.priors import Priors
 from emcd_hs.report.wording import in_words
 from tests import support
 
@@ -136,3 +138,13 @@ def test_the_waves_behind_an_edge_are_no_minor_edge():
     for period in np.arange(10, 40, 1.5):
         waves = 0.03 * 0.05 * np.sin(2 * np.pi * ENERGY / period) * (ENERGY > 735)
         assert len(find_edges(ENERGY, spectrum((1, IRON)) + waves, PRIORS)) == 1
+
+
+def test_noise_in_a_sparse_scans_sum_is_no_further_edge(rng):
+    mean, odd = 6e3 * spectrum((1, IRON), (1, COBALT["metal"])), 0
+    for _ in range(100):
+        counts = rng.poisson(mean).astype(float)
+        counts[100] += 3000
+        found = find_edges(ENERGY, without_spikes(ENERGY, counts, Priors()), PRIORS)
+        odd += len(found) != 2 or any(f.findings or len(f.neighbours) != 2 for f in found)
+    assert odd == 0

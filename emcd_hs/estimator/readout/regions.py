@@ -96,10 +96,10 @@ class RegionReadout:
         values = np.full((3, len(self.magnetic)), np.nan)
         values[:, lit] = ratio, error_from(noise), error_from(own + inherited)
         ratios = RegionRatios(*values)
-        oxidised = int(np.count_nonzero(self.growth))
+        oxidised, fields = int(np.count_nonzero(self.growth)), {"reverses": self.sums.reverses}
         findings = (
             *self.differences.findings,
-            *([Finding("regions_oxidised", oxidised)] if oxidised else []),
+            *([Finding("regions_oxidised", oxidised, details=fields)] if oxidised else []),
             *self._compare_domains(ratios, error_from(own)),
             *self._compare_errors(ratios.statistical[lit], error_from(own)),
         )

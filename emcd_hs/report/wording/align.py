@@ -66,7 +66,9 @@ def regions_oxidised(finding: Finding) -> str:
     return (
         f"In {finding.figure:.0f} of the regions, the two scans' white lines lie at different "
         "distances from the zero-loss peak. One scan may show an oxide there, which passes for a "
-        "change of m_l/m_s, so their errors were raised. Lower the dose, or reverse the field."
+        "change of m_l/m_s, so their errors were raised. The thin rim of a layer at a sharp "
+        "interface can look the same. Elsewhere, lower the dose"
+        + ("." if finding.details["reverses"] else ", or reverse the field.")
     )
 
 
