@@ -78,6 +78,17 @@ class Windows:
             post_edge=(self.post_edge[0], float(end)),
         )
 
+    def short_of(self, higher: list[Edge], energy: np.ndarray, priors: EdgePriors) -> "Windows":
+        """End the post-edge before these edges, as far as it can spare the channels."""
+        after = energy[within(energy, self.post_edge)]
+        ends = [edge.first - priors.clearance_ev.after for edge in higher]
+        kept = max(np.count_nonzero(after <= min(ends, default=np.inf)), WINDOW_CHANNELS)
+        if kept >= after.size:
+            return self
+        lines = (line for edge in higher for line in (edge.first, edge.second))
+        post_edge = (self.post_edge[0], float(after[kept - 1]))
+        return replace(self, post_edge=post_edge, neighbours=(*self.neighbours, *lines))
+
     def on_edge(self, energy: np.ndarray) -> np.ndarray:
         return within(energy, self.analysed) & ~self.off_edge(energy)
 

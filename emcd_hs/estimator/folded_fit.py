@@ -29,10 +29,15 @@ from .result import Result
 
 @dataclass(frozen=True)
 class Estimate:
-    """A result, and the folded recording as it was fitted."""
+    """A result, and the folded recording as it was fitted.
+
+    A single place can be full of an element that is faint in the fold. So places and regions have
+    `place_windows`, which stop short of every edge.
+    """
 
     result: Result
     working: WorkingCube
+    place_windows: Windows | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,11 @@ def fit_over_s(
     """
     reverses = folded.domains is not None
     mended = MendedFold.of(folded, request, priors)
-    windows = _found_again(places.shapes.windows, others, mended, request.options, priors)
+    # With one field, it takes a long post-edge to tell the apertures' backgrounds from their
+    # scales. That is worth more than avoiding an edge which the weights have all but left out.
+    first_line = places.shapes.windows.edge.first
+    avoided = [edge for edge in others if reverses or edge.first < first_line]
+    windows = _found_again(places.shapes.windows, avoided, mended, request.options, priors)
     whole = fit_folded(mended, windows, replace(request.options, reverses=reverses), priors)
     found = whole.result
 
@@ -103,7 +112,12 @@ def fit_over_s(
         found = check_reversal(found, folded, priors)
     if found.detection.detected:
         found = replace(found, findings=(*found.findings, *folded.cautions))
-    return replace(whole, result=found)
+    higher = [edge for edge in others if edge not in avoided]
+    return replace(
+        whole,
+        result=found,
+        place_windows=found.windows.short_of(higher, found.energy, priors.edges),
+    )
 
 
 def fit_folded(mended: MendedFold, windows: Windows, options: Options, priors: Priors) -> Estimate:
@@ -139,7 +153,7 @@ def _found_again(
 ) -> Windows:
     """Return the windows in the weighted sum of the edge that it was weighed for.
 
-    Other elements can be too faint in that sum to be seen, and still be in the way of a baseline.
+    They stop short of any edge in that sum, and of the `others` even if those are too faint in it.
     """
     energy, spectrum = mended.spectrum(priors)
     choice = weighed_at.edge.element if options.edge is None else options.edge

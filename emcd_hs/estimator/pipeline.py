@@ -147,7 +147,9 @@ def _estimate_over_s(
     if request.regions is None:
         return whole
     learned = Learned(places, contrast, weights, evening)
-    found = read_out_places(whole.result, folded.cube, learned, request.regions, low_losses)
+    of_places = replace(whole.result, windows=whole.place_windows or whole.result.windows)
+    found = read_out_places(of_places, folded.cube, learned, request.regions, low_losses)
+    found = replace(found, windows=whole.result.windows)
     return replace(whole, result=with_thickness(found, places, low_losses, priors))
 
 
@@ -202,4 +204,4 @@ def _with_record(
         settings=found.settings | {"repeats": repeats, "weights_from": weights_from},
         findings=(*of_low_losses, *places.findings, *found.findings),
     )
-    return Estimate(found, replace(whole.working, masked=masked))
+    return replace(whole, result=found, working=replace(whole.working, masked=masked))

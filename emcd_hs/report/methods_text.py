@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from ..edges.sum_rules import SPIN_COEFFICIENTS
 from ..recording.roles import ANGLE, CONDITION, PLACE, REPEAT, Axis
@@ -28,14 +29,14 @@ def describe_methods(result: StoredResult) -> str:
     return with_references(" ".join(sentences_of(result)), summary.doubts(result))
 
 
-def sentences_of(result: StoredResult, edges: str = "") -> list[str]:
+def sentences_of(result: StoredResult, edges: Sequence[str] = ()) -> list[str]:
     """Return the paragraph's sentences. The first names the `edges`, by default the result's."""
     if result.edge is None or not (result.method or result.sum_rules):
         raise ValueError(
             "This signal is not a result, so there is no method to describe. Call extract_emcd() "
             "on data, or sum_rules() on a magnetic spectrum."
         )
-    sentences = [_opening(result, edges or result.edge.name)]
+    sentences = [_opening(result, edges or [result.edge.name])]
     if result.method:
         sentences += steps_taken(result, result.edge, _cite("muto"))
         if result.site is not None:
@@ -75,14 +76,15 @@ def _cite(key: str) -> str:
     return f"[\x00{key}]"
 
 
-def _opening(result: StoredResult, edge: str) -> str:
+def _opening(result: StoredResult, edges: Sequence[str]) -> str:
+    edge = f"{joined(edges)} edge{'s' * (len(edges) > 1)}"
     program = f"emcd_hs {result.version}".strip()
     program += f", an extension of HyperSpy {_cite('hyperspy')}"
     if not result.method:
-        return f"A magnetic spectrum at the {edge} edge was evaluated with {program}."
+        return f"A magnetic spectrum at the {edge} was evaluated with {program}."
     verb = "sought in" if result.is_undetected else "extracted from"
     return (
-        f"The EMCD spectrum {_cite('emcd')} at the {edge} edge was {verb} {_recording(result)} "
+        f"The EMCD spectrum {_cite('emcd')} at the {edge} was {verb} {_recording(result)} "
         f"with {program}."
     )
 

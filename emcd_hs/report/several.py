@@ -56,6 +56,12 @@ def as_html(results: Named, signs: Sequence[RelativeSign]) -> str:
     )
 
 
+def edges_of(results: Named) -> str:
+    """Return the names of the edges that were analysed, each once."""
+    names = (each.evaluated()[0].name for each in results.values() if not is_absent(each))
+    return joined(list(dict.fromkeys(names)))
+
+
 def headlines(results: Named) -> list[str]:
     """Return a sentence for each result, with its name unless its edge says that."""
     lines = []
@@ -108,8 +114,7 @@ def methods(results: Named, signs: Sequence[RelativeSign]) -> str:
     """Return a paragraph for each result, between two with what they all share."""
     analysed = {name: result for name, result in results.items() if not is_absent(result)}
     names = dict.fromkeys(result.evaluated()[0].name for result in analysed.values())
-    edges = joined(list(names)) if names else ""
-    texts = {name: sentences_of(result, edges) for name, result in analysed.items()}
+    texts = {name: sentences_of(result, list(names)) for name, result in analysed.items()}
     if len({sentences[0] for sentences in texts.values()}) > 1:  # they were recorded differently
         texts = {name: sentences_of(result) for name, result in analysed.items()}
     first = next(iter(texts.values()), [])

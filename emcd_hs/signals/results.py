@@ -145,7 +145,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
         shown = {str(name): self[name] for name in self if not several.is_absent(read[str(name)])}
         if not shown:
             raise ValueError("None of the edges was found, so there is nothing to plot.")
-        title = f"EMCD at {' and '.join({each.evaluated()[0].name: 0 for each in read.values()})}"
+        title = f"EMCD at {several.edges_of(read)}"
         statement = [title, " ".join(several.headlines(read)), *map(str, self._signs())]
         remarks = several.remarks(read)
         brief = [title, *["Print the results for their notes and warnings."] * bool(remarks)]

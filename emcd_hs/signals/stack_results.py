@@ -56,7 +56,7 @@ def stack_signal(
     kept = StoredRegions(
         sums=sums,
         options=options,
-        windows=found.windows,
+        windows=whole.place_windows or found.windows,
         axes=with_conditions_first(regions.axes),
         given=regions.given,
         labels=np.where(np.isnan(images["emcd"]), -1, labels) if regions.painted else None,

@@ -176,7 +176,7 @@ def test_the_reference_multilayer_has_antiparallel_iron_and_cobalt(reference):
 
 def test_the_methods_text_says_once_what_the_elements_share():
     text = both().describe_methods()
-    assert "at the Fe L2,3 and the Co L2,3 edge" in text
+    assert "at the Fe L2,3 and Co L2,3 edges" in text
     assert [text.count(words) for words in ("HyperSpy [", "Nature 441", "m_l/m_s =")] == [1, 1, 2]
     assert "opposite sign" in text
 
@@ -205,3 +205,8 @@ def test_one_edge_mentions_the_others_and_warns_unless_it_was_named():
             data.extract_emcd(low_loss)
         assert "Also in range: Co L2,3" in str(data.extract_emcd(low_loss, edge="Fe"))
     assert "Also in range" not in str(both()["Fe"])
+
+
+def test_cobalt_layers_do_not_bias_irons_ratio_at_one_field():
+    core, low_loss = multilayer(peak_counts=1e6, drifts=DRIFTS).signals()
+    assert core.extract_emcd(low_loss, edge="Fe").ml_ms == pytest.approx(0.06, abs=0.012)
