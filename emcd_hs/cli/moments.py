@@ -6,7 +6,6 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 from ..io.errors import naming
-from ..report import several
 from ..signals import stored
 from ..signals.loading import load
 from ..signals.simulated import simulation_inputs
@@ -44,7 +43,7 @@ def add_moments(results: list[EMCDSignal], models: Models, arguments: Namespace)
             f"{' and '.join(elements)}. Name the elements with --elements."
         )
     for result, each, element in zip(results, found, elements, strict=True):
-        if element not in by_element or several.is_absent(each):
+        if element not in by_element or each.is_absent:
             continue
         holes = _of_element("holes", arguments.holes, element, by_element)
         if holes is None:

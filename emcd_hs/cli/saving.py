@@ -15,7 +15,7 @@ import numpy as np
 from ..io.hspy import as_file
 from ..io.own_files import is_own_file
 from ..io.writing import Existing, as_cell, staged_files, write_csv
-from ..report import several, table
+from ..report import table
 from ..signals import maps, stored
 from ..signals.results import Results
 from ..signals.stored.collection import collection_file
@@ -49,7 +49,7 @@ def write_result(outcome: Any, folder: Path, name: str, existing: Existing) -> N
     if isinstance(outcome, Results):
         by_name = {name: _of_several(outcome)}
         for key, result in outcome.items():
-            if not several.is_absent(stored.read_result(result)):
+            if not stored.read_result(result).is_absent:
                 by_name[member_name(name, key)] = _of_one(result, member_name(name, key))
     else:
         by_name = {name: _of_one(outcome, name)}

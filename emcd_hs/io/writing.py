@@ -61,6 +61,8 @@ def staged_files(targets: Sequence[Path], existing: Existing = "replace") -> Ite
     """
     for target in filter(Path.is_dir, targets):
         raise IsADirectoryError(f"{target} is a folder, so it cannot be replaced. Move it away.")
+    if not targets[0].parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {targets[0].parent} to write to. Create it.")
     with staging_folder(targets[0].parent) as folder:
         staged = [folder / f"{index}{target.suffix}" for index, target in enumerate(targets)]
         yield staged

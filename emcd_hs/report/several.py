@@ -58,7 +58,7 @@ def as_html(results: Named, signs: Sequence[RelativeSign]) -> str:
 
 def edges_of(results: Named) -> str:
     """Return the names of the edges that were analysed, each once."""
-    names = (each.evaluated()[0].name for each in results.values() if not is_absent(each))
+    names = (each.evaluated()[0].name for each in results.values() if not each.is_absent)
     return joined(list(dict.fromkeys(names)))
 
 
@@ -67,7 +67,7 @@ def headlines(results: Named) -> list[str]:
     lines = []
     for name, result in results.items():
         line, (edge, _) = summary.headline(result).removesuffix("."), result.evaluated()
-        if is_absent(result):
+        if result.is_absent:
             line = f"{edge.name}: {status(result)}"
         named = name == (edge.element if result.site is None else result.site.label)
         lines.append(f"{line}." if named else f"{name}, {line}.")
@@ -90,7 +90,7 @@ def remarks(results: Named) -> list[str]:
 
 
 def warnings_once(results: Named) -> list[str]:
-    analysed = {name: result for name, result in results.items() if not is_absent(result)}
+    analysed = {name: result for name, result in results.items() if not result.is_absent}
     return each_once({name: summary.doubts(result) for name, result in analysed.items()})
 
 
@@ -112,7 +112,7 @@ def each_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
 
 def methods(results: Named, signs: Sequence[RelativeSign]) -> str:
     """Return a paragraph for each result, between two with what they all share."""
-    analysed = {name: result for name, result in results.items() if not is_absent(result)}
+    analysed = {name: result for name, result in results.items() if not result.is_absent}
     names = dict.fromkeys(result.evaluated()[0].name for result in analysed.values())
     texts = {name: sentences_of(result, list(names)) for name, result in analysed.items()}
     if len({sentences[0] for sentences in texts.values()}) > 1:  # they were recorded differently
@@ -161,9 +161,4 @@ def _cells(name: str, result: StoredResult) -> dict[str, str]:
 
 def status(result: StoredResult) -> str:
     """Return in a few words whether a result has a ratio, and if not, why."""
-    return "edge not found" if is_absent(result) else table.as_row("", result)["status"]
-
-
-def is_absent(result: StoredResult) -> bool:
-    """Return whether this stands for an edge that could not be analysed, and has no spectrum."""
-    return result.is_undetected and result.over_q is None and result.over_s is None
+    return "edge not found" if result.is_absent else table.as_row("", result)["status"]

@@ -52,6 +52,8 @@ def headline(result: StoredResult) -> str:
     """Return what a microscopist would write down."""
     edge, rules = result.evaluated()
     name = edge.name if result.site is None else f"{edge.name} of {result.site.label}"
+    if result.is_absent:
+        return f"The {edge.name} edge was not found: no ratio is reported."
     if result.is_undetected:
         return f"No EMCD signal detected at {name}: no ratio is reported."
     if rules.undefined:

@@ -255,6 +255,11 @@ class StoredResult:
         return self.detection is not None and not self.detection.detected
 
     @property
+    def is_absent(self) -> bool:
+        """Whether it stands for an edge that could not be analysed, and has no spectrum."""
+        return self.is_undetected and self.over_q is None and self.over_s is None
+
+    @property
     def has_ratio(self) -> bool:
         """Whether there is a ratio to report: a signal, whose spin is not lost in its errors."""
         return not (self.sum_rules is None or self.is_undetected or self.sum_rules.undefined)

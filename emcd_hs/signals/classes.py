@@ -91,6 +91,12 @@ class EMCDSignal(_EMCDMethods, EELSSpectrum):
     <EMCDSignal, title: , dimensions: (4, 3|50)>
     """
 
+    def create_model(self, *args: Any, **kwargs: Any) -> Any:
+        """Create a model as ``EELSSpectrum`` does. That of a result has no background or edges."""
+        if stored.is_relative_spectrum(self.metadata) and not args:
+            kwargs = {"auto_background": False, "auto_add_edges": False} | kwargs
+        return super().create_model(*args, **kwargs)
+
 
 class EMCDImages(_EMCDMethods, Signal2D):
     """A cube as an energy filter records it, (E | qx, qy), with energy in eV and q in 1/nm.

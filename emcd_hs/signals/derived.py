@@ -48,3 +48,14 @@ class DerivedSignals:
         operands = () if context is None else context[1]
         stored.drop_after_arithmetic(outcome, mixed=sum(map(_is_several_values, operands)) > 1)
         return outcome
+
+    def split(self, *args: Any, **kwargs: Any) -> Any:
+        """Split the data into several signals, with the arguments of ``BaseSignal.split``.
+
+        HyperSpy hands the parts the metadata of a stack's members in their first order, even if the
+        stack was sliced since. A part keeps those only if they are its own.
+        """
+        parts = super().split(*args, **kwargs)  # type: ignore[misc]
+        for part in parts:
+            stored.drop_unless_own(part)
+        return parts

@@ -12,6 +12,7 @@ from .roles import Axis
 # signs is taken for one, except these. That mistake is loud, and the opposite one silent.
 _OTHER_NAMES = r"t|.*(temp|bias|volt|electric|strain|stress|pressure|tilt|angle|time|focus).*"
 _OTHER_UNITS = r"m?K|(°|deg)? ?[CF]|.*V(/.*)?|°|deg|m?rad|[kMG]?Pa"
+_UNSPECIFIED = r"^condition$|field"  # the axis of nested lists, or a field without its values
 _FIELD_UNITS = r"[mµμu]?T|[Tt]esla|k?Oe|k?G|[Gg]auss|k?A/m"
 
 
@@ -32,7 +33,11 @@ def unlabelled_steps(steps: list[Axis], found: Result) -> Findings:
     counted = not axis["units"] and np.array_equal(axis["values"], np.arange(len(axis["values"])))
     by_step = magnetisation.reshape(len(magnetisation), -1)
     strongest = by_step[np.linalg.norm(by_step, axis=1).argmax()]
-    if counted and _is_field(axis) and np.all(by_step @ strongest >= 0):
+    if (
+        counted
+        and re.search(_UNSPECIFIED, axis["name"], re.IGNORECASE)
+        and np.all(by_step @ strongest >= 0)
+    ):
         return (Finding("steps_alike"),)
     return ()
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..io.axes import text_of
 from . import stored
 from .rois import is_roi
 
@@ -34,10 +35,19 @@ def with_provenance(method: Method) -> Method:
         ]
         call = f"{method.__name__}({', '.join(arguments)})"
         for result in found.values() if isinstance(found, Mapping) else [found]:
-            stored.note_provenance(result, stored.sources_of(self), call, arrays)
+            stored.note_provenance(result, stored.sources_of(self), _extent(self), call, arrays)
         return found
 
     return noted  # type: ignore[return-value]
+
+
+def _extent(signal: Any) -> str:
+    """Return the axes as they were analysed, which show any cropping or binning since loading."""
+    axes = (*signal.axes_manager.navigation_axes, *signal.axes_manager.signal_axes)
+    return "; ".join(
+        f"{axis.size} from {axis.axis[0]:g} to {axis.axis[-1]:g} {text_of(axis.units)}".strip()
+        for axis in axes
+    )
 
 
 def _as_code(value: Any, name: str, arrays: dict[str, np.ndarray]) -> str:

@@ -142,7 +142,7 @@ class Results(Mapping[Any, "EMCDSignal"]):
 
         inputs.switches(heading=heading)
         read = self._evaluated()
-        shown = {str(name): self[name] for name in self if not several.is_absent(read[str(name)])}
+        shown = {str(name): self[name] for name in self if not read[str(name)].is_absent}
         if not shown:
             raise ValueError("None of the edges was found, so there is nothing to plot.")
         title = f"EMCD at {several.edges_of(read)}"

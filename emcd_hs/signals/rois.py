@@ -34,9 +34,10 @@ def pixels_in(roi: BaseROI, axes: Sequence[Axis]) -> np.ndarray:
     if inside is None:
         inside = geometric
     if not inside.any():
+        converted = " Loading gives q in 1/nm." if axes[-1]["units"] == "1/nm" else ""
         raise ValueError(
             f"{roi} holds no pixel. Its position is in the units of the axes, which run from "
-            f"{x[0]:g} to {x[-1]:g} along x and from {y[0]:g} to {y[-1]:g} along y."
+            f"{x[0]:g} to {x[-1]:g} along x and from {y[0]:g} to {y[-1]:g} along y.{converted}"
         )
     return inside
 

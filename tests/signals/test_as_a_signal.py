@@ -109,6 +109,22 @@ def test_hyperspys_integral_is_that_of_the_sum_rules(kind):
     assert not (result * 2).axes_manager[-1].is_binned
 
 
+def test_splitting_a_sliced_stack_hands_on_no_other_members_verdict():
+    results = [emcd_hs.data.bcc_iron("two-beam", nm).extract_emcd() for nm in (10, 20)]
+    stack = hs.stack(results, show_progressbar=False)
+    assert [part.ml_ms for part in stack.split()] == [each.ml_ms for each in results]
+    for part in stack.inav[::-1].split():
+        assert "Detection" not in part.metadata.EMCD
+        with pytest.raises(ValueError, match="no maps"):
+            part.get_emcd_map()
+
+
+def test_a_results_model_starts_empty_and_its_provenance_shows_a_crop():
+    result = emcd_hs.data.bcc_iron("two-beam", 10).inav[:80].extract_emcd()
+    assert len(result.create_model()) == 0
+    assert result.metadata.EMCD.Provenance.extent.startswith("80 from")
+
+
 def test_counts_stay_binned():
     assert raw_pair().deepcopy().axes_manager[-1].is_binned
 

@@ -8,6 +8,7 @@ from .fingerprint import (
     NONMAGNETIC,
     drop_after_arithmetic,
     drop_if_stale,
+    drop_unless_own,
     is_relative_spectrum,
 )
 from .layout import axes_as_text, axes_from_text, plain, require_known_format, stamp
@@ -44,6 +45,7 @@ __all__ = [
     "axis_notes",
     "drop_after_arithmetic",
     "drop_if_stale",
+    "drop_unless_own",
     "edge_alone",
     "has_sum_rules",
     "is_relative_spectrum",

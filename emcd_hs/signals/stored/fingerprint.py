@@ -66,6 +66,13 @@ def drop_after_arithmetic(signal: BaseSignal, mixed: bool) -> None:
         _keep_only(metadata.EMCD, "Edge")
 
 
+def drop_unless_own(signal: BaseSignal) -> None:
+    """Remove a verdict, with all that goes with it, unless the fingerprint shows it to belong."""
+    metadata = signal.metadata  # looking at them removes a fingerprint that does not fit
+    if metadata.has_item("EMCD.Detection") and FINGERPRINT not in metadata.EMCD:
+        _keep_only(metadata.EMCD)
+
+
 def is_relative_spectrum(metadata: Any) -> bool:
     """Return whether these are the metadata of a result, or of a spectrum derived from one."""
     if "EMCD" in metadata and "method" in metadata.EMCD:

@@ -70,7 +70,8 @@ def sources_of(data: BaseSignal) -> tuple[str, ...]:
 
 
 def note_provenance(
-    result: BaseSignal, files: Sequence[str], call: str, arrays: dict[str, np.ndarray]
+    result: BaseSignal, files: Sequence[str], extent: str, call: str, arrays: dict[str, np.ndarray]
 ) -> None:
     """Keep how a result was made. The `call` refers to the `arrays` by their names."""
-    stamp(result).Provenance = {**plain({"files": tuple(files) or None, "call": call}), **arrays}
+    known = plain({"files": tuple(files) or None, "extent": extent, "call": call})
+    stamp(result).Provenance = known | arrays
