@@ -4,15 +4,16 @@ The edge is the strongest two peaks of the filtered spectrum whose energies are 
 tabulated pair.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..findings import Finding, Findings
 from .overlaps import intruders_in, is_mistaken, own_lines
+from .pairs import Candidate, candidates_among, has_equal_lines, minor_pairs, misfit_of, pairs_of
 from .priors import EdgePriors
-from .response import Peak, Response, line_width, response_of
+from .response import Response, line_width, response_of
 from .table import EDGES, Edge, edge_named
 
 EdgeChoice = str | Sequence[float] | None
@@ -47,15 +48,6 @@ class FoundEdge:
         return any(finding.code == "lines_of_intruder" for finding in self.findings)
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    """Two peaks under an edge's name, with their summed height and the name's chi-squared."""
-
-    edge: Edge
-    strength: float
-    misfit: float
-
-
 def find_edge(
     energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors, choice: EdgeChoice = None
 ) -> FoundEdge:
@@ -75,7 +67,7 @@ def find_edges(energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors) -> 
     """Return every white-line pair in a spectrum, the strongest first. There must be one."""
     response, pairs = _search(energy, spectrum, priors)
     shown = _shown(energy, response, pairs, priors)
-    minor = _minor([each.edge for each in shown], pairs[0], response, priors)
+    minor = minor_pairs([each.edge for each in shown], pairs[0], response, priors)
     return shown + [
         replace(_measured(edge, energy, response, (), priors), minor=True) for edge in minor
     ]
@@ -126,14 +118,14 @@ def refind_edge(
 
 def _search(
     energy: np.ndarray, spectrum: np.ndarray, priors: EdgePriors
-) -> tuple[Response, list[_Candidate]]:
+) -> tuple[Response, list[Candidate]]:
     """Return the filtered spectrum and its pairs of lines. Refuse one whose lines are dips."""
     response = response_of(energy, spectrum, priors)
     if response is None:
         raise _not_found(_span(energy))
-    pairs = _pairs(EDGES.values(), response, priors.scale_error_ev, priors)
+    pairs = pairs_of(EDGES.values(), response, priors.scale_error_ev, priors)
     # The filter puts weaker peaks beside each dip, and those would pass for an edge.
-    dips = _candidates(EDGES.values(), response.dips, priors.scale_error_ev, priors)
+    dips = candidates_among(EDGES.values(), response.dips, priors.scale_error_ev, priors)
     highest = sum(sorted(peak.height for peak in response.peaks)[-2:])
     if dips and dips[0].strength > priors.deepest_dips * highest:
         edge = dips[0].edge
@@ -146,7 +138,7 @@ def _search(
 
 
 def _shown(
-    energy: np.ndarray, response: Response, pairs: list[_Candidate], priors: EdgePriors
+    energy: np.ndarray, response: Response, pairs: list[Candidate], priors: EdgePriors
 ) -> list[FoundEdge]:
     """Return the distinct edges, the strongest first, and last any that may be an intruder."""
     shown = []
@@ -158,7 +150,7 @@ def _shown(
 
 
 def _told_from_intruders(
-    edge: Edge, pairs: list[_Candidate], response: Response, priors: EdgePriors
+    edge: Edge, pairs: list[Candidate], response: Response, priors: EdgePriors
 ) -> tuple[Edge, Findings]:
     """Return an edge on its own lines, or with the doubt that it has any."""
     if not priors.seek_intruders:
@@ -166,33 +158,6 @@ def _told_from_intruders(
     edge = own_lines(edge, response, priors)
     apart = (pair.edge for pair in pairs if abs(pair.edge.first - edge.first) > 2 * edge.separation)
     return edge, is_mistaken(edge, next(apart, None), response, priors)
-
-
-def _minor(
-    shown: list[Edge], strongest: _Candidate, response: Response, priors: EdgePriors
-) -> list[Edge]:
-    """Return the pairs that are too weak to be known without the `strongest` one's energy scale."""
-    shift = strongest.edge.first - EDGES[strongest.edge.element].first
-    on_scale = [
-        replace(usual, first=usual.first + shift, second=usual.second + shift)
-        for usual in EDGES.values()
-    ]
-    least, most = priors.minor_second_line
-    strict = replace(priors, weakest_second_line=least, strongest_second_line=most)
-    clear, found = {peak.energy for peak in response.peaks}, list[Edge]()
-    for pair in _candidates(on_scale, response.faint_peaks, priors.chemical_shifts_ev, strict):
-        edge = pair.edge
-        is_sharp = any(abs(b.energy - edge.first) < priors.least_width_ev for b in response.bumps)
-        is_apart = all(
-            edge.second < other.first - priors.own_structure_ev.before
-            or edge.first > other.second + priors.own_structure_ev.after
-            for other in (*shown, *found)
-        )
-        is_new = all(edge.element != other.element for other in shown)
-        is_strong = pair.strength > priors.minor_edge_share * strongest.strength
-        if edge.first in clear and is_sharp and is_apart and is_new and is_strong:
-            found.append(edge)
-    return found
 
 
 def _measured(
@@ -234,7 +199,7 @@ def _is_seen(edge: Edge, response: Response, priors: EdgePriors) -> bool:
 
     if is_clear(edge.first):
         return is_raised(edge.second)
-    return _has_equal_lines(edge, priors) and is_clear(edge.second) and is_raised(edge.first)
+    return has_equal_lines(edge, priors) and is_clear(edge.second) and is_raised(edge.first)
 
 
 def _span(energy: np.ndarray) -> str:
@@ -249,70 +214,7 @@ def _not_found(span: str) -> ValueError:
     )
 
 
-def _misfit(usual: Edge, first: float, second: float, priors: EdgePriors) -> float:
-    """Return a chi-squared for calling these maxima that edge."""
-    of_scale = (first - usual.first) / priors.usual_scale_error_ev
-    of_separation = (second - first - usual.separation) / priors.usual_separation_error_ev
-    rarity = 0 if usual.lines == "L2,3" else priors.rare_earth_penalty
-    return of_scale**2 + of_separation**2 + rarity
-
-
-def _pairs(
-    edges: Collection[Edge], response: Response, scale_error: float, priors: EdgePriors
-) -> list[_Candidate]:
-    """Return the candidates with two clear lines, or else those with one clear line.
-
-    A faint line is moved by noise, so it is put at its usual distance from the clear one.
-    """
-    # In an oxide, the highest peaks of two multiplets may be at another distance than the lines.
-    lenient = replace(priors, separation_tolerance_ev=priors.lobe_spread_ev)
-    for tolerances in (priors, lenient):
-        if clear := _candidates(edges, response.peaks, scale_error, tolerances):
-            return clear
-    sure, found = {peak.energy for peak in response.peaks}, []
-    for pair in _candidates(edges, response.faint_peaks, scale_error, priors):
-        edge, usual = pair.edge, EDGES[pair.edge.element]
-        if edge.first in sure:
-            edge = replace(edge, second=edge.first + usual.separation)
-        elif edge.second in sure and _has_equal_lines(usual, priors):
-            edge = replace(edge, first=edge.second - usual.separation)
-        else:
-            continue
-        found.append(replace(pair, edge=edge))
-    return found
-
-
-def _has_equal_lines(edge: Edge, priors: EdgePriors) -> bool:
-    return edge.separation < priors.equal_lines_within_ev
-
-
-def _candidates(
-    edges: Collection[Edge], peaks: list[Peak], scale_error: float, priors: EdgePriors
-) -> list[_Candidate]:
-    """Return every pair of peaks that could be one of these edges, the strongest first."""
-    found = []
-    for usual in edges:
-        slack = max(priors.separation_tolerance_ev, priors.separation_tolerance * usual.separation)
-        for first in peaks:
-            if abs(first.energy - usual.first) > scale_error:
-                continue
-            partners = [
-                peak
-                for peak in peaks
-                if abs(peak.energy - first.energy - usual.separation) <= slack
-                and priors.weakest_second_line
-                < peak.height / first.height
-                < priors.strongest_second_line
-            ]
-            if partners:
-                second = max(partners, key=lambda peak: peak.height)
-                edge = replace(usual, first=first.energy, second=second.energy)
-                misfit = _misfit(usual, edge.first, edge.second, priors)
-                found.append(_Candidate(edge, first.height + second.height, misfit))
-    return sorted(found, key=lambda candidate: (-candidate.strength, candidate.misfit))
-
-
-def _distinct(pairs: list[_Candidate], energy: np.ndarray, priors: EdgePriors) -> list[Edge]:
+def _distinct(pairs: list[Candidate], energy: np.ndarray, priors: EdgePriors) -> list[Edge]:
     """Return the best candidate for each element and each first line, the strongest first."""
     if not pairs:
         raise _not_found(_span(energy))
@@ -324,7 +226,7 @@ def _distinct(pairs: list[_Candidate], energy: np.ndarray, priors: EdgePriors) -
     return edges
 
 
-def _other_names(edge: Edge, pairs: list[_Candidate], priors: EdgePriors) -> Findings:
+def _other_names(edge: Edge, pairs: list[Candidate], priors: EdgePriors) -> Findings:
     """Find other elements that the same lines fit nearly as well."""
     taken, *others = (pair for pair in pairs if pair.edge.first == edge.first)
     return tuple(
@@ -337,7 +239,7 @@ def _other_names(edge: Edge, pairs: list[_Candidate], priors: EdgePriors) -> Fin
 def _named(usual: Edge, response: Response, priors: EdgePriors) -> tuple[Edge, Findings]:
     """Return this element's edge: near its usual place, further off, or else as it is tabulated."""
     for scale_error in (priors.scale_error_ev, priors.named_scale_error_ev):
-        if candidates := _pairs([usual], response, scale_error, priors):
+        if candidates := pairs_of([usual], response, scale_error, priors):
             return candidates[0].edge, ()
     return usual, (Finding("edge_not_seen", details={"edge": usual}),)
 
@@ -350,5 +252,5 @@ def _edge_at(energies: Sequence[float], priors: EdgePriors) -> Edge:
             "lines in eV, ascending."
         )
     first, second = map(float, energies)
-    nearest = min(EDGES.values(), key=lambda usual: _misfit(usual, first, second, priors))
+    nearest = min(EDGES.values(), key=lambda usual: misfit_of(usual, first, second, priors))
     return replace(nearest, first=first, second=second)

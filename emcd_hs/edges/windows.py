@@ -82,7 +82,7 @@ class Windows:
         """End the post-edge before these edges, as far as it can spare the channels."""
         after = energy[within(energy, self.post_edge)]
         ends = [edge.first - priors.clearance_ev.after for edge in higher]
-        kept = max(np.count_nonzero(after <= min(ends, default=np.inf)), WINDOW_CHANNELS)
+        kept = max(int(np.count_nonzero(after <= min(ends, default=np.inf))), WINDOW_CHANNELS)
         if kept >= after.size:
             return self
         lines = (line for edge in higher for line in (edge.first, edge.second))
