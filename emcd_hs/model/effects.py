@@ -89,7 +89,7 @@ EFFECTS = (
         "widening",
         0.25,  # in the power of E with which an aperture's intensity falls
         lambda s: _sloped(s.total, s),
-        maps=lambda f: [f.laplacian()],
+        maps=lambda f: [f.laplacian],
         even=True,
         option="widening",
     ),
@@ -113,7 +113,7 @@ EFFECTS = (
     # A blur leaves the ratio alone and mimics a ferrite, so it is removed only on good evidence.
     Effect("sharpness", 0.3, lambda s: [s.curvature / 2], "on the lines", odds=0.01),
     Effect("camera's non-linearity", maps=lambda f: [np.exp(f.logarithm)], even=True),
-    Effect("oxide", maps=lambda f: [f.blurred(0.1, 0.2), f.radius_squared() * f.flat()], even=True),
+    Effect("oxide", maps=lambda f: [f.diffuse, f.radius_squared() * f.flat()], even=True),
     Effect("anisotropy", maps=lambda f: [f.radius_squared(), f.radius_squared() ** 0.5], even=True),
     Effect("lopsided widening", maps=lambda f: [f.polynomials(2) * f.logarithm]),
     Effect("aberrations of the filter", maps=lambda f: [f.polynomials(4, lowest=3)]),

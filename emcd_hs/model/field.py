@@ -40,8 +40,14 @@ class Field:
         images = [gaussian_filter(self.pattern, width * side, mode="nearest") for width in widths]
         return (images / self.pattern).reshape(len(widths), -1).T
 
+    @cached_property
+    def diffuse(self) -> np.ndarray:
+        """The maps of an amorphous layer on the crystal."""
+        return self.blurred(*self.priors.diffuse_widths)
+
+    @cached_property
     def laplacian(self) -> np.ndarray:
-        """Return ∇²a / a, which is how a slightly wider pattern differs from the pattern a."""
+        """∇²a / a, which is how a slightly wider pattern differs from the pattern a."""
         smooth = gaussian_filter(self.pattern, self.priors.laplacian_smoothing_bins, mode="nearest")
         along_y, along_x = _second_difference(smooth), _second_difference(smooth.T).T
         return ((along_y / self.aspect**2 + along_x) / smooth).reshape(-1, 1)

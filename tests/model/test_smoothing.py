@@ -68,4 +68,4 @@ def test_the_laplacian_of_a_gaussian_pattern_has_its_closed_form():
     field = Field(np.exp(-squares / (2 * width**2)), aspect, PRIORS.angles)
     expected = squares / width**4 - 2 / width**2
     inner = np.s_[4:-4, 4:-4]
-    assert field.laplacian().reshape(SHAPE)[inner] == pytest.approx(expected[inner], abs=6e-4)
+    assert field.laplacian.reshape(SHAPE)[inner] == pytest.approx(expected[inner], abs=6e-4)

@@ -99,16 +99,18 @@ class Projection:
         """Return the variance of a map's product with any one of `maps`."""
         return float(np.mean(np.square(image.astype(np.float32) @ self.noise_maps, dtype=float)))
 
-    def probe(self, name: str) -> np.ndarray:
+    def probe(self, name: str, least_noise: float = 0.0) -> np.ndarray:
         """Return p such that ``maps @ p`` is the map of an effect's first spectrum.
 
         It is one row of a ridge regression of each bin on all nuisance spectra and two magnetic
-        peaks. The ridge holds terms to zero that are too faint for even a smooth map to show.
+        peaks. The ridge holds terms to zero that are too faint for even a smooth map to show. For
+        that, each mode is taken to have at least `least_noise`.
         """
         groups = (self.smooth_terms, self.line_terms)
         sizes = np.concatenate([*(group.sizes for group in groups), np.ones(PEAKS)])
         design = self.triangle[:, : sizes.size] * sizes
-        noise_of_smooth_map = self.smoother.broad_gains() @ self.smoother.measured
+        variances = np.maximum(self.smoother.measured, least_noise**2)
+        noise_of_smooth_map = self.smoother.broad_gains() @ variances
         ridge = max(noise_of_smooth_map / self.priors.map_size_factor**2, 1e-12)
         regression = np.linalg.solve(design.T @ design + ridge * np.eye(sizes.size), design.T)
         term = np.concatenate([group.of(name) for group in groups]).argmax()

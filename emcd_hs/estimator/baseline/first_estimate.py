@@ -14,6 +14,7 @@ from ...model.shapes import Shapes
 from ...model.sizes import measure_sizes
 from ...model.terms import Terms
 from ..angles.projection import Projection
+from .layers import sizes_from_a_layer
 from .summed import Summed
 
 
@@ -126,13 +127,15 @@ def _sizes(
     block_means: np.ndarray,
     floor: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the likeliest and the possible size of each term, as the blind sums show them."""
+    """Return the likeliest and the possible size of each term, from the blind sums or a layer."""
     noise = projection.noise
     variance = noise.level(summed.blind) * (block_means**2 @ noise.variance) + floor**2
     whiten = block_means.T / np.sqrt(variance)
     likeliest, possible = measure_sizes(
         terms.spectra @ whiten, summed.blind @ whiten, terms.owner, terms.sizes, shapes.priors
     )
+    layer = sizes_from_a_layer(projection, summed.factor, shapes.priors.baseline.layer)
+    likeliest, possible = np.maximum(likeliest, layer), np.maximum(possible, layer)
     # The sum's own scale follows the dichroic map, so no blind sum shows it. Nor do they show what
     # a subtracted background took of the magnetic tails.
     unknown = terms.of("scale")

@@ -131,6 +131,8 @@ class AnglePriors:
     # The map is learned on a metal's lines, until other lines gather more power by this many
     # standard deviations of what noise gathers.
     usual_lines_advantage: float = 16.0
+    # An amorphous layer's map is like the pattern spread over these shares of the field.
+    diffuse_widths: tuple[float, ...] = (0.1, 0.2)
     # A second derivative of the bare pattern would be mostly its noise and the camera's gain.
     laplacian_smoothing_bins: float = 0.7
     # Intensity to this power singles out the bright centre, from which anisotropy grows.

@@ -43,6 +43,25 @@ class SizeLadder:
 
 
 @dataclass(frozen=True)
+class LayerPriors:
+    """An amorphous layer on a crystal, as the diffuse part of the background's map shows it."""
+
+    # In standard deviations, for that part to be taken as real. A clean crystal must lose nothing.
+    significance: float = 3.0
+    # Of the summed spectrum. However low the noise, the fit of that map must not rest on less.
+    model_error: float = 1e-3
+    # Of the background's level. A bare crystal shows up to this, and 2 nm of oxide over 0.05.
+    bare_crystal: float = 0.02
+    # The share of the rest that can follow the dichroic map, if the layer varies by a tenth.
+    unevenness: float = 0.25
+    # A step of this many times its noise is plain in the sum, and is fitted without being expected.
+    plain_step: float = 10.0
+    # A free level is read across the edge, where a faint change of exponent would pass for it. One
+    # that is this many times the level changes the background as much within the windows.
+    exponent_per_level: float = 10.0
+
+
+@dataclass(frozen=True)
 class BaselinePriors:
     # --- The sum
 
@@ -89,6 +108,7 @@ class BaselinePriors:
     hidden_effect_odds: float = 0.01
     # That an even one does. A background fit to each pixel leaves such a term that follows b.
     hidden_even_effect_odds: float = 0.01
+    layer: LayerPriors = LayerPriors()
     # The magnetic lines' tails are the expected ones, or as long as those of measured lines.
     short_tails: Tails = Tails(width_factor=0.05, shake_up_factor=0.05, odds=1.0)
     long_tails: Tails = Tails(width_factor=1.0, shake_up_factor=1.0, odds=1.0)
