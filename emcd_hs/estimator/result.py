@@ -18,13 +18,15 @@ from .region_sums import RegionSums
 class Detection:
     """Whether the data hold a dichroic signal, and if not, the reason.
 
-    `findings` are the warnings that come with a detection.
+    `findings` are the warnings that come with a detection. One that rests `by_lobes` alone has no
+    ratio, since chemistry can have such lobes and the integrals showed nothing magnetic.
     """
 
     detected: bool
     p_value: float
     reason: Finding | None = None
     findings: Findings = ()
+    by_lobes: bool = False
 
 
 @dataclass(frozen=True)

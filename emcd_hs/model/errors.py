@@ -160,7 +160,8 @@ def has_lobes(
     over_first = integral_operator(energy, limits)[:1]
     area, swing = abs((over_first @ spectrum).item()), first_line_swing(energy, spectrum, limits)
     noise = 0.0 if errors is None else np.sqrt(errors.covariance(over_first).item())
-    return bool(area < min(priors.lobed_line_share * swing, swing - noise))
+    beyond_noise = swing - priors.lobed_line_significance * noise
+    return bool(area < min(priors.lobed_line_share * swing, beyond_noise))
 
 
 def ratio_slopes(p: Values, q: Values, lines: str) -> np.ndarray:

@@ -25,11 +25,12 @@ Jumps = Sequence[tuple[float, float]]  # each as its energy in eV and its size
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether there is a signal, and if not, why."""
+    """Whether there is a signal, and if not, why. One that is found `by_lobes` has no ratio."""
 
     detected: bool
     p_value: float
     reason: str = ""
+    by_lobes: bool = False
 
 
 @dataclass(frozen=True)

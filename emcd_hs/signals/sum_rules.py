@@ -107,6 +107,8 @@ def _sum_rules(
     sides = undefined = None
     if result.detection is None or result.detection.detected:
         undefined = sum_rules.why_no_ratio(energy, spectrum, edge, limits, errors, PRIORS)
+        if undefined is None and result.detection is not None and result.detection.by_lobes:
+            undefined = Finding("found_by_lobes")
         if undefined is None:
             warn_of(sum_rules.check_signs(edge, ratio))
         else:

@@ -100,3 +100,31 @@ def test_fine_structure_after_the_edge_is_not_blamed_on_a_sound_low_loss(rng):
     result = extract(list(rng.poisson(counts)), energy, low_loss=low_loss)
     assert detected(result)
     assert "does not fit" not in str(result)
+
+
+def manganese_change(moved, blur):
+    """Return energies, an edge of Mn²⁺ and Mn³⁺ in equal parts, and a change that is chemical."""
+    divalent = OXIDES["manganese ferrite"]
+    energy = divalent.energy()
+    before, after = divalent.edge(energy, blur), OXIDES["manganite"].edge(energy, blur)
+    after *= before.sum() / after.sum()
+    edge = (before + after) / 2
+    return energy, edge, np.gradient(edge) * (energy < 647) if moved else before - after
+
+
+@pytest.mark.parametrize("moved", [False, True], ids=["valence", "L3 alone has moved"])
+@pytest.mark.parametrize("blur", [0.2, 0.6])
+@pytest.mark.parametrize("over_noise", [30, 300])
+def test_chemistry_in_manganese_is_no_signal(moved, blur, over_noise, rng):
+    energy, edge, change = manganese_change(moved, blur)
+    assert not detected(extract(counted(energy, edge, change, rng, over_noise), energy))
+
+
+def test_a_signal_that_shows_in_its_lobes_alone_has_no_ratio_for_any_limits(rng):
+    magnetic = BALANCED["both lines"].magnetic(ENERGY, 0.5)
+    result = extract(counted(ENERGY, IRON.edge(ENERGY, 0.5), magnetic, rng, over_noise=60))
+    assert result.metadata.EMCD.Detection.by_lobes
+    with quiet():
+        result.sum_rules(limits=(708.5, 709.7, 735))  # L3 is then its middle lobe alone
+    assert np.isnan(result.ml_ms)
+    assert "in its lobes alone" in str(result)

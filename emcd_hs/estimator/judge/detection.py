@@ -9,7 +9,8 @@ must differ from zero, and A₃ and A₂ must have opposite signs. Noise, a chan
 and whatever moves both together, such as thickness or a wrong scale, all fail. The test is made
 twice: over the lines' cores, and over their whole widths.
 
-Lobes can cancel in those integrals, so a spectrum that fails goes on to the tests in `lobes.py`.
+Lobes can cancel in those integrals, so a spectrum that fails, or passes with lobes like those of a
+change of valence, goes on to the tests in `lobes.py`.
 And the signs need not be opposite in a difference that is known to reverse, as only dichroism does.
 """
 
@@ -27,7 +28,7 @@ from ...model.magnetic import line_reach, line_widths
 from ...model.priors import Priors
 from ...model.priors.judge import JudgePriors
 from ..result import Detection
-from .lobes import mirrored_lobes, p_of_any_shape
+from .lobes import mirrored_lobes, p_of_any_shape, resembles_valence
 
 CHANCES = 4  # that noise has to pass: with either sign, in either pair of windows
 LARGEST_LINE_RATIO = 1e3  # keeps ρ finite if the ordinary edge has no second line
@@ -83,22 +84,26 @@ def detect(
         energy, spectrum, nonmagnetic, with_blur, windows, priors, any_shape
     )
     caution = Finding("lobes_may_be_chemical", details={"edge": edge})
+    unblurred = spectrum + removed_blur
     if by_integrals.detected:
         in_doubt = edge.lines == "L2,3" and not any_shape
-        if in_doubt and has_lobes(energy, spectrum, windows.limits, errors, priors.judge):
+        if not (in_doubt and has_lobes(energy, spectrum, windows.limits, errors, priors.judge)):
+            return by_integrals
+        if not resembles_valence(energy, unblurred, nonmagnetic, windows, priors):
             return replace(by_integrals, findings=(*by_integrals.findings, caution))
-        return by_integrals
+        reason = Finding("lobes_not_mirrored", details={"edge": edge})
+        by_integrals = Detection(False, by_integrals.p_value, reason)
 
     p_value = p_of_any_shape(energy, spectrum, nonmagnetic, errors, windows, priors)
     if p_value > priors.judge.lobes.false_alarm_rate:
         return by_integrals
     if any_shape:
         return Detection(True, p_value)
-    mirrored = mirrored_lobes(energy, spectrum + removed_blur, nonmagnetic, errors, windows, priors)
+    mirrored = mirrored_lobes(energy, unblurred, nonmagnetic, errors, windows, priors)
     if mirrored is None:
         return by_integrals
     if mirrored:
-        return Detection(True, p_value, findings=(caution,))
+        return Detection(True, p_value, findings=(caution,), by_lobes=True)
     reason = Finding("lobes_not_mirrored", details={"edge": edge})
     return Detection(False, by_integrals.p_value, reason)
 

@@ -3,6 +3,7 @@
 `p_of_any_shape` asks only whether the white lines differ. That shows magnetism if the difference is
 known to reverse. Otherwise `mirrored_lobes` must hold too: a chemical change, like a shift or a
 blur, does much the same to both lines, while dichroism does the opposite to the second.
+`resembles_valence` holds the same against lobed lines whose integrals happen to be opposite.
 """
 
 import numpy as np
@@ -71,6 +72,8 @@ def mirrored_lobes(
     signs = np.sign(first[np.abs(first) > least])
     if 1 + np.count_nonzero(np.diff(signs)) < tuned.fewest_lobes:
         return None
+    if _has_only_moved(first, over_first @ nonmagnetic, priors):
+        return None
 
     def stands_out(weights: np.ndarray, least_share: float) -> bool:
         """Whether the second line has this shape, beyond its errors and as a share of all of it."""
@@ -90,6 +93,36 @@ def mirrored_lobes(
     alike_in_area = np.sign(peak.sum()) * first.sum() / np.abs(first).sum()
     is_unlike = max(alike_in_lobes, alike_in_area) < tuned.most_alike
     return bool(is_unlike and stands_out(peak, tuned.least_merged))
+
+
+def resembles_valence(
+    energy: np.ndarray,
+    spectrum: np.ndarray,
+    nonmagnetic: np.ndarray,
+    windows: Windows,
+    priors: Priors,
+) -> bool:
+    """Return whether the first line has only moved, or the second is not its opposite in shape.
+
+    A change of valence moves weight within each line, the same way in both. The integrals are then
+    small differences between lobes, and can have any signs.
+    """
+    over_first, over_second = _matching_points(energy, nonmagnetic, windows, priors)
+    first, second = over_first @ spectrum, over_second @ spectrum
+    is_opposite = _correlation(first, second) < -priors.judge.lobes.least_mirrored
+    return not is_opposite or _has_only_moved(first, over_first @ nonmagnetic, priors)
+
+
+def _has_only_moved(change: np.ndarray, line: np.ndarray, priors: Priors) -> bool:
+    """Whether the change of a line is that line's own slope.
+
+    Aligning the spectra then gives the other line the opposite slope, which looks like a mirror.
+    """
+    return abs(_correlation(change, np.gradient(line))) > priors.judge.lobes.most_like_a_shift
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
+    return float(one @ other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-300))
 
 
 def _matching_points(

@@ -38,6 +38,8 @@ class LobePriors:
     least_merged: float = 0.6
     # and no more than this with the first line, in its area or in what is left of its lobes.
     most_alike: float = 0.15
+    # A first line that correlates better with its own slope has moved. Magnetic ones reach 0.8.
+    most_like_a_shift: float = 0.9
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,8 @@ class JudgePriors:
 
     # A line has opposite lobes if its area is under this share of its running integral's swing.
     lobed_line_share: float = 0.5
+    # Noise swings too, so what cancels must be this many standard deviations of the area.
+    lobed_line_significance: float = 3.0
     # Under this share they balance whatever the errors, as the two lines overlap by about as much.
     balanced_line_share: float = 0.15
 

@@ -257,6 +257,11 @@ def lobes_balance(finding: Finding) -> str:
 
 
 @wording
+def found_by_lobes(finding: Finding) -> str:
+    return "the signal shows in its lobes alone, and not in the integrals that the ratio needs"
+
+
+@wording
 def spin_within_errors(finding: Finding) -> str:
     return "the spin's integral, which the ratio divides by, is zero within its errors"
 

@@ -133,6 +133,7 @@ def _printed_nodes(source: BaseSignal, found: Result, method: str, working: Work
             "detected": detection.detected,
             "p_value": detection.p_value,
             "reason": detection.reason and in_words(detection.reason),
+            "by_lobes": detection.by_lobes or None,
         },
         "Checks": {name: _check_node(check) for name, check in found.checks.items()} or None,
         "Corrections": corrections,
