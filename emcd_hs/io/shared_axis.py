@@ -66,14 +66,17 @@ def _on_axis(data: Any, own: np.ndarray, energy: np.ndarray, are_counts: bool) -
     # Shares of a channel that is as wide as the old ones are those of a linear interpolation.
     width = (position[-1] - position[0]) / (energy.size - 1) if are_counts else 1.0
     channels, shares, off_centre = _overlaps(position, width)
+    # The outermost new channels may reach past the old ones, whose last values then stand in.
+    channels = np.clip(channels, 0, own.size - 1)
     if width > SAME_DISPERSION:
         # Part of a channel on a line's flank holds more or less than its share. Without this slope,
         # the beat of the two axes would ripple the line.
-        tilts = shares * off_centre / 2
-        channels = np.vstack([channels, channels + (tilts != 0), channels - (tilts != 0)])
+        is_part = shares * off_centre != 0
+        above = np.minimum(channels + is_part, own.size - 1)
+        below = np.maximum(channels - is_part, 0)
+        tilts = shares * off_centre / np.maximum(above - below, 1)
+        channels = np.vstack([channels, above, below])
         shares = np.vstack([shares, tilts, -tilts])
-    # The outermost new channels may reach past the old ones, whose last values then stand in.
-    channels = np.clip(channels, 0, own.size - 1)
     shares = shares.astype(np.result_type(data.dtype, np.float32))
     return sum(data[..., each] * share for each, share in zip(channels, shares, strict=True))
 
