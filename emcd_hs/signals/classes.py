@@ -92,7 +92,15 @@ class EMCDSignal(_EMCDMethods, EELSSpectrum):
     """
 
     def create_model(self, *args: Any, **kwargs: Any) -> Any:
-        """Create a model as ``EELSSpectrum`` does. That of a result has no background or edges."""
+        """Create a model as ``EELSSpectrum`` does. That of a result has no background or edges.
+
+        Examples
+        --------
+        >>> import emcd_hs
+        >>> scans, low_loss = emcd_hs.data.experiment("two scans", (16, 16), seed=0)
+        >>> len(scans.extract_emcd(low_loss).create_model())
+        0
+        """
         if stored.is_relative_spectrum(self.metadata) and not args:
             kwargs = {"auto_background": False, "auto_add_edges": False} | kwargs
         return super().create_model(*args, **kwargs)

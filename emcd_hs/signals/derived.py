@@ -54,6 +54,12 @@ class DerivedSignals:
 
         HyperSpy hands the parts the metadata of a stack's members in their first order, even if the
         stack was sliced since. A part keeps those only if they are its own.
+
+        Examples
+        --------
+        >>> import emcd_hs
+        >>> scans, _ = emcd_hs.data.experiment("two scans", (16, 16), seed=0)
+        >>> first, second = scans.split(axis=2)
         """
         parts = super().split(*args, **kwargs)  # type: ignore[misc]
         for part in parts:
