@@ -18,8 +18,11 @@ FEW_BEAMS = 50  # up to which a full solution is as quick as a shared one
 FEW_DIRECTIONS = 3  # up to which sharing a solution saves nothing
 NEIGHBOURHOOD = 1.8  # 1/nm, the side of a square of directions that share a solution
 # Amplitudes below which a wave or a beam is left out, in units of the setup's tolerance. The maps
-# of magnetite and of a garnet then change by about a tenth of that tolerance.
+# then change by about a tenth of that tolerance, and in places by all of it.
 WEAKEST_WAVE, WEAKEST_BEAM = 0.35, 0.05
+# That change makes steps between the squares. A looser tolerance must not enlarge them, since no
+# real pattern has steps, and the estimator would take them for faults.
+LOOSEST_TOLERANCE = 0.01
 
 
 def coupling_matrix(setup: Setup, hkl: np.ndarray) -> np.ndarray:
@@ -76,8 +79,12 @@ def waves_in_batches(
                 continue
             amplitudes = shared.waves(transverse[part]).amplitudes(depths)
             strongest = np.sqrt(np.mean(np.abs(amplitudes) ** 2, axis=-1).max(axis=0))
-            (excited,) = np.nonzero(strongest > WEAKEST_BEAM * setup.tolerance * strongest.max())
+            (excited,) = np.nonzero(strongest > WEAKEST_BEAM * _tolerance(setup) * strongest.max())
             yield part, excited, amplitudes[:, excited]
+
+
+def _tolerance(setup: Setup) -> float:
+    return min(setup.tolerance, LOOSEST_TOLERANCE)
 
 
 def _neighbourhoods(q: np.ndarray, beams: int) -> list[np.ndarray]:
@@ -108,7 +115,7 @@ class _SharedSolution:
         slopes = np.array([-(vectors.conj().T * g[:, axis]) @ vectors / setup.k for axis in (0, 1)])
         reach = np.abs(transverse - self.middle).max()
         amplitudes = _most_amplitudes(np.abs(vectors[0]), values, reach * slopes, thickness)
-        kept = amplitudes > WEAKEST_WAVE * setup.tolerance
+        kept = amplitudes > WEAKEST_WAVE * _tolerance(setup)
         single = np.complex64 if np.iscomplexobj(vectors) else np.float32
         self.basis, self.values = vectors[:, kept].astype(single), values[kept]
         self.slopes = slopes[:, kept][:, :, kept]

@@ -77,6 +77,14 @@ def test_directions_that_share_a_solution_follow_the_formula(setup):
         )
 
 
+def test_a_loose_tolerance_leaves_no_steps_between_shared_solutions():
+    setup = Setup(Crystal.built_in("Fe"), "Fe", (0, 0, 1), (1, 1, 0), (0.31, 0.17), tolerance=0.1)
+    beams, grid = first_beams(setup, 21, 69), Grid((9, 25), (0.4, 0.4))
+    shared = site_maps(setup, beams, grid.vectors, [18], 708).nonmagnetic.ravel()
+    alone = [site_maps(setup, beams, q[None], [18], 708).nonmagnetic for q in grid.vectors[::7]]
+    assert shared[::7] == pytest.approx(np.ravel(alone), rel=0.01)
+
+
 def test_absorption_is_the_same_in_a_shared_solution():
     setup = Setup(MAGNETITE, "Fe", (0, 0, 1), (4, 0, 0), absorption=0.08)
     beams, q = first_beams(setup, 21, 101), np.random.default_rng(0).uniform(1, 2.6, (8, 2))
