@@ -61,6 +61,8 @@ def candidates_among(
     found = []
     for usual in edges:
         slack = max(priors.separation_tolerance_ev, priors.separation_tolerance * usual.separation)
+        mixed = has_equal_lines(usual, priors)
+        strongest = priors.strongest_mixed_line if mixed else priors.strongest_second_line
         for first in peaks:
             if abs(first.energy - usual.first) > scale_error:
                 continue
@@ -68,9 +70,7 @@ def candidates_among(
                 peak
                 for peak in peaks
                 if abs(peak.energy - first.energy - usual.separation) <= slack
-                and priors.weakest_second_line
-                < peak.height / first.height
-                < priors.strongest_second_line
+                and priors.weakest_second_line < peak.height / first.height < strongest
             ]
             if partners:
                 second = max(partners, key=lambda peak: peak.height)
@@ -90,7 +90,9 @@ def minor_pairs(
         for usual in EDGES.values()
     ]
     least, most = priors.minor_second_line
-    strict = replace(priors, weakest_second_line=least, strongest_second_line=most)
+    strict = replace(
+        priors, weakest_second_line=least, strongest_second_line=most, strongest_mixed_line=most
+    )
     clear, found = {peak.energy for peak in response.peaks}, list[Edge]()
     for pair in candidates_among(on_scale, response.faint_peaks, priors.chemical_shifts_ev, strict):
         edge = pair.edge

@@ -46,6 +46,9 @@ class EdgePriors:
     # The second line's height over the first's. It nearly vanishes in the late rare earths.
     weakest_second_line: float = 0.02
     strongest_second_line: float = 3.0
+    # Among lines that mix, the first lies in the filter's dip beside the second. That takes it to a
+    # third of the second in a titanate, and dichroism lowers it further in one aperture.
+    strongest_mixed_line: float = 6.0
     # The usual errors of the first line's energy and of the separation, which decide between names.
     usual_scale_error_ev: float = 6.0
     usual_separation_error_ev: float = 0.7

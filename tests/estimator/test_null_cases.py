@@ -50,3 +50,10 @@ def test_measured_spectra_dealt_to_two_apertures_have_only_the_signal_put_in(nam
     for seed, counts in enumerate((30, 100, 300, 3000)):
         assert not detected(extracted(thinning.dealt(source, counts, seed), edge=source.element))
     assert detected(extracted(thinning.dealt(source, 300, 0, dichroism=0.2), edge=source.element))
+
+
+@pytest.mark.usefixtures("reference")
+def test_titanium_is_found_where_dichroism_lowers_its_first_line():
+    scans = thinning.dealt(thinning.SOURCES["Ti"], counts=30, seed=32, dichroism=0.27)
+    with quiet():
+        assert detected(scans.extract_emcd())
