@@ -171,10 +171,13 @@ def _estimate_over_planes(
     settings = {
         "lattice_from": "image" if request.lattice else "intensity",
         "lattice_normal": (wave.x, wave.y),
-        "magnetic_order": flanks.order.name,
     }
-    # The flanks of one plane are equally thick, so there is nothing to compare.
-    checks = {name: check for name, check in found.checks.items() if name != "thickness"}
+    checks = dict(found.checks)
+    checks.pop("thickness", None)  # the flanks of one plane are equally thick
+    if found.detection.detected:
+        settings["magnetic_order"] = flanks.order.name
+    elif "apertures" in checks and checks["apertures"].passed:
+        del checks["apertures"]  # without a signal, they have no signs that could be opposite
     return replace(whole, result=replace(found, checks=checks, settings=found.settings | settings))
 
 

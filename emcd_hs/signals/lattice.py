@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import hyperspy.api as hs
 import numpy as np
 
+from ..estimator.planes.readout import POINTS_IN_A_PERIOD
 from ..io.axes import APERTURE, length_kind
 from ..recording.recording import Recording
 from ..report.view import StoredResult
@@ -115,7 +116,7 @@ def cell_axis(result: StoredResult) -> Axis:
     if settings.lattice_period is None or maps is None:
         raise ValueError("This result has no cell. That takes extract_emcd(lattice=...) on a scan.")
     points = maps.evidence["cell"].size
-    length = settings.lattice_period * (1 if settings.magnetic_order == "ferromagnetic" else 2)
+    length = settings.lattice_period * points / POINTS_IN_A_PERIOD
     values = length * (np.arange(points) + 0.5) / points
     return {"name": "position in the cell", "units": settings.lattice_units, "values": values}
 

@@ -1,9 +1,11 @@
 import hyperspy.api as hs
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import emcd_hs
 from tests import planes
+from tests.edge_model import BACKGROUND
 from tests.support import correlation, detected, error, quiet, total_error
 
 CELL = 2 * np.pi * (np.arange(16) + 0.5) / 16
@@ -227,3 +229,19 @@ def test_the_independent_scans_are_detected_alone_and_together(names, with_image
     scans = emcd_hs.load([folder / f"{name}.hspy" for name in names])
     result = scans.extract_emcd(folder / "low_loss.hspy", lattice=lattice)
     assert abs(result.ml_ms - 0.058) < 2.5 * total_error(result)
+
+
+def test_a_twin_is_given_neither_an_order_nor_a_passed_test_of_its_signs():
+    result = extracted(planes.scans(dichroism=0, dose=1e3))
+    assert "magnetic_order" not in result.metadata.EMCD.Settings
+    assert "opposite signs" not in result.describe_methods().split("Checks on")[-1]
+    assert result.get_emcd_map("cell").data.size == CELL.size
+
+
+def test_a_film_of_four_planes_is_found_between_its_neighbours():
+    sample = planes.scans(slant=5, period=8.3, dose=2e3)
+    inside = expit(sample.phases - 5 * np.pi) * expit(13 * np.pi - sample.phases)
+    without_iron = np.random.default_rng(0).poisson(2e3 * BACKGROUND, sample.counts.shape)
+    sample.counts[...] = without_iron + inside[..., None] * (sample.counts - without_iron)
+    result = extracted(sample)
+    assert abs(error(result, planes.ANSWER)) < total_error(result) < 0.06

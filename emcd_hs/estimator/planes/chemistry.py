@@ -42,10 +42,8 @@ def odd_chemistry(
     offset = np.linalg.norm([shown, shared, *own])
     doubts = {ODD_CHEMISTRY: offset * on_the_lines(even.sum(axis=0))}
     # An abrupt change of the chemistry is taken to act on L3 alone, and alike in all its cells.
-    pairs = zip(flanks.weights, flanks.cells, strict=True)
-    amount = sum(np.abs(weights) @ cells.trends.doubt for weights, cells in pairs)
     first_line = shapes.line_forms[0]
-    doubts["interfaces"] = amount * first_line / (fit.magnetic_filter @ first_line)
+    doubts["interfaces"] = flanks.doubt * first_line / (fit.magnetic_filter @ first_line)
     if len(differences) == 1 or flanks.order.ambiguous:
         return doubts, {}
 

@@ -22,6 +22,8 @@ class Flanks:
         For each scan, positive on the flank that goes into the pair's first spectrum.
     fields
         For each scan, the part of its sign that comes from the field.
+    doubt
+        The false dichroism that the weights may gather from abrupt changes of the chemistry.
     """
 
     places: Places
@@ -29,6 +31,7 @@ class Flanks:
     order: Order
     weights: list[np.ndarray]
     fields: np.ndarray
+    doubt: float
 
     @classmethod
     def of(
@@ -44,14 +47,16 @@ class Flanks:
             )
         apertures = np.array([(-1) ** scan.aperture for scan in scans])
         order = learn_order(cells, fields * apertures, priors.lattice)
-        weights = [
-            each.trends.blind((order.shape * signs) @ each.weights)
-            for each, signs in zip(cells, order.signs, strict=True)
-        ]
+        weights, doubt = [], 0.0
+        for each, signs in zip(cells, order.signs, strict=True):
+            odd = (order.shape * signs) @ each.weights
+            weights.append(each.trends.blind(odd))
+            # What the blinding adds in the neighbouring cells is even there, and gathers nothing.
+            doubt += np.abs(odd) @ each.trends.doubt
         # With this scale the sum's variance equals its counts.
         joined = np.concatenate(weights)
         scale = np.abs(joined).sum() / (joined @ joined)
-        return cls(places, cells, order, [scale * each for each in weights], fields)
+        return cls(places, cells, order, [scale * each for each in weights], fields, scale * doubt)
 
     @classmethod
     def with_most_signal(
