@@ -41,6 +41,8 @@ class RegionSums:
         than the second's, since spectra are only aligned to the nearest channel.
     reverses
         Whether the regions lie at both signs of a field.
+    steps
+        For scans under field reversal: at how many steps the same regions follow one another.
     """
 
     pairs: np.ndarray
@@ -58,3 +60,4 @@ class RegionSums:
     thicker_beside: np.ndarray | None = None
     energy_offset: np.ndarray | None = None
     reverses: bool = False
+    steps: int = 1

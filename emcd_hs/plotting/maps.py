@@ -10,7 +10,7 @@ from .points import draw_few, draw_points
 from .style import NO_SIGNAL, RATIO, ink, literal, stroke, zero_line
 from .view import Measured, ResultView
 
-DICHROISM = "EMCD (relative)"
+DICHROISM, REVERSING = "EMCD (relative)", "EMCD (reversing)"
 BOHR = r"$\mu_\mathrm{B}$"
 LEFT_OUT, NO_VALUE = "left out", "no value"
 SLIGHT = 0.5  # of the largest ratio on a colour bar
@@ -30,7 +30,7 @@ def map_panel(view: ResultView, name: str = "map") -> Panel:
     return measured_panel(
         measured,
         title if view.detected else "Not a signal",
-        DICHROISM,
+        REVERSING if measured.reversing else DICHROISM,
         signed=True,
         blank=_blank(view) if over_s else LEFT_OUT,
         line=view.line if name == "map" else None,
@@ -121,11 +121,16 @@ def measured_panel(
 
     A `void` one is hatched all over. `level` is the value of the whole, to compare points with.
     """
+    # Without its steady part, the second of two fields tells nothing new, even along a line.
+    most_axes = 2
+    if measured.reversing and len(measured.values) == 2:
+        most_axes = min(most_axes, len(measured.axes) - 1)
     measured = _squeezed(measured)
-    while len(measured.axes) > 2:
+    while len(measured.axes) > most_axes:
         first, *others = measured.axes
         title = literal(f"{title}, {first['values'][0]:g} {first['units']}".strip())
-        measured = Measured(others, measured.values[0])
+        errors = None if measured.errors is None else measured.errors[0]
+        measured = Measured(others, measured.values[0], errors)
     axes, values = measured.axes, measured.values
     few = values.size <= 4 and measured.errors is None
     image = len(axes) == 2 and not few

@@ -15,11 +15,15 @@ from ..recording.roles import Axis
 
 @dataclass(frozen=True)
 class Measured:
-    """Values over axes in array order, and their standard errors. NaN stands for no signal."""
+    """Values over axes in array order, and their standard errors. NaN stands for no signal.
+
+    Those that are `reversing` have lost what does not change with the field, the first axis.
+    """
 
     axes: list[Axis]
     values: np.ndarray
     errors: np.ndarray | None = None
+    reversing: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from .dichroism import sides_of
 from .lattice import cell_axis
 from .maps import ratio_maps
 from .moment_maps import spin_images
+from .reversing import reversing_part
 from .stack_results import region_results
 from .stored import StoredRegions
 from .sum_rules import evaluate_sum_rules, one_spectrum
@@ -98,7 +100,20 @@ def _over_s(signal: BaseSignal, result: StoredResult) -> dict[str, Callable[[], 
             found["profile"] = partial(_by_region, maps, regions)
         if steps and regions.intensity is not None:
             found["loop"] = partial(_mean_at_each_step, maps, regions, steps)
+    if result.settings.field_reversal and steps < len(maps.axes):
+        for name in found.keys() & {"map", "profile"}:
+            found[name] = partial(_reversing, result, found[name])
     return found
+
+
+def _reversing(result: StoredResult, contrast: Callable[[], Measured]) -> Measured:
+    """Return the part of a scan's contrast that reverses, if its fields are opposite."""
+    measured = contrast()
+    assert measured.errors is not None
+    part = reversing_part(result, measured.values, measured.errors**2)
+    if part is None:
+        return measured
+    return Measured(measured.axes, part[0], np.sqrt(part[1]), reversing=True)
 
 
 def _signed_map(maps: Maps) -> Measured:
@@ -127,7 +142,8 @@ def _ratios(signal: BaseSignal, maps: Maps, regions: StoredRegions | None) -> Me
         ratio, error = ratio_maps(signal)
         return Measured(maps.axes, ratio.data, error.data)
     found = region_results(signal)
-    return _laid_out(regions, found.ratio, found.ratio_error)
+    ratios = _laid_out(regions, found.ratio, found.ratio_error)
+    return replace(ratios, reversing=regions.sums.steps > 1)
 
 
 def _by_region(maps: Maps, regions: StoredRegions) -> Measured:

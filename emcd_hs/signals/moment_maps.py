@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..findings import Finding
-from ..model.priors import PRIORS
 from ..quantification.moments import spin_integral
-from ..recording.roles import CONDITION
-from ..report.view import Maps, StoredResult
+from ..report.view import StoredResult
 from . import stored
 from .maps import map_signal
 from .moments import require_wide_beam
+from .reversing import reversing_part
 from .running import warn_of
 from .thicknesses import presence
 
@@ -108,7 +107,7 @@ def spin_images(signal: BaseSignal, result: StoredResult) -> SpinImages:
 
     steady, steady_error = comparison.steady
     contrast = contrast - steady
-    if result.settings.field_reversal and (reversing := _reversing(maps, contrast, variance)):
+    if reversing := reversing_part(result, contrast, variance):
         (contrast, variance), steady_error = reversing, 0.0
 
     values = unit * contrast / coefficient
@@ -116,25 +115,6 @@ def spin_images(signal: BaseSignal, result: StoredResult) -> SpinImages:
     noise = np.where(known, np.sqrt(variance) * np.abs(unit / coefficient), np.nan)
     systematic = np.hypot(values * np.hypot(of_scale, relative), unit * steady_error / coefficient)
     return SpinImages(values, noise, np.hypot(noise, systematic))
-
-
-def _reversing(
-    maps: Maps, contrast: np.ndarray, variance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Take off each place's midpoint between the strongest fields, if those are opposite.
-
-    That part of the contrast does not reverse, and is a difference between the apertures.
-    """
-    fields = maps.axes[0]["values"]
-    least = (1 - PRIORS.quantification.moments.field_tolerance) * np.abs(fields).max()
-    up, down = fields >= least, fields <= -least
-    if not (up.any() and down.any()) or [a.get("role") for a in maps.axes].count(CONDITION) > 1:
-        return None
-    ends = up | down
-    weights = (up / up.sum() + down / down.sum()).reshape(-1, *[1] * (contrast.ndim - 1)) / 2
-    midpoint = np.sum((weights * contrast)[ends], axis=0)
-    of_midpoint = np.sum((weights**2 * variance)[ends], axis=0)
-    return contrast - midpoint, (1 - 2 * weights) * variance + of_midpoint
 
 
 def _painted(of_regions: np.ndarray, labels: np.ndarray) -> np.ndarray:

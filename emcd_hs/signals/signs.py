@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..report.moments_view import Moments
 from ..report.view import Maps, StoredResult
 from . import stored
 from .moment_maps import spin_images
+from .reversing import reversing_part
 
 if TYPE_CHECKING:
     from hyperspy.signals import BaseSignal
@@ -31,7 +31,7 @@ def relative_sign(first: BaseSignal, second: BaseSignal) -> int:
         sign = _sign_of_spectrum(one) * _sign_of_spectrum(other) * _over_angles(one, other)
         if not sign or (one.over_s is None and other.over_s is None):
             return sign
-        return sign * _over_places(_contrast(one.over_s), _contrast(other.over_s))
+        return sign * _over_places(_contrast(one), _contrast(other))
     if _has_spin_map(one, own) and _has_spin_map(other, others):
         if not all(has_sign(each.spin, each.budget, PRIORS) for each in (own, others)):
             return 0
@@ -71,12 +71,20 @@ def _has_spin_map(result: StoredResult, moments: Moments) -> bool:
 def _spins(signal: BaseSignal, result: StoredResult) -> SignedMap | None:
     """Return the spin map, whose sign does not turn with the thickness as the contrast's can."""
     spins = spin_images(signal, result)
-    return _contrast(replace(result.maps, emcd=spins.spin, variance=spins.noise**2))
+    return _signed(result.maps, spins.spin, spins.noise**2)
 
 
-def _contrast(maps: Maps | None) -> SignedMap | None:
-    if maps is None or maps.variance is None or maps.intensity is None:
+def _contrast(result: StoredResult) -> SignedMap | None:
+    maps = result.over_s
+    if maps is None or maps.variance is None:
+        return None
+    measured = maps.emcd, maps.variance
+    return _signed(maps, *(reversing_part(result, *measured) or measured))
+
+
+def _signed(maps: Maps, values: np.ndarray, variance: np.ndarray) -> SignedMap | None:
+    if maps.intensity is None:
         return None
     places = [len(axis["values"]) for axis in maps.axes if axis.get("role") != CONDITION]
-    images = (maps.emcd, maps.variance, maps.intensity)
+    images = (values, variance, maps.intensity)
     return SignedMap(*(np.asarray(each, float).reshape(-1, *places) for each in images))

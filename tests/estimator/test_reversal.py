@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import hyperspy.api as hs
 import numpy as np
 import pytest
 
 import emcd_hs
 from emcd_hs.estimator.places.reversal import Reversal
+from emcd_hs.estimator.readout.steady import SteadyParts
 from emcd_hs.model.priors import PRIORS
 from emcd_hs.signals.fields import field_signs
 from tests.edge_model import BACKGROUND, EDGE, ENERGY, MAGNETIC
@@ -82,7 +85,7 @@ def test_the_mismatch_is_measured_shown_and_named(tmp_path):
     result = emcd_hs.load(tmp_path / "result.hspy")
     percent = rules(result).dichroism_percent
     assert result.metadata.EMCD.Checks.reversal.value == pytest.approx(8 / percent, rel=0.3)
-    assert "shifts the zero of the map" in str(result)
+    assert "shifts the zero of get_emcd_map()" in str(result)
     assert "the apertures' mismatch and the change with time" in result.describe_methods()
     assert any("controls" in panel.get_title() for panel in result.plot_diagnostics().axes)
 
@@ -160,3 +163,74 @@ def test_the_independent_multilayer_is_found_and_its_twin_is_not(element, ratio,
     assert abs(magnetic.ml_ms - ratio) < 2 * total_error(magnetic)
     assert not detected(twin)
     assert "nothing reverses" in str(twin)
+
+
+def with_chemistry_in_the_second_layer(moment, seed=0):
+    """Return the result for a region in each iron layer. Only the second's apertures differ."""
+    layers = (("Fe", 0.05, 0.35, 1), ("Co", 0.35, 0.5, 1), ("Fe", 0.65, 0.95, moment))
+    options = {"fields": (2, -2), "shape": (16, 32), "peak_counts": 1e5, "layers": layers}
+    sample, other = (multilayer(seed=seed, chemistry=each, **options) for each in (0, 0.06))
+    sample.counts[..., 18:, :] = other.counts[..., 18:, :]
+    core, low = sample.signals()
+    regions = np.zeros((2, 16, 32), bool)
+    regions[0, :, 3:10] = regions[1, :, 23:29] = True
+    with quiet():
+        return sample, core.extract_edges(low, conditions=FIELDS, regions=list(regions))
+
+
+def ratios_of_both_layers(result):
+    """Return the ratios and their errors, each as (fields, layers)."""
+    return (image.data[:, 8, [6, 26]] for image in result.get_ratio_map())
+
+
+def test_a_layer_that_does_not_reverse_gets_a_warning_and_no_ratio():
+    _, results = with_chemistry_in_the_second_layer(moment=0)
+    ratios, _ = ratios_of_both_layers(results["Fe"])
+    assert np.isfinite(ratios).tolist() == [[True, False], [True, False]]
+    assert "In 1 of 2 regions" in str(results["Fe"])
+    assert results.relative_sign("Fe", "Co") == 1
+
+
+def test_chemistry_in_one_layer_moves_no_ratio(tmp_path):
+    _, results = with_chemistry_in_the_second_layer(moment=1)
+    ratios, errors = ratios_of_both_layers(results["Fe"])
+    assert ratios[0] == pytest.approx(ratios[1], abs=1e-4)
+    assert abs(ratios[0, 0] - ratios[0, 1]) < 2.5 * np.hypot(*errors[0])
+    results["Fe"].save(tmp_path / "iron.hspy")
+    loaded = hs.load(tmp_path / "iron.hspy")
+    with quiet():
+        loaded.sum_rules((700, 717, 740))
+        ratios, _ = ratios_of_both_layers(loaded)
+    assert ratios[0] == pytest.approx(ratios[1], abs=1e-4)
+
+
+def test_the_figure_shows_the_contrast_that_reverses():
+    _, results = with_chemistry_in_the_second_layer(moment=0)
+    assert abs(np.nanmean(results["Fe"].get_emcd_map("place").data[0, :, 23:29])) > 0.2
+    drawn = results["Fe"].plot_emcd(["map"]).axes[0].images[0].get_array()
+    assert abs(drawn[:, 23:29].mean()) < 0.03
+
+
+def test_a_steady_part_is_fitted_without_the_signal(rng):
+    amounts, balance = np.array([1.5, 0.2, -0.5, 0.8, 0.1, -1.0]), np.array([1, 1, 1, 1, 0.4, 1.0])
+    steady, magnetic = rng.normal(size=(2, 2, 5))
+    place = np.arange(6) % 2
+    sums = SimpleNamespace(pairs=amounts, steps=3, balance=balance, detected=np.ones(6, bool))
+    parts = SteadyParts.of(sums, np.arange(6), amounts, rng.uniform(1, 2, 6), PRIORS)
+    signal = amounts[:, None] * magnetic[place]
+    assert parts.removed_from(signal + balance[:, None] * steady[place]) == pytest.approx(signal)
+    matrix, variances = parts.removed_from(np.eye(6)), rng.uniform(1, 2, 6)
+    assert parts.propagated(variances[:, None, None]).ravel() == pytest.approx(
+        matrix**2 @ variances
+    )
+
+
+def test_a_sample_that_thickens_between_the_fields_keeps_its_error():
+    options = {"fields": (2, -2), "shape": (12, 16), "peak_counts": 1e5, "pits": 0}
+    options["layers"] = [("Fe", -1, 2, 1)]
+    thin, thick = (multilayer(wedge=(t, t), **options) for t in (0.2, 0.3))
+    steady = total_error(extracted(thin, summed=True))
+    thin.counts[1], thin.low_counts[1] = thick.counts[1], thick.low_counts[1]
+    result = extracted(thin, summed=True)
+    assert total_error(result) < 1.5 * steady
+    assert abs(error(result, thin.answer())) < 2 * total_error(result)

@@ -39,7 +39,8 @@ class Folded:
     error_modes
         Changes of the recording by which it may be wrong, each by its cause.
     domains
-        Under field reversal: the two sums that it was joined from, before one was turned.
+        Under field reversal: the two sums that it was joined from, before one was turned. They
+        are for the controls, and equally thick if the low losses allow it.
     cautions
         Findings that matter only if there is a signal.
     in_turn
@@ -94,6 +95,7 @@ def fold(
     ]
     losses = losses_of(low_losses, spectra, priors)
     modes = {"oxide": oxide_over_angles(places, contrast, evening, sums)}
+    over_time: np.ndarray | float = 0.0
     if len(low_losses) > 1:
         # A spike in one of two domains shows in their sum, which has been searched.
         split = losses_of_each if losses[0].spikes else cumulative_losses
@@ -101,10 +103,17 @@ def fold(
             split(each.energy, summed, whole, priors)
             for each, summed, whole in zip(low_losses, spectra, losses, strict=True)
         ]
-        change = _to_equal_thickness(places, sums, domains, losses, own)
+        # Each domain's losses in each pass. Those of the whole stand in where it has none.
+        in_domains = [
+            [_with_cumulative(whole, each[index]) for whole, each in zip(losses, own, strict=True)]
+            for index in range(len(domains))
+        ]
+        change = _to_equal_thickness(places, sums, domains, in_domains)
         if change is not None:
             sums = sums + change
             modes["thickness"] = priors.thickness.correction_error * change
+        if weights.reverses:
+            over_time = _fields_to_equal_thickness(places, sums, domains, in_domains)
         losses = [compare_losses(losses, energy, priors).mean]
         if weights.reverses and any(each.recording.size == 1 for each in low_losses):
             # What matters then is how the thicknesses change with the field, which is unknown.
@@ -120,7 +129,7 @@ def fold(
     groups = add_domains(sums[0::2], sums[1::2], shares)
     within_bin = places.bins * shares / np.maximum(places.bins @ shares, 1e-300)[:, None]
     groups -= np.outer(weights.own_noise @ within_bin, fit.own_noise) / len(groups)
-    by_field = np.array([sums[0::2].sum(axis=0), sums[1::2].sum(axis=0)])
+    by_field = np.array([sums[0::2].sum(axis=0), sums[1::2].sum(axis=0)]) + over_time
     return Folded(
         groups=groups.reshape(len(groups), *recording.angles, -1),
         energy=energy,
@@ -139,30 +148,43 @@ def fold(
     )
 
 
+def _with_cumulative(whole: Losses, cumulative: np.ndarray) -> Losses:
+    return replace(whole, cumulative=np.where(np.isnan(cumulative), whole.cumulative, cumulative))
+
+
 def _to_equal_thickness(
-    places: Places,
-    sums: np.ndarray,
-    domains: list[slice],
-    losses: list[Losses],
-    cumulative: list[np.ndarray],
+    places: Places, sums: np.ndarray, domains: list[slice], losses: list[list[Losses]]
 ) -> np.ndarray | None:
     """Return what makes the passes of each domain equally thick, or None if they are already.
 
     On a wedge the passes differ by more in one domain than in the other, and that would not cancel.
-    Each pass has its `losses`, and the `cumulative` ones of each domain as (domains, channels).
     """
-    shapes, priors = places.shapes, places.shapes.priors
-    by_pass = sums.reshape(len(sums), len(losses), -1, shapes.energy.size)
+    by_pass = sums.reshape(len(sums), len(losses[0]), -1, places.shapes.energy.size)
     change = np.zeros(by_pass.shape)
-    for index, domain in enumerate(domains):
-        in_domain = [
-            replace(whole, cumulative=np.where(np.isnan(own[index]), whole.cumulative, own[index]))
-            for whole, own in zip(losses, cumulative, strict=True)
-        ]
-        compared = compare_losses(in_domain, shapes.energy, priors)
-        if compared.differs:
-            own, common = compared.own[:, None], compared.own.mean(axis=0)
-            change[domain] = to_common_thickness(
-                by_pass[domain], own, common, shapes.energy, shapes.windows, priors
-            )
+    for domain, of_passes in zip(domains, losses, strict=True):
+        change[domain] = _evening_out(places, by_pass[domain], of_passes)
     return change.reshape(sums.shape) if change.any() else None
+
+
+def _fields_to_equal_thickness(
+    places: Places, sums: np.ndarray, domains: list[slice], losses: list[list[Losses]]
+) -> np.ndarray:
+    """Return what makes the sums at the two fields equally thick, as (2, q, channels).
+
+    A sample that thickens between the fields was corrected pass by pass. So that is no part of the
+    change with time, which counts in the error.
+    """
+    energy, priors = places.shapes.energy, places.shapes.priors
+    by_field = np.array([sums[domain].sum(axis=0) for domain in domains])
+    of_fields = [compare_losses(of_passes, energy, priors).mean for of_passes in losses]
+    return _evening_out(places, by_field, of_fields)
+
+
+def _evening_out(places: Places, spectra: np.ndarray, losses: list[Losses]) -> np.ndarray:
+    """Return what gives spectra (..., losses, q, channels) the mean of their losses."""
+    shapes, priors = places.shapes, places.shapes.priors
+    compared = compare_losses(losses, shapes.energy, priors)
+    if not compared.differs:
+        return np.zeros(spectra.shape)
+    own, common = compared.own[:, None], compared.own.mean(axis=0)
+    return to_common_thickness(spectra, own, common, shapes.energy, shapes.windows, priors)

@@ -33,8 +33,8 @@ class PlaceWeights:
         What the weights were learned from, as the metadata name it.
     signal
         How much each place is expected to add to the sum's signal, up to a factor.
-    reverses
-        Whether they gather only what reverses with the field.
+    reversal
+        The constraint that the field has put on them.
     """
 
     values: np.ndarray
@@ -42,7 +42,12 @@ class PlaceWeights:
     own_noise: np.ndarray
     source: str
     signal: np.ndarray
-    reverses: bool
+    reversal: Reversal
+
+    @property
+    def reverses(self) -> bool:
+        """Whether they gather only what reverses with the field."""
+        return self.reversal.applies
 
     @property
     def has_both_domains(self) -> bool:
@@ -112,7 +117,7 @@ def weigh_places(
         own_noise=scale * own_noise,
         source=guess.source,
         signal=values * guess.expected / np.maximum(contrast.precision, 1e-300),
-        reverses=reversal.applies,
+        reversal=reversal,
     )
 
 

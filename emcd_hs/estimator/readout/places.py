@@ -91,7 +91,7 @@ def read_out_places(
     gathered = weights * contrast.intensity
     # Each place's share in the result's spectrum, with the sign of its domain.
     maps["share"] = pattern.turn * gathered / np.abs(gathered).sum()
-    region_sums = regions.finished(
+    region_sums, steady = regions.finished(
         sums,
         found,
         contrast,
@@ -99,7 +99,7 @@ def read_out_places(
         noise=amplitudes.variance * noisier * contrast.excess,
         unit=unit,
         whole_balance=float(maps["share"].sum()),
-        reverses=learned.weights.reverses,
+        reversal=learned.weights.reversal,
         low_losses=low_losses,
     )
     components = replace(
@@ -108,8 +108,11 @@ def read_out_places(
         places=maps.pop("emcd")[None],
     )
     counted = {"regions": members.shape[0], "regions_detected": int(region_sums.detected.sum())}
+    if any(finding.code == "steady_part" for finding in found.findings):
+        steady = ()  # it is everywhere, and has been said
     return replace(
         found,
+        findings=(*found.findings, *steady),
         components=components,
         maps=found.maps | {"unsmoothed": pattern.turn * found.maps["unsmoothed"]},
         place_maps=maps,

@@ -1,20 +1,23 @@
 """Summing each region of a scan, or each step of a series, into a pair of spectra."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from ...faults.low_losses import LowLoss
+from ...findings import Findings
 from ...recording.accumulator import Strip
 from ...recording.reading import channel_width
 from ...recording.sums import WeightedSums
 from ..fold.sums import EvenedSums, Evening, add_domains, over_repeats, shares_of
 from ..places.alignment import Places
 from ..places.contrast import Contrast
+from ..places.reversal import Reversal
 from ..region_sums import SIDES, RegionSums
 from ..result import Result
 from .pattern import Pattern
+from .steady import check_steady_regions
 
 
 @dataclass(frozen=True)
@@ -90,9 +93,9 @@ class RegionWeights:
         noise: np.ndarray,
         unit: float,
         whole_balance: float,
-        reverses: bool,
+        reversal: Reversal,
         low_losses: list[LowLoss],
-    ) -> RegionSums:
+    ) -> tuple[RegionSums, Findings]:
         """Join the domains of the accumulators' sums, and give each region its c.
 
         `noise` is the variance of M's amount in each spectrum, and `unit` the amplitude per
@@ -119,12 +122,12 @@ class RegionWeights:
         to_c = np.abs(intensity) / np.where(divisor > 0, divisor, np.nan) ** 2 / unit
         summed_variance = self._summed_variance(noise, whole)
         model_variance = np.maximum(self.members @ (contrast.model_variance * variance).ravel(), 0)
-        total = self.members @ amplitude.ravel()
-        added = total.copy()
-        added[self.mixed] -= 2 * (self.turned @ amplitude.ravel())
         tuned = places.shapes.priors.readout
         least = tuned.region_significance * np.sqrt(summed_variance + model_variance)
-        clear = np.abs(added) > least
+        clear = np.abs(self._added(amplitude)) > least
+        steps = places.recording.grid[0] if reversal.applies and amplitude[0].size > 1 else 1
+        if steps > 1:
+            clear &= self._reversing(contrast, reversal, least)
         for matrix, edge in zip(whole, places.edge, strict=True):
             clear &= edge @ matrix > tuned.least_net_weight * (edge @ abs(matrix))
 
@@ -139,21 +142,43 @@ class RegionWeights:
         curves = (found.magnetic, found.curves["baseline"])
         reference = np.array([np.interp(energy, found.energy, curve) for curve in curves])
         surroundings = self._surroundings(of_sides[0], whole[0], low_losses) if of_sides else {}
-        return RegionSums(
+        regions = RegionSums(
             pairs=pairs,
             energy=energy,
             contrast=self.pattern.contrast,
             detected=clear & detected,
-            emcd=total * to_c,
+            emcd=self.members @ amplitude.ravel() * to_c,
             variance=summed_variance * to_c**2,
             low_loss=tuple(low_sums),
             reference=reference if detected else None,
             balance=balance,
             whole_balance=whole_balance,
             energy_offset=self._energy_offset(whole),
-            reverses=reverses and detected,
+            reverses=reversal.applies and detected,
+            steps=steps,
             **surroundings,
         )
+        priors = places.shapes.priors
+        return regions, check_steady_regions(regions, model_variance * to_c**2, priors)
+
+    def _added(self, amplitude: np.ndarray) -> np.ndarray:
+        """Return each region's sum of an image, in which its two domains add."""
+        added = self.members @ amplitude.ravel()
+        added[self.mixed] -= 2 * (self.turned @ amplitude.ravel())
+        return added
+
+    def _reversing(self, contrast: Contrast, reversal: Reversal, least: np.ndarray) -> np.ndarray:
+        """Return whether a region's signal changes with the field, at any of its steps.
+
+        `least` is the amplitude that is significant before the steady part is taken out.
+        """
+        changing = replace(contrast, scores=reversal.changing(contrast.scores))
+        amplitude, variance = changing.amplitude(self.pattern.binned)
+        kept = self.members @ (variance * reversal.noise_kept).ravel()
+        kept /= np.maximum(self.members @ variance.ravel(), 1e-300)
+        # A region that only one step shows keeps nothing but rounding.
+        clear = (np.abs(self._added(amplitude)) > least * np.sqrt(kept.clip(0))) & (kept > 1e-9)
+        return np.tile(clear.reshape(len(amplitude), -1).any(axis=0), len(amplitude))
 
     def _surroundings(
         self, sums: np.ndarray, weights: sparse.csr_array, low_losses: list[LowLoss]

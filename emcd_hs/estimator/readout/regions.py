@@ -2,6 +2,7 @@
 
 The operators are learned once. A region's baseline has three parts: a fixed `mismatch` between the
 apertures, what the registration lets in at `interfaces`, and what is left in the region itself.
+Under field reversal it also loses all that is `steady`.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from .interfaces import InterfaceErrors, Interfaces
 from .mismatch import Mismatch, without_mismatch
 from .oxidation import growth_of_l3
 from .region_baseline import RegionBaseline, RegionModel, learn_baseline
+from .steady import SteadyParts
 
 # A result's energies, and the errors of its spectrum.
 WholeErrors = tuple[np.ndarray, ErrorModel]
@@ -63,6 +65,8 @@ class RegionReadout:
         The factor by which each one's misfit raises its variance.
     growth
         The share by which oxidation may have raised L3 in one pass.
+    steady
+        What takes each one's own steady part away, under field reversal.
     """
 
     sums: RegionSums
@@ -76,6 +80,7 @@ class RegionReadout:
     interfaces: list[InterfaceErrors]
     misfit: np.ndarray
     growth: np.ndarray
+    steady: SteadyParts
 
     def ratios(self, limits: Limits, whole: WholeErrors | None) -> RegionRatios:
         """Apply the sum rules. Without the `whole`'s errors, the systematic ones are unknown."""
@@ -115,7 +120,9 @@ class RegionReadout:
         differences, energy = self.differences, self.differences.shapes.energy
         thickening = differences.single(differences.shapes.thickening)
         miscorrected = differences.shapes.priors.thickness.correction_error * differences.corrected
-        noise, systematic, of_whole = np.zeros((3, differences.lit.size, 2, 2))
+        noise, shared_noise, systematic, of_whole = np.zeros((4, differences.lit.size, 2, 2))
+        # A region's own steady part takes the fixed mismatch with it, and so the errors of that.
+        has_mismatch = ~self.steady.fitted
         # Each region inherits the whole's errors by as much as it holds of the whole's spectrum.
         inherited = (self.unit * self.amount[:, None, None]) ** 2
         if whole is None:
@@ -133,7 +140,7 @@ class RegionReadout:
             weights = differences.before_single(net)
             products = (weights[:, None] * weights).reshape(4, -1).T
             from_counts = differences.variance[own] @ products.astype(np.float32)
-            factors = self.misfit[own] * self.mismatch.own_noise[own]
+            factors = self.misfit[own] * np.where(has_mismatch, self.mismatch.own_noise, 1)[own]
             noise[own] += (factors[:, None] * from_counts).reshape(-1, 2, 2)
             at_interfaces = self.interfaces[index]
             noise[at_interfaces.regions] *= 1 + at_interfaces.added_noise[:, None, None]
@@ -145,17 +152,18 @@ class RegionReadout:
             if whole is not None:
                 # The whole's baseline has noise of its own, beyond what this operator lets through.
                 beyond = whole_noise - (whole_variance @ products).reshape(2, 2)
-                noise[own] += inherited[own] * _positive_part(beyond)
+                shared_noise[own] += inherited[own] * _positive_part(beyond)
 
             # What the whole has of the fixed mismatch is in the errors that were inherited.
             balance = self.sums.balance[differences.lit][own]
             share = (balance - self.amount[own] * self.sums.whole_balance)[:, None, None] ** 2
+            share *= has_mismatch[own, None, None]
             fixed_noise, fixed_systematic = self.mismatch.covariances(net)
-            noise[own] += share * fixed_noise
+            shared_noise[own] += share * fixed_noise
             systematic[own] += share * fixed_systematic
         first_line = differences.shapes.height * differences.shapes.line_forms[:1]
         noise += self.growth[:, None, None] ** 2 * covariance_of(first_line, operator)
-        return noise, systematic, of_whole
+        return self.steady.propagated(noise) + shared_noise, systematic, of_whole
 
     def _compare_errors(self, statistical: np.ndarray, own_systematic: np.ndarray) -> Findings:
         """Regions are compared by their noise, which misleads if they have larger errors."""
@@ -251,19 +259,22 @@ def learn_regions(
         of_interfaces.append(errors)
 
     magnetic = np.full((len(sums.pairs), shapes.energy.size), np.nan, np.float32)
-    magnetic[lit] = spectra / unit
+    amount = spectra @ model.to_amount
+    steady = SteadyParts.of(sums, lit, amount, 1 / levels, priors)
+    magnetic[lit] = steady.removed_from(spectra) / unit
     return RegionReadout(
         sums=sums,
         differences=differences,
         magnetic=magnetic,
         unit=unit,
-        amount=spectra @ model.to_amount,
+        amount=amount,
         mismatch=mismatch,
         baselines=baselines,
         group=group,
         interfaces=of_interfaces,
         misfit=misfit,
         growth=growth_of_l3(registered, of_interfaces, sums, differences, model),
+        steady=steady,
     )
 
 

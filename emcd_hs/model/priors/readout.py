@@ -21,6 +21,8 @@ class ReadoutPriors:
 
     # A region gets a ratio only if it holds the whole's spectrum this clearly.
     region_significance: float = 4.0
+    # Two domains that leave less than this share of a steady difference have cancelled it.
+    least_balance: float = 0.1
     # In a hole the weights ring and cancel. A region needs this share of their sum to be left.
     least_net_weight: float = 0.5
     # A region whose edge, relative to its counts, is under this share of the usual has no spectrum.

@@ -60,7 +60,17 @@ def steady_part(finding: Finding) -> str:
     return (
         f"A difference between the apertures, {100 * finding.figure:.0f} % of the signal, does not "
         "reverse with the field. It is chemistry, or a magnet too hard to turn. The spectrum and "
-        "the ratio leave it out, but it shifts the zero of the map and of the loop."
+        "the ratio leave it out, but it shifts the zero of get_emcd_map() and of the loop."
+    )
+
+
+@wording
+def steady_regions(finding: Finding) -> str:
+    return (
+        f"In {finding.details['regions']} of {finding.details['of']} regions, a difference between "
+        f"the apertures of up to {100 * finding.figure:.0f} % of the signal does not reverse with "
+        "the field. It is chemistry, or a magnet too hard to turn. The spectrum and the ratios "
+        "leave it out, but get_emcd_map() shows it."
     )
 
 

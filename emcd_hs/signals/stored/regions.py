@@ -122,6 +122,7 @@ def _sums(arrays: dict[str, np.ndarray]) -> RegionSums:
         low_loss=tuple((table[0].astype(float), table[1:]) for table in tables),  # energies first
         reference=arrays.get("reference"),
         reverses=bool(arrays.get("reverses", False)),
+        steps=int(arrays.get("steps", 1)),
     )
 
 
