@@ -122,9 +122,10 @@ def split_low_loss(energy: np.ndarray, spectrum: np.ndarray, priors: Priors) -> 
 def cumulative_losses(
     energy: np.ndarray, spectra: np.ndarray, like: Losses, priors: Priors
 ) -> np.ndarray:
-    """Return the cumulative losses of spectra (n, channels) whose peaks lie where `like`'s does.
+    """Return the cumulative losses of spectra (n, channels) whose peaks lie in `like`'s channel.
 
-    They are at `like.energy`. Nothing is checked, but a spectrum without a peak gives NaN.
+    They are at `like.energy`, each from its own peak's centre. Nothing is checked, but a spectrum
+    without a peak gives NaN.
     """
     tuned, dtype = priors.low_loss, np.result_type(spectra.dtype, np.float32)
     loss, peak_width = energy - like.centre, like.peak_width
@@ -138,18 +139,36 @@ def cumulative_losses(
     total, near_peak = counts @ widths, counts @ under_peak
 
     # The counts become the losses in place. Only those that have a mirror image lose a foot.
-    first = np.searchsorted(loss, tuned.losses_from_widths * peak_width, side="right")
+    start = tuned.losses_from_widths * peak_width + tuned.margin_channels * channel_width(loss)
+    first = np.searchsorted(loss, start, side="right")
     mirrored = slice(first, max(first, np.searchsorted(loss, -loss[0], side="right")))
-    image = np.interp(-loss[mirrored], loss, np.arange(loss.size))
-    left, share = image.astype(int), (image % 1).astype(dtype)
-    counts[:, mirrored] -= (1 - share) * counts[:, left] + share * counts[:, left + 1]
+    aside = _peaks_aside(energy, spectra, like, priors)
+    image = np.interp(2 * aside - loss[mirrored], loss, np.arange(loss.size))
+    left, share, rows = (
+        image.astype(int),
+        (image % 1).astype(dtype),
+        np.arange(len(counts))[:, None],
+    )
+    counts[:, mirrored] -= (1 - share) * counts[rows, left] + share * counts[rows, left + 1]
     counts[:, :first] = 0
 
     elastic = near_peak - counts @ under_peak
     elastic[~(elastic > np.maximum(tuned.least_elastic_share * total, 0))] = np.nan
-    counts *= widths
     counts /= elastic[:, None]
-    return np.cumsum(counts, axis=1, out=counts)
+    # Where a peak lies higher, its losses do too. To first order, the density brings them back.
+    return np.cumsum(counts * widths, axis=1) + aside.astype(dtype) * counts
+
+
+def _peaks_aside(
+    energy: np.ndarray, spectra: np.ndarray, like: Losses, priors: Priors
+) -> np.ndarray:
+    """Return by how many eV each peak lies above `like`'s, as (n, 1). That is up to a channel."""
+    tops = highest_near_zero(energy, spectra, priors)
+    aside, most = (
+        peaks_at(energy, spectra, tops, priors).centre - like.centre,
+        channel_width(energy),
+    )
+    return np.nan_to_num(aside).clip(-most, most)[:, None]
 
 
 def _under_peak(loss: np.ndarray, peak_width: float, priors: Priors) -> np.ndarray:

@@ -36,7 +36,11 @@ def growth_of_l3(
     tested = sums.detected[lit] & (sums.balance[lit] == 1)
     if not tested.any():
         return np.zeros(lit.size)
-    moved -= np.median(moved[tested])
+    # That differs between the steps of a series, and turns with the domain if M has lobes.
+    step = lit // (len(sums.pairs) // sums.steps)
+    alike = 2 * step + (differences.amount > 0)
+    for kind in np.unique(alike[tested]):
+        moved[alike == kind] -= np.median(moved[tested & (alike == kind)])
     variance = differences.variance @ to_shift**2
     for each in interfaces:  # an oxide beside a region moves its lines too
         variance[each.regions] += each.of_integrals(to_shift[None])[:, 0, 0]

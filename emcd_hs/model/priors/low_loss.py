@@ -19,6 +19,9 @@ class LowLossPriors:
 
     # Losses are counted from this many peak widths on, where the peak no longer hides them.
     losses_from_widths: float = 1.5
+    # And this many channels later. The width is known only to a channel, and so is the place of
+    # each peak in a sum. A flank that was left would pass for a thickness.
+    margin_channels: float = 1.5
     # The peak's area is summed over this many of its widths on either side, tails included.
     peak_area_widths: float = 10.0
     # No electron gains this many peak widths, so what lies beyond is the camera's dark level.
