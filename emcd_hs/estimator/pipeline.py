@@ -104,7 +104,7 @@ def _prepare_over_s(
     if request.field_signs is not None:
         first = next(iter(places.values()), None)
         if first is not None and not _has_both_signs(request.field_signs, first):
-            request = replace(request, field_signs=None)
+            request = replace(request, fields=None)
             places = {
                 name: each.noting(Finding("one_sign_of_field")) for name, each in places.items()
             }
@@ -132,7 +132,7 @@ def _estimate_over_s(
     conditions = np.arange(recording.grid[0]) if request.conditions is None else request.conditions
     lattice = _unused_lattice(places, request, priors)
     taper = lattice.taper(contrast.valid, priors.lattice) if lattice and lattice.atomic else None
-    weights = weigh_places(contrast, conditions, priors, request.field_signs, taper)
+    weights = weigh_places(contrast, conditions, priors, request.fields, taper)
     if lattice is not None:
         places = places.noting(*lattice.findings)
     evening = Evening.of(places, contrast, priors)

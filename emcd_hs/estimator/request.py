@@ -22,8 +22,8 @@ class Request:
         True for the places, and for the angles, to leave out.
     conditions
         The value of each condition.
-    field_signs
-        If the conditions are fields of both signs, the sign of each.
+    fields
+        If the conditions are fields of both signs, the field at each.
     offsets
         Each scan's known offset in pixels, as (conditions × repeats, passes, y and x).
     lattice
@@ -46,7 +46,7 @@ class Request:
     place_mask: np.ndarray | None = None
     angle_mask: np.ndarray | None = None
     conditions: np.ndarray | None = None
-    field_signs: np.ndarray | None = None
+    fields: np.ndarray | None = None
     offsets: np.ndarray | None = None
     lattice: tuple[np.ndarray, ...] | None = None
     pixel_nm: float | None = None
@@ -55,3 +55,7 @@ class Request:
     aspect: float = 1.0
     every_edge: bool = False
     elements: tuple[str, ...] = ()
+
+    @property
+    def field_signs(self) -> np.ndarray | None:
+        return None if self.fields is None else np.sign(self.fields)

@@ -121,10 +121,7 @@ def measured_panel(
 
     A `void` one is hatched all over. `level` is the value of the whole, to compare points with.
     """
-    # Without its steady part, the second of two fields tells nothing new, even along a line.
-    most_axes = 2
-    if measured.reversing and len(measured.values) == 2:
-        most_axes = min(most_axes, len(measured.axes) - 1)
+    most_axes = min(len(measured.axes) - measured.is_one_reversal, 2)
     measured = _squeezed(measured)
     while len(measured.axes) > most_axes:
         first, *others = measured.axes

@@ -71,7 +71,7 @@ def usual(view: ResultView, brief: bool = False) -> list[str]:
         names = [*first, "intensity", "map", "profile", "ratio"]
     elif "cell" in view.over_s:
         names = ["spectrum", "cell", "intensity", "map"]
-    elif "loop" in view.over_s:
+    elif "loop" in view.over_s and not view.over_s["map"]().is_one_reversal:
         names = ["spectra", "spectrum", "loop"] if view.pair else ["spectrum", "angle", "loop"]
         names.append("moment")
     elif "moment" in view.over_s:

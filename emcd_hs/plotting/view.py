@@ -25,6 +25,11 @@ class Measured:
     errors: np.ndarray | None = None
     reversing: bool = False
 
+    @property
+    def is_one_reversal(self) -> bool:
+        """Whether there are two fields, of which the second then tells nothing new."""
+        return self.reversing and len(self.values) == 2
+
 
 @dataclass(frozen=True)
 class ResultView:

@@ -19,7 +19,7 @@ from ..recording.recording import Recording
 from ..recording.working import WorkingCube
 from . import inputs, stack_results, stored
 from . import lattice as lattices
-from .fields import field_signs, unlabelled_steps
+from .fields import reversed_fields, unlabelled_steps
 from .finishing import evaluated, finish
 from .low_loss import low_loss_recordings
 from .padding import on_whole_axis
@@ -100,7 +100,7 @@ class Extraction:
             saturation,
             *_masks(mask, places, angles),
             conditions=steps[0]["values"] if len(steps) == 1 else None,
-            field_signs=field_signs(steps),
+            fields=reversed_fields(steps),
             offsets=offsets_in_pixels(offset, places, recording),
             lattice=images,
             pixel_nm=lattices.pixel_in_nm(spectra.axes if roles is None else places),

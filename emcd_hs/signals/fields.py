@@ -16,12 +16,12 @@ _UNSPECIFIED = r"^condition$|field"  # the axis of nested lists, or a field with
 _FIELD_UNITS = r"[mµμu]?T|[Tt]esla|k?Oe|k?G|[Gg]auss|k?A/m"
 
 
-def field_signs(steps: list[Axis]) -> np.ndarray | None:
-    """Return the field's sign at each step, in the array's order, or None unless it has both."""
+def reversed_fields(steps: list[Axis]) -> np.ndarray | None:
+    """Return the field at each step, in the array's order, or None unless it has both signs."""
     grids = np.meshgrid(*(axis["values"] for axis in steps), indexing="ij")
     for axis, values in zip(steps, grids, strict=True):
         if _is_field(axis) and values.min() < 0 < values.max():
-            return np.sign(values).ravel().astype(float)
+            return values.ravel().astype(float)
     return None
 
 

@@ -63,7 +63,12 @@ def with_conditions(steps: list[Axis], conditions: Any) -> list[Axis]:
             "a plain pair, and need no conditions."
         )
     axis, values = dict(steps[0]), conditions
-    if isinstance(conditions, Mapping) and len(conditions) == 1:
+    if isinstance(conditions, Mapping):
+        if len(conditions) != 1:
+            raise ValueError(
+                f"conditions has the labels {list(conditions)}. Give only the one quantity that "
+                "changes from step to step, as in {'field (T)': [2, -2]}."
+            )
         ((label, values),) = conditions.items()
         parts = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", str(label).strip())
         axis["name"], axis["units"] = parts.groups() if parts else (str(label), "")

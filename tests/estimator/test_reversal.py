@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import emcd_hs
-from emcd_hs.estimator.places.reversal import Reversal
+from emcd_hs.estimator.places.reversal import Reversal, responses_to
 from emcd_hs.estimator.readout.steady import SteadyParts
 from emcd_hs.model.priors import PRIORS
-from emcd_hs.signals.fields import field_signs
+from emcd_hs.signals.fields import reversed_fields
 from tests.edge_model import BACKGROUND, EDGE, ENERGY, MAGNETIC
 from tests.multilayers import multilayer, random_drifts
 from tests.support import detected, error, quiet, rules, total_error
@@ -56,8 +56,8 @@ def test_what_is_steady_at_a_place_is_taken_out(rng):
     ],
 )
 def test_only_a_magnetic_field_of_both_signs_is_a_reversal(name, units, values, reversed_):
-    signs = field_signs([{"name": name, "units": units, "values": np.array(values)}])
-    assert (signs.tolist() == np.sign(values).tolist()) if reversed_ else signs is None
+    found = reversed_fields([{"name": name, "units": units, "values": np.array(values)}])
+    assert (found.tolist() == values) if reversed_ else found is None
 
 
 @pytest.mark.parametrize("summed", [False, True])
@@ -234,3 +234,59 @@ def test_a_sample_that_thickens_between_the_fields_keeps_its_error():
     result = extracted(thin, summed=True)
     assert total_error(result) < 1.5 * steady
     assert abs(error(result, thin.answer())) < 2 * total_error(result)
+
+
+def loop_of(magnetisation, fields, rng, growing=0.0):
+    """Return the result of pairs with a dichroism of 0.1, and a mismatch that grows by steps."""
+    amounts = 0.1 * np.outer(magnetisation, [1, -1])
+    amounts[:, 0] += growing * np.arange(len(fields))
+    spectra = EDGE + BACKGROUND + np.multiply.outer(amounts, MAGNETIC)
+    pairs = [list(pair) for pair in rng.poisson(1e8 * spectra)]
+    with quiet():
+        return emcd_hs.as_emcd(pairs, energy=ENERGY).extract_emcd(conditions=fields)
+
+
+@pytest.mark.parametrize(
+    ("fields", "magnetisation"),
+    [
+        ((2, 0, -2, 0), (1, 1, -1, -1)),
+        ((2, 0, -2, 0), (1, 0, -1, 0)),
+        ((2, -2, 0), (1, -1, -1)),
+        ((0, 2, -2), (1, 1, -1)),
+        ((0, 2, -2), (0, 1, -1)),
+        ((2, -2, 2, -2), (1, -1, 1, -1)),
+        ((2, 1, 0, -1, -2, -1, 0, 1), (1, 1, 1, -1, -1, -1, -1, 1)),
+        ((2, 1, 0, -1, -2, -1, 0, 1), (1, 1, 1, 1, -1, -1, -1, -1)),
+    ],
+)
+def test_a_saturated_step_has_its_whole_dichroism_in_any_loop(fields, magnetisation, rng):
+    result, plain = loop_of(magnetisation, fields, rng), loop_of((1, -1), (2, -2), rng)
+    assert result.get_emcd_map().data == pytest.approx(magnetisation, abs=0.03)
+    assert rules(result).dichroism_percent == pytest.approx(
+        rules(plain).dichroism_percent, rel=0.03
+    )
+    assert "does not reverse" not in str(result)
+
+
+@pytest.mark.parametrize("fields", [(2, 0, -2, 0), (0, 2, -2), (2, 1, 0, -1, -2, -1, 0, 1)])
+def test_a_growing_mismatch_is_not_taken_for_a_hard_magnet(fields, rng):
+    assert not detected(loop_of(np.zeros(len(fields)), fields, rng, growing=0.03))
+
+
+def test_a_square_loop_lags_behind_the_field():
+    responses = responses_to(np.array([1.0, 2, 0, -1, -2, 0]), most=12).tolist()
+    for start in (-1, 0, 1):
+        assert [start, 1, 1, 1, -1, -1] in responses
+    assert [1, 1, 1, -1, -1, -1] in responses
+    assert [1, 1, 0, -1, -1, 0] in responses
+
+
+def test_a_scan_at_two_fields_is_drawn_as_a_scan():
+    figure = extracted(multilayer(fields=(2, -2), shape=(16, 24)), FIELDS).plot_emcd()
+    assert {"EMCD contrast, 2 T", "Ratio, 2 T"} <= {panel.get_title() for panel in figure.axes}
+
+
+def test_conditions_with_two_labels_are_refused_by_name():
+    sample = multilayer(fields=(2, -2), shape=(8, 8))
+    with pytest.raises(ValueError, match=r"labels \['field \(T\)', 'T \(K\)'\]"):
+        extracted(sample, FIELDS | {"T (K)": [300, 300]})

@@ -138,3 +138,16 @@ def test_many_spectra_are_split_each_with_its_own_dark_level_and_dose():
     assert found.dtype == np.float32
     assert found[:2, -1] == pytest.approx([0.1, 0.7], abs=1e-4)
     assert np.isnan(found[2:]).all()
+
+
+@pytest.mark.parametrize("step", [0.25, 0.5, 1.0])
+def test_peaks_a_part_of_a_channel_apart_have_the_same_losses(step):
+    energy = np.arange(-15, 110, step)
+    centres = step * np.array([0.39, 0.07, -0.4])
+    spectra = np.array(
+        [gaussian(energy, c, 1.4) + 0.3 * gaussian(energy, c + 23, 12) for c in centres]
+    )
+    like = split_low_loss(energy, spectra.sum(axis=0), PRIORS)
+    found = cumulative_losses(energy, spectra, like, PRIORS)
+    assert found[:, -1] == pytest.approx(0.3, abs=1e-3)
+    assert np.ptp(found, axis=0).max() < 3e-3

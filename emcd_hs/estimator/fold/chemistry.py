@@ -43,12 +43,14 @@ def oxidation_between_passes(
         edge = places.edge[index] * known
         zero_loss[:, index] = (edge * np.where(known, peaks, 0)) @ weights / (edge @ weights)
 
+    coarse = tuned.oxidation_shift_channels * channel_width(places.recording.energy)
+    least = max(tuned.oxidation_shift_ev, coarse)
     moved, limits = np.zeros((len(domains), passes)), np.zeros(len(domains))
     for index, domain in enumerate(domains):
         spectra = sums[domain].sum(axis=0).reshape(passes, -1, sums.shape[2]).sum(axis=1)
         lines, noise = _line_shifts(places, spectra)
         moved[index] = lines - zero_loss[index] - np.mean(lines - zero_loss[index])
-        limits[index] = tuned.oxidation_shift_ev + tuned.oxidation_significance * noise
+        limits[index] = least + tuned.oxidation_significance * noise
     worst = int(np.argmax(np.ptp(moved, axis=1) / limits))
     span, limit = float(np.ptp(moved[worst])), float(limits[worst])
     if not span > limit:

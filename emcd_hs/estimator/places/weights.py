@@ -77,7 +77,7 @@ def weigh_places(
     contrast: Contrast,
     conditions: np.ndarray,
     priors: Priors,
-    field_signs: np.ndarray | None = None,
+    fields: np.ndarray | None = None,
     taper: np.ndarray | None = None,
 ) -> PlaceWeights:
     """Return the best weights.
@@ -85,19 +85,11 @@ def weigh_places(
     `conditions` holds each step's value, since steps of like value are neighbours too. With a
     `taper` over the places nothing is learned, and the uniform weights are multiplied by it.
     """
-    reversal = Reversal(contrast.sensitivity, field_signs, priors.places)
-    contrast = replace(contrast, scores=reversal.changing(contrast.scores))
-    sensitivity = contrast.sensitivity * contrast.presence
-    guess = _uniform(contrast, sensitivity if taper is None else sensitivity * taper, reversal)
-    if taper is None:
-        neighbours = _from_neighbours(
-            contrast.scores, sensitivity, guess.expected, conditions, reversal, priors
-        )
-        allowed = [each for each in neighbours if reversal.is_followed_by(each.expected)]
-        guess = max([guess, *allowed], key=lambda each: each.explained)
-        own = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors)
-        if own is not None and reversal.is_followed_by(own.expected):
-            guess = own
+    reversal = Reversal(contrast.sensitivity, fields, priors.places)
+    guess = _best_guess(contrast, conditions, reversal, taper, priors)
+    if (blind_to_time := reversal.with_time_taken_out(guess.expected)) is not None:
+        reversal = blind_to_time
+        guess = _best_guess(contrast, conditions, reversal, taper, priors)
 
     # Weights that are blind to the steady part are balanced already, at every place.
     factors = contrast.precision * (1.0 if reversal.applies else _balance(guess, contrast, priors))
@@ -109,7 +101,7 @@ def weigh_places(
         own_noise = sum_over_s(guess.slopes * deviations, factors)
     # With this scale the sum's variance equals its counts. The larger domain is not turned, or
     # under field reversal the sign of field that came first.
-    leading = values[np.flatnonzero(field_signs)[0]] if field_signs is not None else values
+    leading = values if fields is None else values[np.flatnonzero(fields)[0]]
     scale = np.copysign(np.abs(values).sum() / np.sum(values**2), leading.sum())
     return PlaceWeights(
         values=scale * values,
@@ -119,6 +111,27 @@ def weigh_places(
         signal=values * guess.expected / np.maximum(contrast.precision, 1e-300),
         reversal=reversal,
     )
+
+
+def _best_guess(
+    contrast: Contrast,
+    conditions: np.ndarray,
+    reversal: Reversal,
+    taper: np.ndarray | None,
+    priors: Priors,
+) -> _Guess:
+    contrast = replace(contrast, scores=reversal.changing(contrast.scores))
+    sensitivity = contrast.sensitivity * contrast.presence
+    if taper is not None:
+        return _uniform(contrast, sensitivity * taper, reversal)
+    guess = _uniform(contrast, sensitivity, reversal)
+    neighbours = _from_neighbours(
+        contrast.scores, sensitivity, guess.expected, conditions, reversal, priors
+    )
+    allowed = [each for each in neighbours if reversal.is_followed_by(each.expected)]
+    guess = max([guess, *allowed], key=lambda each: each.explained)
+    own = _from_own_values(contrast, sensitivity, guess.explained, reversal, priors)
+    return own if own is not None and reversal.is_followed_by(own.expected) else guess
 
 
 def _uniform(contrast: Contrast, sensitivity: np.ndarray, reversal: Reversal) -> _Guess:

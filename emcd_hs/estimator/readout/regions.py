@@ -179,7 +179,8 @@ class RegionReadout:
         """A fixed mismatch of the apertures raises one domain's ratio, and lowers the other's."""
         lit, tuned = self.differences.lit, self.differences.shapes.priors.readout
         ratio, error = ratios.ratio[lit], ratios.statistical[lit]
-        sides = [(sign * self.amount > 0) & (error > 0) for sign in (1, -1)]
+        exposed = (error > 0) & ~self.steady.fitted
+        sides = [(sign * self.amount > 0) & exposed for sign in (1, -1)]
         if not all(side.any() for side in sides):
             return ()
         up, down = (float(np.average(ratio[s], weights=error[s] ** -2)) for s in sides)

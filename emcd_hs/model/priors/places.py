@@ -78,9 +78,13 @@ class PlacePriors:
     # Weights are blind to a mismatch that grows with time, if this share of the signal's power is
     # left. A single sweep from one end to the other would keep a quarter.
     least_left_beside_drift: float = 0.4
-    # Learned weights must have this share of their power in common with the sign of the field. A
-    # square loop that turns at three quarters of the largest field has about that.
+    # That must also leave this share of the dichroism in the sum, since the moments rest on it.
+    least_size_beside_drift: float = 0.97
+    # Learned weights must have this share of their power in common with a response to the field.
+    # It is low, since at a low dose most of their power is noise.
     least_following_share: float = 0.05
+    # Square loops with up to this many coercive fields stand for the responses of hard magnets.
+    coercive_fields: int = 12
     # One odd pass makes a signal and two controls of equal size. So a signal is withdrawn if both
     # controls reach this share of it.
     largest_controls: float = 0.67
@@ -94,6 +98,8 @@ class PlacePriors:
 
     # Oxidation between the passes is reported if the lines moved by this much, beyond their noise.
     oxidation_shift_ev: float = 0.05
+    # With coarse channels, the zero-loss peak's own centre errs by up to this share of one.
+    oxidation_shift_channels: float = 0.1
     oxidation_significance: float = 4.0
     # From metal to oxide the lines move by about half their width, and L3 grows by about half.
     oxide_shift_widths: float = 0.5
