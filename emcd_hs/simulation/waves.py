@@ -18,8 +18,8 @@ FEW_BEAMS = 50  # up to which a full solution is as quick as a shared one
 FEW_DIRECTIONS = 3  # up to which sharing a solution saves nothing
 NEIGHBOURHOOD = 1.8  # 1/nm, the side of a square of directions that share a solution
 # Amplitudes below which a wave or a beam is left out, in units of the setup's tolerance. The maps
-# then change by about a tenth of that tolerance, and in places by all of it.
-WEAKEST_WAVE, WEAKEST_BEAM = 0.35, 0.05
+# then change by a twentieth of that tolerance, and in places by a third of it.
+WEAKEST_WAVE, WEAKEST_BEAM = 0.1, 0.05
 # That change makes steps between the squares. A looser tolerance must not enlarge them, since no
 # real pattern has steps, and the estimator would take them for faults.
 LOOSEST_TOLERANCE = 0.01
