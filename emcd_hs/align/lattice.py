@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 from scipy.ndimage import map_coordinates, maximum_filter
-from scipy.signal.windows import hann
 
 from ..model.priors.lattice import LatticePriors
 
@@ -94,7 +93,7 @@ def find_waves(image: np.ndarray, priors: LatticePriors) -> list[Wave]:
 
 def _power_spectrum(image: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Return that of the image less its gradient, under a window."""
-    window = np.outer(*(hann(size + 2)[1:-1] for size in image.shape))
+    window = np.outer(*(np.hanning(size + 2)[1:-1] for size in image.shape))
     slopes = np.column_stack([np.ones(known.sum()), *np.nonzero(known)])
     trend = np.linalg.lstsq(slopes * window[known, None], image[known] * window[known])[0]
     flat = np.zeros(image.shape)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from ..findings import Finding, Findings
 from ..model.priors import Priors
@@ -137,7 +137,7 @@ def _weigh(
         return weights, ()
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     misfit = np.linalg.lstsq(whiten @ matrix, whiten @ integrals)[1].sum()
-    chance, limit = chi2.sf(misfit, spare), priors.sites.disagreement_rate
+    chance, limit = chdtrc(spare, misfit), priors.sites.disagreement_rate
     return weights, (Finding("recordings_disagree", chance, limit),) if chance < limit else ()
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from ...align.lattice import Wave, find_waves, require_lattice
 from ...align.planes import Planes, follow_planes
@@ -143,6 +142,8 @@ def _on_the_element(planes: Planes, edge: np.ndarray, priors: LatticePriors) -> 
 
 def _planes_of_the_element(planes: Planes, edge: np.ndarray, priors: LatticePriors) -> float:
     """Return how many planes the element has in one period of the image: ½, 1 or 2."""
+    from scipy.signal import find_peaks  # slow to import, and needed by lattices alone
+
     harmonics = [h for h in (0.5, 1, 2, 3, 4) if 2 * h < planes.wave.period]
     amplitudes = [planes.amplitude(edge, h, priors) for h in harmonics]
     clear = [a.real * (abs(a.real) > priors.image_significance * error) for a, error in amplitudes]
