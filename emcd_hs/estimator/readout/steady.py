@@ -93,7 +93,7 @@ def check_steady_regions(sums: RegionSums, model_variance: np.ndarray, priors: P
     midpoint = np.abs(np.take_along_axis(contrast, ends, 0).mean(axis=0))
     noise = np.sqrt(np.take_along_axis(variance, ends, 0).sum(axis=0)) / 2
     limit = priors.places.steady_share
-    shifted = midpoint > np.maximum(limit, priors.readout.region_significance * noise)
+    shifted = midpoint > limit + priors.readout.region_significance * noise
     if not shifted.any():
         return ()
     details = {"regions": int(shifted.sum()), "of": known.size}
