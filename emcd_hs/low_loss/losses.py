@@ -144,11 +144,8 @@ def cumulative_losses(
     mirrored = slice(first, max(first, np.searchsorted(loss, -loss[0], side="right")))
     aside = _peaks_aside(energy, spectra, like, priors)
     image = np.interp(2 * aside - loss[mirrored], loss, np.arange(loss.size))
-    left, share, rows = (
-        image.astype(int),
-        (image % 1).astype(dtype),
-        np.arange(len(counts))[:, None],
-    )
+    left, share = image.astype(int), (image % 1).astype(dtype)
+    rows = np.arange(len(counts))[:, None]
     counts[:, mirrored] -= (1 - share) * counts[rows, left] + share * counts[rows, left + 1]
     counts[:, :first] = 0
 
@@ -164,10 +161,8 @@ def _peaks_aside(
 ) -> np.ndarray:
     """Return by how many eV each peak lies above `like`'s, as (n, 1). That is up to a channel."""
     tops = highest_near_zero(energy, spectra, priors)
-    aside, most = (
-        peaks_at(energy, spectra, tops, priors).centre - like.centre,
-        channel_width(energy),
-    )
+    aside = peaks_at(energy, spectra, tops, priors).centre - like.centre
+    most = channel_width(energy)
     return np.nan_to_num(aside).clip(-most, most)[:, None]
 
 

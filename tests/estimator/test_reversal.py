@@ -290,3 +290,10 @@ def test_conditions_with_two_labels_are_refused_by_name():
     sample = multilayer(fields=(2, -2), shape=(8, 8))
     with pytest.raises(ValueError, match=r"labels \['field \(T\)', 'T \(K\)'\]"):
         extracted(sample, FIELDS | {"T (K)": [300, 300]})
+
+
+def test_the_rim_of_a_layer_is_not_said_to_be_pinned():
+    core, low = emcd_hs.data.experiment("multilayer", seed=0)
+    with quiet():
+        result = core.extract_emcd(low, edge="Fe", conditions=FIELDS)
+    assert "does not reverse" not in str(result)

@@ -158,8 +158,8 @@ class RegionWeights:
             steps=steps,
             **surroundings,
         )
-        priors = places.shapes.priors
-        return regions, check_steady_regions(regions, model_variance * to_c**2, priors)
+        presence, priors = np.abs(intensity) * to_c * unit, places.shapes.priors
+        return regions, check_steady_regions(regions, presence, model_variance * to_c**2, priors)
 
     def _added(self, amplitude: np.ndarray) -> np.ndarray:
         """Return each region's sum of an image, in which its two domains add."""

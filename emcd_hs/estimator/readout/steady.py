@@ -78,16 +78,19 @@ class SteadyParts:
         return totals[self.place]
 
 
-def check_steady_regions(sums: RegionSums, model_variance: np.ndarray, priors: Priors) -> Findings:
+def check_steady_regions(
+    sums: RegionSums, presence: np.ndarray, model_variance: np.ndarray, priors: Priors
+) -> Findings:
     """Find regions whose contrast swings about another value than zero.
 
-    `model_variance` is what the registration may add to that of each region's c.
+    Each region's c has faded by its `presence`, and the registration may add `model_variance`.
     """
     if sums.steps == 1 or not sums.reverses:
         return ()
     contrast = sums.emcd.reshape(sums.steps, -1)
     variance = (sums.variance + model_variance).reshape(contrast.shape)
-    known = np.isfinite(contrast + variance).all(axis=0)
+    is_filled = presence.reshape(contrast.shape) > priors.readout.least_presence
+    known = (is_filled & np.isfinite(contrast + variance)).all(axis=0)
     contrast, variance = contrast[:, known], variance[:, known]
     ends = np.array([contrast.argmin(axis=0), contrast.argmax(axis=0)])
     midpoint = np.abs(np.take_along_axis(contrast, ends, 0).mean(axis=0))

@@ -21,6 +21,9 @@ class ReadoutPriors:
 
     # A region gets a ratio only if it holds the whole's spectrum this clearly.
     region_significance: float = 4.0
+    # At a layer's rim the contrast fades, and not alike in every scan. Only regions that keep this
+    # share of it are searched for a part that does not reverse.
+    least_presence: float = 0.9
     # Two domains that leave less than this share of a steady difference have cancelled it.
     least_balance: float = 0.1
     # In a hole the weights ring and cancel. A region needs this share of their sum to be left.
