@@ -7,6 +7,7 @@ energy and taken away, so the ratio rests on what reverses. Two fields then give
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -42,9 +43,7 @@ class SteadyParts:
     ) -> "SteadyParts":
         """`amounts` is the c of each of the `lit` regions, and `precision` its inverse variance."""
         place, balance = lit % (len(sums.pairs) // sums.steps), sums.balance[lit]
-
-        def over_steps(values: np.ndarray) -> np.ndarray:
-            return np.bincount(place, values)[place]
+        over_steps = partial(_over_steps, place)
 
         # The weights are the part of the balance that does not go with c, so they gather no M.
         power = np.maximum(over_steps(precision * amounts**2), 1e-300)
@@ -57,25 +56,28 @@ class SteadyParts:
 
     @property
     def fitted(self) -> np.ndarray:
-        return self._over_steps(np.abs(self.weights)) > 0
+        return _over_steps(self.place, np.abs(self.weights)) > 0
 
     def removed_from(self, spectra: np.ndarray) -> np.ndarray:
         if not self.weights.any():
             return spectra
-        return spectra - self.balance[:, None] * self._over_steps(self.weights[:, None] * spectra)
+        steady = _over_steps(self.place, self.weights[:, None] * spectra)
+        return spectra - self.balance[:, None] * steady
 
     def propagated(self, covariances: np.ndarray) -> np.ndarray:
         """Return the covariances (regions, n, n) after that, of errors that no two steps share."""
         if not self.weights.any():
             return covariances
         balance, weights = self.balance[:, None, None], self.weights[:, None, None]
-        of_steady = self._over_steps(weights**2 * covariances)
+        of_steady = _over_steps(self.place, weights**2 * covariances)
         return (1 - 2 * balance * weights) * covariances + balance**2 * of_steady
 
-    def _over_steps(self, values: np.ndarray) -> np.ndarray:
-        totals = np.zeros((self.place.max() + 1, *values.shape[1:]))
-        np.add.at(totals, self.place, values)
-        return totals[self.place]
+
+def _over_steps(place: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return for each region the sum of the values that its place has at all steps."""
+    totals = np.zeros((place.max() + 1, *values.shape[1:]))
+    np.add.at(totals, place, values)
+    return totals[place]
 
 
 def check_steady_regions(
